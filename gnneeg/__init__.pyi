@@ -1,0 +1,16 @@
+from . import (
+    channels as channels,
+    connectivity as connectivity,
+    datasets as datasets,
+    estimators as estimators,
+    exceptions as exceptions,
+    features as features,
+    graphs as graphs,
+    model_selection as model_selection,
+    models as models,
+    nn as nn,
+)
+from .estimators import DGCNNClassifier as DGCNNClassifier
+from .graphs import EEGGraphs as EEGGraphs, GraphBuilder as GraphBuilder
+
+__version__: str

@@ -1,0 +1,207 @@
+"""The container of EEG graphs. It is public as :class:`gnneeg.graphs.EEGGraphs`."""
+
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, DTypeLike
+
+if TYPE_CHECKING:
+    from torch_geometric.data import Data
+
+
+class EEGGraphs:
+    """One graph an epoch: node features, edges, channels and metadata.
+
+    Indexing with integers, a slice or a mask selects epochs, so scikit-learn's
+    cross-validation can split it. ``np.asarray(graphs)`` gives ``x``.
+
+    Parameters
+    ----------
+    x : array-like, shape (n_epochs, n_channels, n_features)
+        Node features.
+    adjacency : array-like, optional
+        Edge weights, of shape (n_epochs, n_channels, n_channels), or
+        (n_channels, n_channels) for a graph that all epochs share.
+    info : mne.Info, optional
+        The channels, in the order of the nodes.
+    metadata : pandas.DataFrame, optional
+        One row an epoch. Splitters read its ``subject`` and ``trial`` columns.
+    is_signal : bool, default=False
+        Whether ``x`` holds samples in time, at ``info["sfreq"]``, not features.
+
+    Attributes
+    ----------
+    x : ndarray, shape (n_epochs, n_channels, n_features)
+        Node features.
+    info : mne.Info or None
+        The channels.
+    metadata : pandas.DataFrame or None
+        One row an epoch.
+    """
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        adjacency: ArrayLike | None = None,
+        info: mne.Info | None = None,
+        metadata: pd.DataFrame | None = None,
+        *,
+        is_signal: bool = False,
+    ) -> None:
+        self.x = np.asarray(x)
+        if self.x.ndim != 3:
+            raise ValueError(
+                "x must have shape (n_epochs, n_channels, n_features); got "
+                f"{self.x.shape}."
+            )
+        n_epochs, n_channels, _ = self.x.shape
+        if info is not None and len(info["ch_names"]) != n_channels:
+            raise ValueError(
+                f"info has {len(info['ch_names'])} channels but x has {n_channels}. "
+                "Pass the info of exactly these channels (mne.pick_info)."
+            )
+        if metadata is not None:
+            metadata = pd.DataFrame(metadata).reset_index(drop=True)
+            if len(metadata) != n_epochs:
+                raise ValueError(
+                    f"metadata has {len(metadata)} rows but x has {n_epochs} epochs. "
+                    "Give one row an epoch."
+                )
+        self.adjacency = adjacency
+        self.info = info
+        self.metadata = metadata
+        self.is_signal = is_signal
+
+    @property
+    def adjacency(self) -> Any:
+        """Edge weights, shape (n_epochs, n_channels, n_channels), or None.
+
+        A shared graph is stored once and shown here as a read-only view.
+        """
+        if self._edges is None or self._edges.ndim == 3:
+            return self._edges
+        return np.broadcast_to(self._edges, (len(self), *self._edges.shape))
+
+    @adjacency.setter
+    def adjacency(self, value: ArrayLike | None) -> None:
+        edges = None if value is None else np.asarray(value)
+        if edges is not None:
+            square = (self.shape[1],) * 2
+            if edges.shape not in (square, (len(self), *square)):
+                raise ValueError(
+                    f"adjacency must have shape {(len(self), *square)}, or {square} "
+                    f"for a shared graph; got {edges.shape}."
+                )
+            if edges.ndim == 3 and len(edges) > 1 and edges.strides[0] == 0:
+                edges = edges[0]
+        self._edges: np.ndarray | None = edges
+
+    @property
+    def shared_adjacency(self) -> np.ndarray | None:
+        """The graph of all epochs, shape (n_channels, n_channels), if they share one."""
+        edges = self._edges
+        return edges if edges is not None and edges.ndim == 2 else None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of ``x``."""
+        return self.x.shape
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __array__(
+        self, dtype: DTypeLike | None = None, copy: bool | None = None
+    ) -> np.ndarray:
+        return np.array(self.x, dtype=dtype, copy=copy)
+
+    def __getitem__(self, key: Any) -> "EEGGraphs":
+        if isinstance(key, tuple):
+            if not all(k is Ellipsis for k in key[1:]):
+                raise IndexError(
+                    "EEGGraphs is indexed by epoch only. Index .x for values, or "
+                    "use PickChannels for channels."
+                )
+            key = key[0]
+        rows = key if isinstance(key, slice) else np.arange(len(self))[key].reshape(-1)
+        edges = self._edges
+        return EEGGraphs(
+            self.x[rows],
+            edges if edges is None or edges.ndim == 2 else edges[rows],
+            self.info,
+            None if self.metadata is None else self.metadata.iloc[rows],
+            is_signal=self.is_signal,
+        )
+
+    def __repr__(self) -> str:
+        edges = "no" if self._edges is None else "per-epoch"
+        edges = edges if self.shared_adjacency is None else "shared"
+        values = "samples" if self.is_signal else "features"
+        return "<EEGGraphs | {} epochs, {} channels, {} {}, {} adjacency>".format(
+            *self.shape, values, edges
+        )
+
+    def replace(self, **changes: Any) -> "EEGGraphs":
+        """Give new graphs with some parts replaced and the rest shared.
+
+        Parameters
+        ----------
+        **changes
+            Arguments of the constructor.
+
+        Returns
+        -------
+        EEGGraphs
+            The new graphs.
+        """
+        parts: dict[str, Any] = {
+            "x": self.x,
+            "adjacency": self._edges,
+            "info": self.info,
+            "metadata": self.metadata,
+            "is_signal": self.is_signal,
+        }
+        return EEGGraphs(**(parts | changes))
+
+    def to_pyg(self, y: ArrayLike | None = None) -> list["Data"]:
+        """Convert to torch-geometric graphs.
+
+        Parameters
+        ----------
+        y : array-like of numbers, shape (n_epochs,), optional
+            Labels to attach.
+
+        Returns
+        -------
+        list of torch_geometric.data.Data
+            With ``x``, ``edge_index`` and ``edge_weight``. Entry ``[i, j]`` of the
+            adjacency is the edge from j to i. Zeros are no edges, and without an
+            adjacency the graph is complete.
+        """
+        import torch
+        from torch_geometric.data import Data
+
+        labels = None if y is None else np.asarray(y)
+        if labels is not None and (
+            len(labels) != len(self) or labels.dtype.kind not in "biuf"
+        ):
+            raise ValueError(
+                f"y must hold {len(self)} numbers, one an epoch. Encode text labels "
+                "with sklearn.preprocessing.LabelEncoder."
+            )
+        adjacency, complete = self.adjacency, np.ones((self.shape[1],) * 2)
+        graphs = []
+        for i, x in enumerate(self.x):
+            weights = complete if adjacency is None else adjacency[i]
+            target, source = np.nonzero(weights)
+            graphs.append(
+                Data(
+                    x=torch.tensor(x, dtype=torch.float32),
+                    edge_index=torch.tensor(np.stack([source, target])),
+                    edge_weight=torch.tensor(weights[target, source]).float(),
+                    y=None if labels is None else torch.tensor(labels[i : i + 1]),
+                )
+            )
+        return graphs

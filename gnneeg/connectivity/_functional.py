@@ -1,0 +1,188 @@
+"""Graphs from linear dependence between channels."""
+
+import mne
+import numpy as np
+
+from .._input import EEGData
+from .._layout import Picks
+from .._spectra import Band, band_bins, segment_spectra, segmenting
+from ._base import AdjacencyTransformer, fill_diagonal
+
+
+def _unit_rows(rows: np.ndarray) -> np.ndarray:
+    """Scale rows to length 1; those of flat channels stay 0."""
+    norm = np.sqrt(np.einsum("...t,...t->...", rows, rows))[..., None]
+    return rows / np.where(norm > 0, norm, np.inf)
+
+
+def pearson(x: np.ndarray) -> np.ndarray:
+    """Correlate all pairs of channels.
+
+    Parameters
+    ----------
+    x : ndarray, shape (..., n_channels, n_times)
+        The signal, or features.
+
+    Returns
+    -------
+    ndarray, shape (..., n_channels, n_channels)
+        In [-1, 1]. The diagonal is 1, and a flat channel has no other edge.
+    """
+    # Subtracting a sample first makes a flat channel exactly zero.
+    rows = np.subtract(x, x[..., :1], dtype=float)
+    rows = _unit_rows(rows - rows.mean(axis=-1, keepdims=True))
+    return fill_diagonal(np.clip(rows @ rows.swapaxes(-1, -2), -1, 1))
+
+
+def coherence(
+    x: np.ndarray,
+    sfreq: float,
+    band: Band = (8.0, 13.0),
+    *,
+    segment: float | None = None,
+    segment_overlap: float = 0.5,
+) -> np.ndarray:
+    """Average the magnitude-squared coherence of all pairs over a band.
+
+    Parameters
+    ----------
+    x : ndarray, shape (..., n_channels, n_times)
+        The signal.
+    sfreq : float
+        The sampling rate in Hz.
+    band : tuple of float, default=(8, 13)
+        ``(low, high)`` in Hz, low included and high not.
+    segment : float, optional
+        Length of a Welch segment in seconds. The default is 1 s, or half the
+        epoch if that is shorter.
+    segment_overlap : float, default=0.5
+        Share of a segment that overlaps the next.
+
+    Returns
+    -------
+    ndarray, shape (..., n_channels, n_channels)
+        In [0, 1]. The diagonal is 1, and a flat channel has no other edge.
+    """
+    n_times = x.shape[-1]
+    if segment is None:
+        segment = min(1.0, n_times // 2 / sfreq)
+    n_fft, hop = segmenting(n_times, sfreq, segment, segment_overlap)
+    if n_times < n_fft + hop:
+        raise ValueError(
+            f"An epoch of {n_times / sfreq:g} s holds only one segment of {segment:g} "
+            "s, and the coherence of one segment is 1 everywhere. Shorten segment, or "
+            "use longer epochs."
+        )
+    (bins,) = band_bins({"band": band}, sfreq, n_fft)
+    spectra = segment_spectra(np.subtract(x, x[..., :1], dtype=float), n_fft, hop, bins)
+    spectra = np.moveaxis(spectra, -1, -3)  # (..., bin, channel, segment)
+    # Real and imaginary parts side by side: two real products give the complex one.
+    rows = _unit_rows(np.concatenate([spectra.real, spectra.imag], axis=-1))
+    real, imag = np.split(rows, 2, axis=-1)
+    columns = rows.swapaxes(-1, -2).copy()
+    total = np.zeros((*x.shape[:-1], x.shape[-2]))
+    for left in (rows, np.concatenate([imag, -real], axis=-1)):
+        cross = left @ columns
+        total += np.einsum("...fij,...fij->...ij", cross, cross)
+    total = (total + total.swapaxes(-1, -2)) / (2 * rows.shape[-3])
+    return fill_diagonal(np.minimum(total, 1, out=total))
+
+
+class PearsonAdjacency(AdjacencyTransformer):
+    """Correlation of each pair of channels, shape (n_epochs, n_channels, n_channels).
+
+    See :func:`pearson`.
+
+    Parameters
+    ----------
+    absolute : bool, default=False
+        Drop the sign.
+    threshold : float, optional
+        Set edges of smaller absolute weight to zero.
+    n_neighbors : int, optional
+        Keep each node's strongest edges only; see :func:`sparsify`.
+    picks : str or list of str, default="eeg"
+        Channel types, of which the good channels are used, or channel names.
+    info : mne.Info, optional
+        Describes the channels and the rate of a bare array.
+    sfreq : float, optional
+        The sampling rate of a bare array, in Hz.
+    """
+
+    def __init__(
+        self,
+        *,
+        absolute: bool = False,
+        threshold: float | None = None,
+        n_neighbors: int | None = None,
+        picks: Picks = "eeg",
+        info: mne.Info | None = None,
+        sfreq: float | None = None,
+    ) -> None:
+        self.absolute = absolute
+        self.threshold = threshold
+        self.n_neighbors = n_neighbors
+        self.picks = picks
+        self.info = info
+        self.sfreq = sfreq
+
+    def _weights(self, x: np.ndarray, data: EEGData) -> np.ndarray:
+        return np.abs(pearson(x)) if self.absolute else pearson(x)
+
+
+class CoherenceAdjacency(AdjacencyTransformer):
+    """Magnitude-squared coherence, shape (n_epochs, n_channels, n_channels).
+
+    It is estimated within each epoch, from Welch segments. With few segments it is
+    biased upwards, to about one over their number. See :func:`coherence`.
+
+    Parameters
+    ----------
+    band : tuple of float, default=(8, 13)
+        ``(low, high)`` in Hz to average over, low included and high not.
+    segment : float, optional
+        Length of a Welch segment in seconds. The default is 1 s, or half the
+        epoch if that is shorter. An epoch must hold two segments or more.
+    segment_overlap : float, default=0.5
+        Share of a segment that overlaps the next.
+    threshold : float, optional
+        Set edges of smaller absolute weight to zero.
+    n_neighbors : int, optional
+        Keep each node's strongest edges only; see :func:`sparsify`.
+    picks : str or list of str, default="eeg"
+        Channel types, of which the good channels are used, or channel names.
+    info : mne.Info, optional
+        Describes the channels and the rate of a bare array.
+    sfreq : float, optional
+        The sampling rate of a bare array, in Hz.
+    """
+
+    def __init__(
+        self,
+        band: Band = (8.0, 13.0),
+        *,
+        segment: float | None = None,
+        segment_overlap: float = 0.5,
+        threshold: float | None = None,
+        n_neighbors: int | None = None,
+        picks: Picks = "eeg",
+        info: mne.Info | None = None,
+        sfreq: float | None = None,
+    ) -> None:
+        self.band = band
+        self.segment = segment
+        self.segment_overlap = segment_overlap
+        self.threshold = threshold
+        self.n_neighbors = n_neighbors
+        self.picks = picks
+        self.info = info
+        self.sfreq = sfreq
+
+    def _weights(self, x: np.ndarray, data: EEGData) -> np.ndarray:
+        return coherence(
+            x,
+            data.sfreq,
+            self.band,
+            segment=self.segment,
+            segment_overlap=self.segment_overlap,
+        )

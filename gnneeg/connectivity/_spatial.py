@@ -1,0 +1,164 @@
+"""Graphs from the positions of the electrodes."""
+
+from typing import Any
+
+import mne
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import check_positive
+from .._input import EEGData
+from .._layout import Picks
+from ..channels import sphere_directions
+from ._base import AdjacencyTransformer, fill_diagonal
+
+
+def geodesic_weights(positions: np.ndarray) -> np.ndarray:
+    """Weigh each pair by one over its angle on the sphere that fits the cap.
+
+    Parameters
+    ----------
+    positions : ndarray, shape (n_channels, 3)
+        Head coordinates in metres.
+
+    Returns
+    -------
+    ndarray, shape (n_channels, n_channels)
+        In 1/radian. The diagonal is 1.
+    """
+    directions = sphere_directions(positions)
+    angles = fill_diagonal(np.arccos(np.clip(directions @ directions.T, -1, 1)))
+    if angles.min() < 1e-4:
+        i, j = np.argwhere(angles < 1e-4)[0]
+        raise ValueError(
+            f"Channels {i} and {j} (counting from 0) lie at the same place, so their "
+            "weight would be infinite. Drop one, or correct the montage."
+        )
+    return 1 / angles
+
+
+def distance_weights(positions: np.ndarray, delta: float | None = None) -> np.ndarray:
+    """Weigh each pair by ``min(1, delta / distance**2)``, as RGNN does.
+
+    Parameters
+    ----------
+    positions : ndarray, shape (n_channels, 3)
+        Head coordinates in metres.
+    delta : float, optional
+        In square metres. The default gives a fifth of the pairs a weight over 0.1,
+        whatever the size of the cap.
+
+    Returns
+    -------
+    ndarray, shape (n_channels, n_channels)
+        In (0, 1]. The diagonal is 1.
+    """
+    squared = ((positions[:, None] - positions) ** 2).sum(axis=-1)
+    if delta is None:
+        apart = squared[squared > 0]
+        delta = 0.1 * float(np.percentile(apart, 20)) if apart.size else 1.0
+    check_positive("delta", delta)
+    return delta / np.maximum(squared, delta)
+
+
+class _SpatialAdjacency(AdjacencyTransformer):
+    """Gives all epochs one graph, without reading the signal."""
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Give the graph of the channels seen at ``fit``, once for each epoch.
+
+        Parameters
+        ----------
+        X : Epochs or array, shape (n_epochs, n_channels, n_times)
+            The signal.
+
+        Returns
+        -------
+        ndarray, shape (n_epochs, n_channels, n_channels)
+            A read-only view of one matrix.
+        """
+        check_is_fitted(self, "layout_")
+        data = self._check_input(X, self.layout_)
+        graph = self._compute(np.empty(0), data)
+        return np.broadcast_to(graph, (len(data), *graph.shape))
+
+
+class GeodesicAdjacency(_SpatialAdjacency):
+    """One over the angle between electrodes, shape (n_epochs, n_channels, n_channels).
+
+    See :func:`geodesic_weights`.
+
+    Parameters
+    ----------
+    threshold : float, optional
+        Set edges of smaller absolute weight to zero.
+    n_neighbors : int, optional
+        Keep each node's strongest edges only; see :func:`sparsify`.
+    picks : str or list of str, default="eeg"
+        Channel types, of which the good channels are used, or channel names.
+    info : mne.Info, optional
+        Describes the channels and the rate of a bare array.
+    sfreq : float, optional
+        The sampling rate of a bare array, in Hz.
+    """
+
+    def __init__(
+        self,
+        *,
+        threshold: float | None = None,
+        n_neighbors: int | None = None,
+        picks: Picks = "eeg",
+        info: mne.Info | None = None,
+        sfreq: float | None = None,
+    ) -> None:
+        self.threshold = threshold
+        self.n_neighbors = n_neighbors
+        self.picks = picks
+        self.info = info
+        self.sfreq = sfreq
+
+    def _weights(self, x: np.ndarray, data: EEGData) -> np.ndarray:
+        return geodesic_weights(data.layout.placed())
+
+
+class DistanceAdjacency(_SpatialAdjacency):
+    """Weights that fall with squared distance, shape (n_epochs, n_channels, n_channels).
+
+    See :func:`distance_weights`.
+
+    Parameters
+    ----------
+    delta : float, optional
+        The squared distance, in square metres, up to which the weight is 1. The
+        default gives a fifth of the pairs a weight over 0.1.
+    threshold : float, optional
+        Set edges of smaller absolute weight to zero.
+    n_neighbors : int, optional
+        Keep each node's strongest edges only; see :func:`sparsify`.
+    picks : str or list of str, default="eeg"
+        Channel types, of which the good channels are used, or channel names.
+    info : mne.Info, optional
+        Describes the channels and the rate of a bare array.
+    sfreq : float, optional
+        The sampling rate of a bare array, in Hz.
+    """
+
+    def __init__(
+        self,
+        delta: float | None = None,
+        *,
+        threshold: float | None = None,
+        n_neighbors: int | None = None,
+        picks: Picks = "eeg",
+        info: mne.Info | None = None,
+        sfreq: float | None = None,
+    ) -> None:
+        self.delta = delta
+        self.threshold = threshold
+        self.n_neighbors = n_neighbors
+        self.picks = picks
+        self.info = info
+        self.sfreq = sfreq
+
+    def _weights(self, x: np.ndarray, data: EEGData) -> np.ndarray:
+        return distance_weights(data.layout.placed(), self.delta)

@@ -1,0 +1,286 @@
+"""Public data sets: mental arithmetic, ADHD and motor imagery."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+import pooch
+import scipy.io
+
+from .._checks import check_positive, listing
+from ..channels import standard_name
+from ._windows import cut, standard_info, to_epochs
+
+PathLike = str | os.PathLike[str]
+Loaded = tuple[mne.EpochsArray, np.ndarray]
+
+_EEGMAT_URL = "https://physionet.org/files/eegmat/1.0.0/"
+_ADHD_CHANNELS = "Fp1 Fp2 F3 F4 C3 C4 P3 P4 O1 O2 F7 F8 T7 T8 P7 P8 Fz Cz Pz"
+_EEGBCI_CLASSES = {
+    (1, 2): ("eyes_open", "eyes_closed"),
+    (3, 7, 11): ("left_fist", "right_fist"),
+    (4, 8, 12): ("left_fist_imagined", "right_fist_imagined"),
+    (5, 9, 13): ("both_fists", "both_feet"),
+    (6, 10, 14): ("both_fists_imagined", "both_feet_imagined"),
+}
+
+
+def find_folder(path: PathLike | None, name: str) -> Path | None:
+    """Give a data set's folder, which is ``path`` or lies in it or in GNNEEG_DATA."""
+    if path is not None:
+        root = Path(path).expanduser()
+        if not root.is_dir():
+            raise FileNotFoundError(f"There is no folder {root}. Check path.")
+        return root / name if (root / name).is_dir() else root
+    shared = os.environ.get("GNNEEG_DATA")
+    if shared and not Path(shared).expanduser().is_dir():
+        raise FileNotFoundError(f"GNNEEG_DATA names {shared}, which is not a folder.")
+    folder = Path(shared).expanduser() / name if shared else None
+    return folder if folder is not None and folder.is_dir() else None
+
+
+def check_subjects(subjects: int | Sequence[int] | None, known: Sequence[int]) -> list[int]:
+    """Give the wanted subjects as a list."""
+    wanted = list(known) if subjects is None else np.atleast_1d(subjects).tolist()
+    if not wanted or not set(wanted) <= set(known):
+        raise ValueError(
+            f"subjects must be numbers from {min(known)} to {max(known)}; got "
+            f"{subjects!r}."
+        )
+    return wanted
+
+
+def _existing(file: Path) -> Path:
+    if not file.is_file():
+        raise FileNotFoundError(f"There is no file {file}. Check path or GNNEEG_DATA.")
+    return file
+
+
+def _download_eegmat(names: Sequence[str]) -> Path:
+    folder = pooch.os_cache("gnneeg") / "eegmat"
+    try:
+        listed = pooch.retrieve(
+            _EEGMAT_URL + "SHA256SUMS.txt", None, "SHA256SUMS.txt", folder
+        )
+        sums = dict(line.split()[::-1] for line in Path(listed).read_text().splitlines())
+        for name in names:
+            pooch.retrieve(_EEGMAT_URL + name, sums[name], name, folder)
+    except OSError as error:
+        raise OSError(
+            f"EEGMAT could not be downloaded from {_EEGMAT_URL}. Check the connection, "
+            "or fetch the files yourself and pass their folder as path."
+        ) from error
+    return folder
+
+
+def _join(
+    parts: list[np.ndarray],
+    tables: list[pd.DataFrame],
+    info: mne.Info,
+    class_names: Sequence[str],
+) -> Loaded:
+    metadata = pd.concat(tables, ignore_index=True)
+    if metadata.empty:
+        raise ValueError("No recording holds a whole window. Shorten window.")
+    y = metadata.pop("label").to_numpy(copy=True)
+    return to_epochs(np.concatenate(parts), info, metadata, y, dict(enumerate(class_names)))
+
+
+def _samples(tmax: float | None, sfreq: float) -> slice:
+    if tmax is not None:
+        check_positive("tmax", tmax)
+    return slice(None if tmax is None else round(tmax * sfreq))
+
+
+def load_eegmat(
+    path: PathLike | None = None,
+    *,
+    subjects: int | Sequence[int] | None = None,
+    window: float = 2.0,
+    overlap: float = 0.0,
+    tmax: float | None = 60.0,
+    ecg: bool = False,
+) -> Loaded:
+    """Load rest against mental arithmetic: 36 subjects, 19 electrodes, 500 Hz.
+
+    The data are by Zyma et al. (2019), PhysioNet, doi:10.13026/C2JQ1P.
+
+    Parameters
+    ----------
+    path : path-like, optional
+        The folder of the EDF files, or one that holds it as ``eegmat``. The default
+        is ``GNNEEG_DATA``, or else a download of about 180 MB to the user's cache.
+    subjects : int or list of int, optional
+        Numbers from 0 to 35. The default is all.
+    window, overlap : float, default=2.0 and 0.0
+        Length and overlap of the windows, in seconds.
+    tmax : float or None, default=60.0
+        Seconds used of each recording. Rest lasts three times as long as the task,
+        so None unbalances the classes. The flat padding at the end is never used.
+    ecg : bool, default=False
+        Keep the ECG channel.
+
+    Returns
+    -------
+    epochs : mne.Epochs
+        In volts, with ``subject``, ``trial``, ``onset`` (seconds) and ``age``.
+    y : ndarray of int, shape (n_epochs,)
+        0 for rest, 1 for arithmetic.
+    """
+    numbers = check_subjects(subjects, range(36))
+    files = {(s, k): f"Subject{s:02d}_{k + 1}.edf" for s in numbers for k in (0, 1)}
+    folder = find_folder(path, "eegmat")
+    folder = folder or _download_eegmat([*files.values(), "subject-info.csv"])
+    ages = {}
+    if (folder / "subject-info.csv").is_file():
+        ages = pd.read_csv(folder / "subject-info.csv", index_col=0)["Age"].to_dict()
+    parts, tables = [], []
+    for (subject, label), name in files.items():
+        raw = mne.io.read_raw_edf(_existing(folder / name), verbose="error")
+        names = [n for n in raw.ch_names if n.startswith("EEG") and "-" not in n]
+        data = raw.get_data(names + ["ECG ECG"] * ecg)
+        sfreq = raw.info["sfreq"]
+        windows, onsets, _ = cut(data[:, _samples(tmax, sfreq)], sfreq, window, overlap)
+        row = {"subject": subject, "trial": label, "onset": onsets, "label": label}
+        parts.append(windows)
+        tables.append(pd.DataFrame(row | {"age": ages.get(name[:9], np.nan)}))
+    info = standard_info([*map(standard_name, names), *["ECG"] * ecg], sfreq)
+    return _join(parts, tables, info, ("rest", "arithmetic"))
+
+
+def load_adhd(
+    path: PathLike | None = None,
+    *,
+    subjects: int | Sequence[int] | None = None,
+    window: float = 4.0,
+    overlap: float = 0.0,
+    tmax: float | None = 60.0,
+) -> Loaded:
+    """Load 61 children with ADHD and 60 controls: 19 electrodes, 128 Hz.
+
+    The data are by Nasrabadi et al. (2020), IEEE DataPort, doi:10.21227/rzfh-zn36.
+    Download them there, into the folders ``ADHD`` and ``Control``.
+
+    Parameters
+    ----------
+    path : path-like, optional
+        The folder of those two, or one that holds it as ``adhd_children``. The
+        default is ``GNNEEG_DATA``.
+    subjects : int or list of int, optional
+        Indices into the ADHD files and then the controls, each sorted by name.
+    window, overlap : float, default=4.0 and 0.0
+        Length and overlap of the windows, in seconds.
+    tmax : float or None, default=60.0
+        Seconds used of each recording.
+
+    Returns
+    -------
+    epochs : mne.Epochs
+        With ``subject``, ``trial`` and ``onset`` (seconds). The files state no unit;
+        their values are read as microvolts, and keep their offset.
+    y : ndarray of int, shape (n_epochs,)
+        0 for a control, 1 for ADHD.
+    """
+    folder = find_folder(path, "adhd_children")
+    files = [
+        (file, label)
+        for name, label in (("ADHD", 1), ("Control", 0))
+        for file in (sorted((folder / name).glob("*.mat"), key=str) if folder else [])
+    ]
+    if len({label for _, label in files}) < 2:
+        raise FileNotFoundError(
+            "The folders ADHD and Control were not found. Download them from "
+            "doi:10.21227/rzfh-zn36 and pass the folder that holds them as path."
+        )
+    parts, tables = [], []
+    for subject in check_subjects(subjects, range(len(files))):
+        file, label = files[subject]
+        data = scipy.io.loadmat(file)[file.stem].T[:, _samples(tmax, 128)] * 1e-6
+        windows, onsets, _ = cut(data, 128, window, overlap)
+        row = {"subject": subject, "trial": 0, "onset": onsets, "label": label}
+        parts.append(windows)
+        tables.append(pd.DataFrame(row))
+    info = standard_info(_ADHD_CHANNELS.split(), 128)
+    return _join(parts, tables, info, ("control", "adhd"))
+
+
+def _read_eegbci(folder: Path | None, subject: int, run: int) -> mne.io.BaseRaw:
+    if folder is None:
+        fetched = mne.datasets.eegbci.load_data(subject, run, update_path=False)
+        return mne.io.read_raw_edf(fetched[0], preload=True, verbose="error")
+    nested = folder / "files" / "eegmmidb" / "1.0.0"
+    root = nested if nested.is_dir() else folder
+    file = root / f"S{subject:03d}" / f"S{subject:03d}R{run:02d}.edf"
+    return mne.io.read_raw_edf(_existing(file), preload=True, verbose="error")
+
+
+def load_eegbci(
+    path: PathLike | None = None,
+    *,
+    subjects: int | Sequence[int] = 1,
+    runs: int | Sequence[int] = (4, 8, 12),
+    window: float = 2.0,
+    overlap: float = 0.0,
+    resample: float | None = None,
+) -> Loaded:
+    """Load PhysioNet's motor movement and imagery data: 64 electrodes, 160 Hz.
+
+    The data are by Schalk et al. (2004), PhysioNet, doi:10.13026/C28G6P. A trial
+    lasts about 4 s from its cue, or a whole run for runs 1 and 2.
+
+    Parameters
+    ----------
+    path : path-like, optional
+        The folder of ``S001`` and so on, or one that holds ``MNE-eegbci-data``. The
+        default is ``GNNEEG_DATA``, or else a download through MNE.
+    subjects : int or list of int, default=1
+        Numbers from 1 to 109.
+    runs : int or list of int, default=(4, 8, 12)
+        1 and 2 are eyes open and closed. 3, 7 and 11 are the left or right fist; 5,
+        9 and 13 both fists or both feet. The run after each is the same, imagined.
+    window, overlap : float, default=2.0 and 0.0
+        Length and overlap of the windows within a trial, in seconds.
+    resample : float, optional
+        A rate in Hz for all recordings. A few subjects were recorded at 128 Hz.
+
+    Returns
+    -------
+    epochs : mne.Epochs
+        In volts, with ``subject``, ``run``, ``trial`` and ``onset`` (seconds).
+    y : ndarray of int, shape (n_epochs,)
+        The classes from 0, in the order above; ``epochs.event_id`` names them.
+    """
+    run_list = np.atleast_1d(runs).tolist()
+    kinds = {run: pair for group, pair in _EEGBCI_CLASSES.items() for run in group}
+    if not run_list or not set(run_list) <= set(kinds):
+        raise ValueError(f"runs must be numbers from 1 to 14; got {runs!r}.")
+    used = [p for group, p in _EEGBCI_CLASSES.items() if set(group) & set(run_list)]
+    classes = [name for pair in used for name in pair]
+    folder = find_folder(path, "MNE-eegbci-data")
+    parts, tables, rates = [], [], {}
+    for subject in check_subjects(subjects, range(1, 110)):
+        for run in run_list:
+            raw = _read_eegbci(folder, subject, run)
+            if resample is not None:
+                raw.resample(resample, verbose="error")
+            sfreq, data = raw.info["sfreq"], raw.get_data()
+            rates[sfreq] = f"subject {subject} at {sfreq:g} Hz"
+            if len(rates) > 1:
+                raise ValueError(
+                    f"The rates differ: {listing(rates.values())}. Set resample."
+                )
+            cues = [a for a in raw.annotations if run <= 2 or a["description"] != "T0"]
+            for number, cue in enumerate(cues):
+                start, length = (round(cue[k] * sfreq) for k in ("onset", "duration"))
+                trial = data[:, start : start + length]
+                windows, onsets, _ = cut(trial, sfreq, window, overlap)
+                name = kinds[run][run == 2 or cue["description"] == "T2"]
+                row = {"subject": subject, "run": run, "trial": 100 * run + number}
+                row |= {"onset": cue["onset"] + onsets, "label": classes.index(name)}
+                parts.append(windows)
+                tables.append(pd.DataFrame(row))
+    info = standard_info([standard_name(name) for name in raw.ch_names], sfreq)
+    return _join(parts, tables, info, classes)

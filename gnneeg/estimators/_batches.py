@@ -1,0 +1,115 @@
+"""Training data as whole tensors, and batches fetched from them by index."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.utils.data import Dataset, Subset
+
+Fields = dict[str, Tensor]
+
+
+class Tensors(Dataset):
+    """What a network reads: named tensors with one row an epoch, and labels.
+
+    Parameters
+    ----------
+    fields : dict of Tensor, or callable
+        The tensors, or a function that makes them for some rows.
+    n_rows : int
+        The number of epochs.
+    shared : dict of Tensor, optional
+        Tensors that every batch gets whole.
+    """
+
+    def __init__(
+        self,
+        fields: Fields | Callable[[np.ndarray], Fields],
+        n_rows: int,
+        shared: Fields | None = None,
+    ) -> None:
+        self.fields = fields
+        self.n_rows = n_rows
+        self.shared = shared or {}
+        self.extra: Fields = {}
+        self.y: Tensor | None = None
+
+    def __len__(self) -> int:
+        return self.n_rows
+
+    def batch(self, rows: Tensor) -> tuple[Fields, Tensor]:
+        """Give the inputs and the labels of some rows."""
+        if isinstance(self.fields, Mapping):
+            inputs = {k: v.index_select(0, rows) for k, v in self.fields.items()}
+        else:
+            inputs = self.fields(rows.numpy())
+        inputs |= {k: v.index_select(0, rows) for k, v in self.extra.items()}
+        y = torch.zeros(len(rows)) if self.y is None else self.y.index_select(0, rows)
+        return inputs | self.shared, y
+
+    def __getitem__(self, row: int) -> tuple[Fields, Tensor]:
+        inputs, y = self.batch(torch.tensor([int(row)]))
+        return {k: v if k in self.shared else v[0] for k, v in inputs.items()}, y[0]
+
+
+def unwrap(dataset: Any) -> tuple[Any, Tensor]:
+    """Give the data set under any Subsets, and the rows they select."""
+    if not isinstance(dataset, Subset):
+        return dataset, torch.arange(len(dataset))
+    base, rows = unwrap(dataset.dataset)
+    return base, rows[np.asarray(dataset.indices)]
+
+
+def is_prepared(X: Any) -> bool:
+    """Tell whether X is a network's own data set, which has passed the gate."""
+    return is_prepared(X.dataset) if isinstance(X, Subset) else isinstance(X, Tensors)
+
+
+class Batches:
+    """Iterate over :class:`Tensors` with one indexing operation a batch.
+
+    Parameters
+    ----------
+    dataset : Tensors or a Subset of them
+        The data.
+    batch_size : int
+        Rows in a batch. A last batch of one row joins the one before.
+    shuffle : bool, default=False
+        Draw a new order for each pass.
+    drop_last : bool, default=False
+        Leave out an incomplete last batch, unless it is the only one.
+    undersample : bool, default=False
+        In each pass, draw as many rows of each class as the smallest has.
+    """
+
+    def __init__(
+        self,
+        dataset: Any,
+        batch_size: int,
+        shuffle: bool = False,
+        drop_last: bool = False,
+        undersample: bool = False,
+    ) -> None:
+        self.dataset = dataset
+        self.batch_size = batch_size
+        self.shuffle = shuffle
+        self.drop_last = drop_last
+        self.undersample = undersample
+
+    def __iter__(self) -> Iterator[tuple[Fields, Tensor]]:
+        base, rows = unwrap(self.dataset)
+        if self.undersample:
+            classes = [rows[base.y[rows] == k] for k in base.y[rows].unique()]
+            count = min(map(len, classes))
+            rows = torch.cat([c[torch.randperm(len(c))[:count]] for c in classes])
+        if self.shuffle:
+            rows = rows[torch.randperm(len(rows))]
+        batches = list(rows.split(self.batch_size))
+        if len(batches) > 1 and len(batches[-1]) < self.batch_size:
+            if self.drop_last:
+                batches.pop()
+            elif len(batches[-1]) == 1:  # Batch norm cannot train on one row.
+                batches[-2:] = [torch.cat(batches[-2:])]
+        return map(base.batch, batches)

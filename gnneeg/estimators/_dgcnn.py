@@ -1,0 +1,119 @@
+"""DGCNN, and the penalties that the GNN4EEG models share."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._checks import check_range
+from ..models._dgcnn import DGCNN
+from ._classifier import BaseClassifier
+from ._net import Losses
+
+
+class LearnedGraphClassifier(BaseClassifier):
+    """A classifier with one learned graph, under an L1 penalty; L2 on the rest.
+
+    The penalties go straight into the gradients, which is cheaper than
+    differentiating them. The loss in ``history`` therefore leaves them out.
+    """
+
+    l1_penalty: float
+    l2_penalty: float
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        check_range("l1_penalty", self.l1_penalty)
+        check_range("l2_penalty", self.l2_penalty)
+
+    def _backward(self, loss: Tensor, terms: Losses) -> None:
+        loss.backward()
+        edges = self.module_.graph.weight
+        self._penalize_edges(edges)
+        if self.l2_penalty:
+            for group in self.optimizer_.param_groups:
+                for p in group["params"]:
+                    if p is not edges and p.grad is not None:
+                        p.grad.add_(p.data, alpha=2 * self.l2_penalty)
+
+    def _penalize_edges(self, edges: Tensor) -> None:
+        if self.l1_penalty and edges.grad is not None:
+            edges.grad.add_(edges.data.sign(), alpha=self.l1_penalty)
+
+    def _after_step(self) -> None:
+        self.module_.graph.project()
+
+    @property
+    def adjacency_(self) -> np.ndarray:
+        """The learned graph, shape (n_channels, n_channels)."""
+        with torch.no_grad():
+            return self.module_.graph().cpu().numpy()
+
+
+class DGCNNClassifier(LearnedGraphClassifier):
+    """The dynamical graph convolutional network of Song et al. (2018).
+
+    It learns one symmetric, non-negative adjacency. The absolute weights of a graph
+    that comes with the input multiply it, edge by edge. From Epochs, the node
+    features are the differential entropy of five bands.
+
+    Parameters
+    ----------
+    n_hidden : int, default=32
+        Features a node after the graph filter.
+    n_layers : int, default=2
+        Hops of the graph filter.
+    graph_filter : {"chebyshev", "power"}, default="chebyshev"
+        Chebyshev polynomials and a ReLU, as in the DGCNN paper; or one power of the
+        adjacency, as in GNN4EEG.
+    drop_prob : float, default=0.5
+        Dropout before the last layer.
+    l1_penalty : float, default=0.001
+        Weight of the sum of the edges, each pair counted once.
+    l2_penalty : float, default=0.003
+        Weight of the sum of squares of all other parameters.
+    lr : float, default=0.001
+        The learning rate.
+    batch_size : int, default=64
+        Epochs of EEG in a training step.
+    max_epochs : int, default=20
+        Passes over the training data.
+    random_state : int, optional
+        Seeds the weights, the order of batches and all other randomness.
+    **kwargs
+        The parameters that all classifiers share; see
+        :class:`~gnneeg.estimators.BaseClassifier`.
+    """
+
+    _module_class = DGCNN
+    _module_params = ("n_hidden", "n_layers", "graph_filter", "drop_prob")
+
+    def __init__(
+        self,
+        *,
+        n_hidden: int = 32,
+        n_layers: int = 2,
+        graph_filter: str = "chebyshev",
+        drop_prob: float = 0.5,
+        l1_penalty: float = 0.001,
+        l2_penalty: float = 0.003,
+        lr: float = 0.001,
+        batch_size: int = 64,
+        max_epochs: int = 20,
+        random_state: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(
+            lr=lr,
+            batch_size=batch_size,
+            max_epochs=max_epochs,
+            random_state=random_state,
+            **kwargs,
+        )
+        self.n_hidden = n_hidden
+        self.n_layers = n_layers
+        self.graph_filter = graph_filter
+        self.drop_prob = drop_prob
+        self.l1_penalty = l1_penalty
+        self.l2_penalty = l2_penalty

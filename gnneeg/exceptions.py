@@ -1,0 +1,19 @@
+"""Warnings and errors of gnneeg."""
+
+import warnings
+
+
+class GnneegWarning(UserWarning):
+    """The category of every warning that gnneeg gives."""
+
+
+class LeakageWarning(GnneegWarning):
+    """Training and test data are not independent, so a score will flatter."""
+
+
+class DivergenceError(FloatingPointError):
+    """A network's loss or output is no longer finite."""
+
+
+def _warn(message: str, category: type[Warning] = GnneegWarning) -> None:
+    warnings.warn(message, category, stacklevel=3)

@@ -1,0 +1,15 @@
+"""Node features: from the signal to (n_epochs, n_channels, n_features)."""
+
+from .._spectra import DEFAULT_BANDS
+from ._entropy import DifferentialEntropy, differential_entropy
+from ._power import BandPower, PowerSpectrum, band_power, power_spectrum
+
+__all__ = [
+    "DEFAULT_BANDS",
+    "BandPower",
+    "DifferentialEntropy",
+    "PowerSpectrum",
+    "band_power",
+    "differential_entropy",
+    "power_spectrum",
+]

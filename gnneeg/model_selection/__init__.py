@@ -1,0 +1,15 @@
+"""Splitters, and protocols that score a model on data it has not seen."""
+
+from ._nested import NestedCV
+from ._protocols import evaluate
+from ._result import Evaluation
+from ._split import CrossSubjectKFold, CrossTrialKFold, IntraSubjectKFold
+
+__all__ = [
+    "CrossSubjectKFold",
+    "CrossTrialKFold",
+    "Evaluation",
+    "IntraSubjectKFold",
+    "NestedCV",
+    "evaluate",
+]

@@ -1,0 +1,161 @@
+"""The three protocols of GNN4EEG: CV, FCV and nested CV."""
+
+from typing import Any
+
+import numpy as np
+
+from .._checks import check_option
+from ._engine import Engine, Grid, Task, best_index
+from ._result import Evaluation
+
+
+def _result(engine: Engine, protocol: str, **parts: Any) -> Evaluation:
+    subjects = engine.ids["subject"].to_numpy() if "subject" in engine.ids else None
+    return Evaluation(
+        protocol,
+        params=engine.params,
+        transductive=engine.transductive,
+        y=engine.y,
+        classes=engine.classes,
+        subjects=subjects,
+        **parts,
+    )
+
+
+def flat(engine: Engine, cv: Any, protocol: str) -> Evaluation:
+    """Choose on the folds that are reported: a pass for each (CV) or for all (FCV)."""
+    (curves,) = engine.curves([engine.splits(cv)])
+    if protocol == "cv":
+        (point,) = best_index(np.fmax.reduce(curves, axis=2).mean(axis=1))
+        passes = np.nanargmax(curves[point], axis=1)
+    else:
+        point, index = best_index(curves.mean(axis=1))
+        passes = np.full(curves.shape[1], index)
+    network = engine.max_passes(point) is not None
+    return _result(
+        engine,
+        protocol,
+        scores=curves[point, np.arange(len(passes)), passes],
+        choices=[engine.describe(point, int(i) + 1 if network else None) for i in passes],
+        curves=curves,
+    )
+
+
+def nested(
+    engine: Engine, outer_cv: Any, inner_cv: Any, refit: bool = False
+) -> tuple[Evaluation, tuple[int, int | None] | None]:
+    """Choose within each outer training set, then train anew and test once.
+
+    With ``refit``, also give the choice that the same rule makes on all rows.
+    """
+    outer = engine.splits(outer_cv)
+    pools = [train for train, _ in outer] + [np.arange(len(engine.y))] * refit
+    choices: list[tuple[int, int | None]]
+    if len(engine.params) == 1 and (inner_cv is None or engine.max_passes(0) is None):
+        choices = [(0, None)] * len(pools)
+        curves = np.full((1, len(outer), 1), np.nan)
+    elif inner_cv is None:
+        raise ValueError("Choosing from a grid needs inner folds. Set inner_cv.")
+    else:
+        inner = engine.curves([engine.splits(inner_cv, rows) for rows in pools])
+        choices = [engine.choose(table) for table in inner]
+        curves = np.stack([table.mean(axis=1) for table in inner[: len(outer)]], axis=1)
+    tasks = [Task(p, s, False, n) for (p, n), s in zip(choices, outer, strict=False)]
+    runs = engine.run(tasks, "Test")
+
+    folds = np.full(len(engine.y), -1)
+    predictions = np.full(len(engine.y), engine.classes[0], dtype=engine.y.dtype)
+    probabilities = np.full((len(engine.y), len(engine.classes)), np.nan)
+    for k, ((_, test), run) in enumerate(zip(outer, runs, strict=True)):
+        folds[test], predictions[test] = k, run.predictions
+        if run.classes is not None:
+            # A class that a fold did not train on gets probability 0.
+            probabilities[test] = 0
+            columns = np.searchsorted(engine.classes, run.classes)
+            probabilities[test[:, None], columns] = run.probabilities
+    untested = folds < 0
+    result = _result(
+        engine,
+        "ncv",
+        scores=np.array([run.curve[-1] for run in runs]),
+        choices=[engine.describe(*choice) for choice in choices[: len(outer)]],
+        curves=curves,
+        fit_times=np.array([run.fit_time for run in runs]),
+        folds=folds,
+        predictions=np.ma.array(predictions, mask=untested)
+        if untested.any()
+        else predictions,
+        probabilities=None if np.isnan(probabilities).all() else probabilities,
+    )
+    return result, choices[-1] if refit else None
+
+
+def evaluate(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    *,
+    groups: Any = None,
+    protocol: str = "ncv",
+    param_grid: Grid | None = None,
+    cv: Any = 5,
+    inner_cv: Any = 3,
+    scoring: Any = None,
+    transductive: bool = False,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> Evaluation:
+    """Score an estimator under one of GNN4EEG's three protocols.
+
+    Each chooses a grid point and, for a network, a number of passes up to its
+    ``max_epochs``. Only "ncv" chooses without the data that it reports.
+
+    Parameters
+    ----------
+    estimator : estimator or Pipeline
+        Any scikit-learn classifier.
+    X : Epochs, EEGGraphs or array
+        The data.
+    y : array-like, shape (n_epochs,)
+        The labels.
+    groups : array-like, shape (n_epochs,), optional
+        Subject ids, if they are not in the metadata.
+    protocol : {"ncv", "fcv", "cv"}, default="ncv"
+        "ncv" is nested, as in :class:`NestedCV`. "fcv" reports the best pass of the
+        mean over folds and "cv" each fold's own best pass; both are optimistic.
+    param_grid : dict or list of dict, optional
+        Parameters to choose from, as in ``GridSearchCV``.
+    cv : splitter or int, default=5
+        The folds that are reported. An integer holds out whole subjects.
+    inner_cv : splitter, int or None, default=3
+        The folds in which "ncv" chooses. None chooses nothing, and scores the
+        estimator as it is.
+    scoring : str or callable, optional
+        A scikit-learn scorer. The default is accuracy.
+    transductive : bool, default=False
+        Hand each fold's held-out data, without labels, to ``fit`` as ``X_target``.
+    n_jobs : int, optional
+        Runs in parallel, through joblib.
+    progress : bool, default=True
+        Show a progress bar in a terminal or notebook.
+
+    Returns
+    -------
+    Evaluation
+        Scores, choices and curves.
+    """
+    check_option("protocol", protocol, ("ncv", "fcv", "cv"))
+    engine = Engine(
+        estimator,
+        param_grid,
+        X,
+        y,
+        groups,
+        scoring=scoring,
+        transductive=transductive,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
+    if protocol == "ncv":
+        return nested(engine, cv, inner_cv)[0]
+    return flat(engine, cv, protocol)

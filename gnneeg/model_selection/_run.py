@@ -1,0 +1,171 @@
+"""One training run: fit on some rows, score on others."""
+
+import inspect
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from sklearn.pipeline import Pipeline
+from sklearn.utils.metaestimators import available_if
+
+from .._sources import take
+from .._transformer import EEGTransformer
+from ..exceptions import DivergenceError
+
+Scorer = Callable[[Any, Any, np.ndarray], float]
+
+
+def flatten(estimator: Any, prefix: str = "") -> list[tuple[str, Any]]:
+    """List the steps of nested pipelines, each with the prefix of its parameters."""
+    if not isinstance(estimator, Pipeline):
+        return [(prefix, estimator)]
+    return [
+        pair
+        for name, step in estimator.steps
+        if step is not None and not isinstance(step, str)
+        for pair in flatten(step, f"{prefix}{name}__")
+    ]
+
+
+def trains_in_passes(estimator: Any) -> bool:
+    """Tell whether an estimator is a skorch net, without importing skorch."""
+    return all(hasattr(estimator, a) for a in ("max_epochs", "callbacks", "fit_loop"))
+
+
+def takes(method: Callable[..., Any], name: str) -> bool:
+    """Tell whether a method names an argument."""
+    return name in inspect.signature(method).parameters
+
+
+def _ids_for(step: Any, method: str, ids: pd.DataFrame) -> dict[str, Any]:
+    if "subject" not in ids or not takes(getattr(step, method), "groups"):
+        return {}
+    ours = isinstance(step, EEGTransformer) or hasattr(step, "_make_input")
+    return {"groups": ids if ours else ids["subject"].to_numpy()}
+
+
+def fit_transformers(steps: list[Any], X: Any, y: np.ndarray, ids: pd.DataFrame) -> Any:
+    """Fit steps in turn, handing ids to those that take them."""
+    for step in steps:
+        if hasattr(step, "fit_transform"):
+            X = step.fit_transform(X, y, **_ids_for(step, "fit_transform", ids))
+        else:
+            X = apply([step.fit(X, y, **_ids_for(step, "fit", ids))], X, ids)
+    return X
+
+
+def fit_final(final: Any, X: Any, y: np.ndarray, ids: pd.DataFrame, **extra: Any) -> None:
+    """Fit the last step, handing it ids if it takes them."""
+    final.fit(X, y, **_ids_for(final, "fit", ids), **extra)
+
+
+def apply(steps: list[Any], X: Any, ids: pd.DataFrame) -> Any:
+    """Apply fitted steps in turn, handing ids to those that take them."""
+    for step in steps:
+        X = step.transform(X, **_ids_for(step, "transform", ids))
+    return X
+
+
+def _final_has(method: str) -> Callable[[Any], bool]:
+    return lambda self: hasattr(self.final, method)
+
+
+class _Fitted(ClassifierMixin, BaseEstimator):
+    """The model as a scorer sees it. The held-out rows are transformed only once."""
+
+    def __init__(self, steps: list[Any], final: Any, X: Any, ids: pd.DataFrame) -> None:
+        self.steps = steps
+        self.final = final
+        self.X = X
+        self.ids = ids
+        self.transformed = apply(steps, X, ids)
+        self._tensors = None
+
+    def __getattr__(self, name: str) -> Any:
+        if name.endswith("_") and not name.startswith("_"):
+            return getattr(self.final, name)
+        raise AttributeError(name)
+
+    def _input(self, X: Any) -> Any:
+        return self.transformed if X is self.X else apply(self.steps, X, pd.DataFrame())
+
+    def predict(self, X: Any) -> np.ndarray:
+        if hasattr(self.final, "_make_input"):
+            return self.classes_[self.predict_proba(X).argmax(axis=1)]
+        return self.final.predict(self._input(X))
+
+    @available_if(_final_has("predict_proba"))
+    def predict_proba(self, X: Any) -> np.ndarray:
+        if X is not self.X or not hasattr(self.final, "_make_input"):
+            return self.final.predict_proba(self._input(X))
+        if self._tensors is None:
+            self._tensors = self.final.get_dataset(self.transformed)
+        return self.final.predict_proba(self._tensors)
+
+    @available_if(_final_has("decision_function"))
+    def decision_function(self, X: Any) -> np.ndarray:
+        return self.final.decision_function(self._input(X))
+
+    def score(self, X: Any, y: np.ndarray, sample_weight: Any = None) -> float:
+        if hasattr(self.final, "_make_input"):
+            return float(np.average(self.predict(X) == y, weights=sample_weight))
+        return self.final.score(self._input(X), y)
+
+
+@dataclass
+class Run:
+    """The scores of one run: after each pass, or one at the end."""
+
+    curve: list[float] = field(default_factory=list)
+    fit_time: float = 0.0
+    predictions: np.ndarray | None = None
+    probabilities: np.ndarray | None = None
+    classes: np.ndarray | None = None
+    diverged: bool = False
+
+
+def run(
+    steps: list[Any],
+    X: Any,
+    y: np.ndarray,
+    ids: pd.DataFrame,
+    split: tuple[np.ndarray, np.ndarray],
+    scorer: Scorer,
+    each_pass: bool,
+    transductive: bool,
+) -> Run:
+    """Train fresh copies of the steps; give a curve, or a score and predictions."""
+    train, test = split
+    *steps, final = (clone(step) for step in steps)
+    result, start = Run(), time.perf_counter()
+    X_train = fit_transformers(steps, take(X, train), y[train], ids.iloc[train])
+    model = _Fitted(steps, final, take(X, test), ids.iloc[test])
+
+    def score() -> None:
+        result.curve.append(float(scorer(model, model.X, y[test])))
+
+    if each_pass and trains_in_passes(final):
+        from ._callback import AfterEachPass
+
+        others = [] if final.callbacks == "disable" else list(final.callbacks or [])
+        final.callbacks = [AfterEachPass(score), *others]
+    extra = {"X_target": model.transformed} if transductive else {}
+    try:
+        fit_final(final, X_train, y[train], ids.iloc[train], **extra)
+    except DivergenceError:
+        if not each_pass:
+            raise
+        result.diverged = True  # One wild grid point should not end a search.
+    result.fit_time = time.perf_counter() - start
+    if not result.curve and not result.diverged:
+        score()
+    if not each_pass:
+        result.predictions = model.predict(model.X)
+        if hasattr(model, "predict_proba"):
+            result.probabilities = model.predict_proba(model.X)
+            result.classes = np.asarray(model.classes_)
+    return result

@@ -1,0 +1,241 @@
+"""Splitters by subject, by trial and by time."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import BaseCrossValidator
+
+# Private, but MOABB hands groups only to splitters that inherit from it.
+from sklearn.model_selection._split import GroupsConsumerMixin
+from sklearn.utils import check_random_state
+
+from .._checks import check_count
+from .._ids import codes, id_table, rows_by_code, subject_codes, trial_codes
+from .._input import check_labels
+from .._sources import count_epochs
+from ..exceptions import LeakageWarning, _warn
+
+Split = tuple[np.ndarray, np.ndarray]
+
+
+def warn_if_cut(trials: np.ndarray, splits: list[Split]) -> None:
+    """Warn if a trial, known to be smoothed, is on both sides of a split."""
+    if any(np.isin(trials[test], trials[train]).any() for train, test in splits):
+        _warn(
+            "A fold cuts through a smoothed trial, whose epochs are near copies of one "
+            "another, so the score will flatter. Use CrossTrialKFold or "
+            "CrossSubjectKFold.",
+            LeakageWarning,
+        )
+
+
+class _Splitter(GroupsConsumerMixin, BaseCrossValidator):
+    n_splits: int
+
+    def _splits(self, X: Any, y: Any, groups: Any) -> list[Split]:
+        raise NotImplementedError
+
+    def _from_folds(self, fold: np.ndarray) -> list[Split]:
+        return [
+            (np.flatnonzero(fold != k), np.flatnonzero(fold == k))
+            for k in range(self.n_splits)
+        ]
+
+    def _check_enough(self, count: int, what: str) -> None:
+        if count < self.n_splits:
+            raise ValueError(
+                f"{type(self).__name__} cannot make {self.n_splits} folds of {count} "
+                f"{what}. Lower n_splits."
+            )
+
+    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Split]:
+        """Give the rows of each fold.
+
+        Parameters
+        ----------
+        X : Epochs, EEGGraphs or array
+            The data. Its metadata supplies ids that ``groups`` does not.
+        y : array-like, shape (n_epochs,), optional
+            Labels, to balance the folds.
+        groups : array-like, shape (n_epochs,) or (n_epochs, 2), optional
+            The ids that the class describes, or columns of subject and trial.
+
+        Yields
+        ------
+        train, test : ndarray of int
+            Rows of X.
+        """
+        check_count("n_splits", self.n_splits, 2)
+        y = None if y is None else check_labels(y, count_epochs(X))
+        yield from self._splits(X, y, groups)
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """Give the number of folds; the arguments are ignored."""
+        return self.n_splits
+
+
+def _order(count: int, shuffle: bool, random_state: int | None) -> np.ndarray:
+    if shuffle:
+        return check_random_state(random_state).permutation(count)
+    if random_state is not None:
+        raise ValueError("random_state has no effect unless shuffle=True. Set that.")
+    return np.arange(count)
+
+
+def _by_class(order: np.ndarray, units: np.ndarray, y: np.ndarray | None) -> np.ndarray:
+    """Sort units by their mix of classes, so that dealing them out balances folds."""
+    if y is None:
+        raise ValueError("Balancing the folds needs the labels. Pass y to split.")
+    mix = pd.crosstab(units, y, normalize="index").to_numpy().round(1)
+    return order[np.lexsort(mix[order].T)]
+
+
+class CrossSubjectKFold(_Splitter):
+    """Hold out whole subjects.
+
+    Subjects come from ``groups`` or the metadata column ``subject``. In sorted order
+    they are dealt to the folds in turn: subject i is tested in fold i mod K.
+
+    Parameters
+    ----------
+    n_splits : int, default=5
+        The number of folds, K.
+    shuffle : bool, default=False
+        Deal the subjects in random order.
+    stratify : bool, default=False
+        Spread subjects with the same mix of classes evenly over the folds.
+    consecutive : bool, default=False
+        Make GNN4EEG's folds: runs of ``n_subjects // K`` subjects, with the remainder
+        in the last.
+    hold_out_stimuli : bool, default=False
+        Also deal out the stimuli (the column ``stimulus``, or else ``trial``). A fold
+        tests its subjects on its stimuli and trains on neither, so some epochs are
+        never tested.
+    random_state : int, optional
+        The seed of ``shuffle``.
+    """
+
+    def __init__(
+        self,
+        n_splits: int = 5,
+        *,
+        shuffle: bool = False,
+        stratify: bool = False,
+        consecutive: bool = False,
+        hold_out_stimuli: bool = False,
+        random_state: int | None = None,
+    ) -> None:
+        self.n_splits = n_splits
+        self.shuffle = shuffle
+        self.stratify = stratify
+        self.consecutive = consecutive
+        self.hold_out_stimuli = hold_out_stimuli
+        self.random_state = random_state
+
+    def _splits(self, X: Any, y: Any, groups: Any) -> list[Split]:
+        if self.stratify and self.consecutive:
+            raise ValueError("Consecutive folds cannot be stratified. Choose one.")
+        subjects = subject_codes(X, groups, "CrossSubjectKFold")
+        fold = self._deal(subjects, "subjects", y, self.stratify, self.consecutive)
+        if not self.hold_out_stimuli:
+            return self._from_folds(fold)
+        table = id_table(X, groups)
+        column = "stimulus" if "stimulus" in table else "trial"
+        if column not in table:
+            raise ValueError(
+                "hold_out_stimuli needs a 'stimulus' or 'trial' column in the metadata, "
+                "or groups with two columns: subject and stimulus."
+            )
+        other = self._deal(codes(table, [column]), "stimuli", y, y is not None, False)
+        return [
+            (
+                np.flatnonzero((fold != k) & (other != k)),
+                np.flatnonzero((fold == k) & (other == k)),
+            )
+            for k in range(self.n_splits)
+        ]
+
+    def _deal(
+        self, units: np.ndarray, what: str, y: Any, stratify: bool, consecutive: bool
+    ) -> np.ndarray:
+        count = units.max() + 1
+        self._check_enough(count, what)
+        order = _order(count, self.shuffle, self.random_state)
+        rank = np.argsort(_by_class(order, units, y) if stratify else order)
+        if consecutive:
+            return np.minimum(rank // (count // self.n_splits), self.n_splits - 1)[units]
+        return (rank % self.n_splits)[units]
+
+
+class IntraSubjectKFold(_Splitter):
+    """Hold out one block of time in every trial, as GNN4EEG's intra-subject tasks do.
+
+    Trials come from ``groups`` or the metadata columns ``subject`` and ``trial``;
+    a trial's epochs must be in order of time. Neighbouring epochs resemble each
+    other, so this scores higher than :class:`CrossTrialKFold` does.
+
+    Parameters
+    ----------
+    n_splits : int, default=5
+        The number of folds, and of blocks in a trial.
+    """
+
+    def __init__(self, n_splits: int = 5) -> None:
+        self.n_splits = n_splits
+
+    def _splits(self, X: Any, y: Any, groups: Any) -> list[Split]:
+        trials = trial_codes(X, groups, "IntraSubjectKFold")
+        self._check_enough(np.bincount(trials).max(), "epochs in a trial")
+        fold = np.empty(len(trials), dtype=int)
+        for rows in rows_by_code(trials):
+            fold[rows] = np.arange(len(rows)) * self.n_splits // len(rows)
+        splits = self._from_folds(fold)
+        if np.any(id_table(X).get("smoothed", False)):
+            warn_if_cut(trials, splits)
+        return splits
+
+
+class CrossTrialKFold(_Splitter):
+    """Hold out whole trials of every subject.
+
+    Trials come from ``groups`` or the metadata columns ``subject`` and ``trial``.
+    Each subject's trials, and those of each class, are spread evenly over the folds.
+
+    Parameters
+    ----------
+    n_splits : int, default=5
+        The number of folds.
+    shuffle : bool, default=False
+        Deal the trials in random order.
+    random_state : int, optional
+        The seed of ``shuffle``.
+    """
+
+    def __init__(
+        self, n_splits: int = 5, *, shuffle: bool = False, random_state: int | None = None
+    ) -> None:
+        self.n_splits = n_splits
+        self.shuffle = shuffle
+        self.random_state = random_state
+
+    def _splits(self, X: Any, y: Any, groups: Any) -> list[Split]:
+        trials = trial_codes(X, groups, "CrossTrialKFold")
+        first = np.unique(trials, return_index=True)[1]
+        self._check_enough(len(first), "trials")
+        table = id_table(X, groups if np.ndim(groups) == 2 else None)
+        none = np.zeros(len(first), dtype=int)
+        subject = codes(table, ["subject"])[first] if "subject" in table else none
+        label = none if y is None else pd.factorize(y)[0][first]
+        order = _order(len(first), self.shuffle, self.random_state)
+        of_subject = np.zeros((subject.max() + 1, self.n_splits), dtype=int)
+        of_label = np.zeros((label.max() + 1, self.n_splits), dtype=int)
+        fold = np.empty(len(first), dtype=int)
+        for t in order[np.lexsort((label[order], subject[order]))]:
+            loads = of_label.sum(axis=0), of_label[label[t]], of_subject[subject[t]]
+            empty = loads[0] == 0
+            fold[t] = k = empty.argmax() if empty.any() else np.lexsort(loads)[0]
+            of_subject[subject[t], k] += 1
+            of_label[label[t], k] += 1
+        return self._from_folds(fold[trials])

@@ -1,0 +1,1 @@
+from ._dgcnn import DGCNN as DGCNN

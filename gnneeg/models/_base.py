@@ -1,0 +1,113 @@
+"""The sizes of a problem, resolved as braindecode does, and the spectral front end."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from torch import Tensor, nn
+
+from ..channels import _check_placed, channel_positions
+from ..nn._spectral import BandEntropy
+
+ChsInfo = Sequence[Mapping[str, Any]]
+
+
+class EEGModule(nn.Module):
+    """Derives the sizes that follow from others, and asks for those that do not."""
+
+    def __init__(
+        self,
+        n_outputs: int | None,
+        n_chans: int | None,
+        chs_info: ChsInfo | None,
+        n_times: int | None,
+        input_window_seconds: float | None,
+        sfreq: float | None,
+    ) -> None:
+        super().__init__()
+        if chs_info is not None:
+            if n_chans not in (None, len(chs_info)):
+                raise ValueError(
+                    f"n_chans={n_chans} but chs_info has {len(chs_info)} channels."
+                )
+            n_chans = len(chs_info)
+        if input_window_seconds is not None and sfreq is not None:
+            if n_times not in (None, round(input_window_seconds * sfreq)):
+                raise ValueError(
+                    f"n_times={n_times} is not input_window_seconds * sfreq."
+                )
+            n_times = round(input_window_seconds * sfreq)
+        elif input_window_seconds is not None and n_times is not None:
+            sfreq = n_times / input_window_seconds
+        self._sizes: dict[str, Any] = {
+            "n_outputs": n_outputs,
+            "n_chans": n_chans,
+            "chs_info": chs_info,
+            "n_times": n_times,
+            "sfreq": sfreq,
+        }
+
+    def _size(self, name: str) -> Any:
+        if self._sizes[name] is None:
+            raise ValueError(
+                f"{type(self).__name__} needs {name}. Pass it to the module "
+                f"(module__{name}=... in braindecode), or fit on Epochs."
+            )
+        return self._sizes[name]
+
+    @property
+    def n_outputs(self) -> int:
+        """The number of classes."""
+        return int(self._size("n_outputs"))
+
+    @property
+    def n_chans(self) -> int:
+        """The number of channels."""
+        return int(self._size("n_chans"))
+
+    @property
+    def n_times(self) -> int:
+        """Samples in a window."""
+        return int(self._size("n_times"))
+
+    @property
+    def sfreq(self) -> float:
+        """The sampling rate in Hz."""
+        return float(self._size("sfreq"))
+
+    @property
+    def chs_info(self) -> ChsInfo:
+        """The channels, like ``info["chs"]``."""
+        return self._size("chs_info")
+
+    def _positions(self) -> np.ndarray:
+        names = [ch["ch_name"] for ch in self.chs_info]
+        positions = np.array([ch["loc"][:3] for ch in self.chs_info], dtype=float)
+        absent = ~(np.isfinite(positions).all(axis=1) & positions.any(axis=1))
+        if absent.any():
+            positions[absent] = channel_positions(names, strict=False)[absent]
+        _check_placed(names, positions)
+        return positions
+
+
+class FrontEnd(nn.Module):
+    """Passes features on, or makes standardised ones from the signal."""
+
+    def __init__(self, owner: EEGModule, n_features: int | None) -> None:
+        super().__init__()
+        self.entropy = None
+        if n_features is None:
+            self.entropy = BandEntropy(owner.sfreq, owner.n_times)
+            n_features = self.entropy.n_bands
+            # A cumulative average is right from the first batch, whatever the unit.
+            self.norm = nn.BatchNorm1d(
+                owner.n_chans * n_features, momentum=None, affine=False
+            )
+        self.n_features: int = n_features
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Give node features, shape (batch, n_chans, n_features)."""
+        if self.entropy is None:
+            return x
+        x = self.entropy(x)
+        return self.norm(x.flatten(1)).view_as(x)

@@ -1,0 +1,96 @@
+"""The dynamical graph convolutional network."""
+
+import torch
+from torch import Tensor, nn
+
+from .._checks import check_count, check_option
+from ..nn._basic import Dropout
+from ..nn._graph import ChebConv, LearnedAdjacency, SGConv
+from ._base import ChsInfo, EEGModule, FrontEnd
+
+
+class DGCNN(EEGModule):
+    """Graph filtering over a learned, non-negative adjacency, then two dense layers.
+
+    braindecode has a ``DGCNN`` too, which takes raw samples as node features.
+
+    Parameters
+    ----------
+    n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq : optional
+        The sizes of the problem, named as in braindecode. What follows from the
+        others may be left out.
+    n_features : int, optional
+        Features a node. If None, the input is the signal and the module computes
+        differential entropy itself, for which it needs ``sfreq``.
+    n_hidden : int, default=32
+        Features a node after the graph filter.
+    n_layers : int, default=2
+        Hops of the graph filter.
+    graph_filter : {"chebyshev", "power"}, default="chebyshev"
+        Chebyshev polynomials up to order ``n_layers`` and an activation, as in the
+        DGCNN paper; or that power of the adjacency alone, as in GNN4EEG.
+    drop_prob : float, default=0.5
+        Dropout before the last layer.
+    activation : type, default=torch.nn.ReLU
+        The class of the activation.
+    """
+
+    def __init__(
+        self,
+        n_outputs: int | None = None,
+        n_chans: int | None = None,
+        chs_info: ChsInfo | None = None,
+        n_times: int | None = None,
+        input_window_seconds: float | None = None,
+        sfreq: float | None = None,
+        *,
+        n_features: int | None = None,
+        n_hidden: int = 32,
+        n_layers: int = 2,
+        graph_filter: str = "chebyshev",
+        drop_prob: float = 0.5,
+        activation: type[nn.Module] = nn.ReLU,
+    ) -> None:
+        super().__init__(
+            n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
+        )
+        check_count("n_hidden", n_hidden)
+        check_count("n_layers", n_layers)
+        check_option("graph_filter", graph_filter, ("chebyshev", "power"))
+        self.front_end = FrontEnd(self, n_features)
+        start = torch.empty(self.n_chans, self.n_chans).uniform_(0.01, 0.5)
+        width = self.front_end.n_features
+        self.conv: nn.Module
+        if graph_filter == "chebyshev":
+            self.conv = ChebConv(width, n_hidden, n_layers + 1)
+        else:
+            # Without a strong self-loop, two hops would make all nodes alike.
+            start += torch.diag(start.sum(dim=1))
+            self.conv = SGConv(width, n_hidden, n_layers, add_self_loops=False)
+        self.graph = LearnedAdjacency(start)
+        self.dense = nn.Sequential(
+            activation() if graph_filter == "chebyshev" else nn.Identity(),
+            nn.Flatten(),
+            nn.Linear(self.n_chans * n_hidden, 64),
+            activation(),
+            Dropout(drop_prob),
+        )
+        self.final_layer = nn.Linear(64, self.n_outputs)
+
+    def forward(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
+        """Classify a batch.
+
+        Parameters
+        ----------
+        x : Tensor, shape (batch, n_chans, n_features or n_times)
+            Node features, or the signal.
+        adjacency : Tensor, shape ([batch,] n_chans, n_chans), optional
+            A graph whose absolute weights multiply the learned ones.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_outputs)
+            Logits.
+        """
+        nodes = self.conv(self.front_end(x), self.graph(adjacency))
+        return self.final_layer(self.dense(nodes))

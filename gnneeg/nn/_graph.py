@@ -1,0 +1,161 @@
+"""Graph layers on dense adjacency matrices.
+
+Node values have shape (batch, n_nodes, n_features). An adjacency has shape
+(n_nodes, n_nodes) or (batch, n_nodes, n_nodes); ``[i, j]`` is the edge from j to i.
+"""
+
+import torch
+from torch import Tensor, nn
+
+from .._checks import check_count
+
+
+def normalize_adjacency(adjacency: Tensor) -> Tensor:
+    r"""Give :math:`D^{-1/2} A D^{-1/2}`, with degrees summed over :math:`|A|`.
+
+    Parameters
+    ----------
+    adjacency : Tensor, shape (..., n_nodes, n_nodes)
+        Edge weights of any sign.
+
+    Returns
+    -------
+    Tensor, shape (..., n_nodes, n_nodes)
+        A node without edges keeps a row of zeros.
+    """
+    degree = adjacency.abs().sum(dim=-1, keepdim=True)
+    scale = degree.masked_fill(degree < 1e-12, 1).rsqrt()
+    return adjacency * (scale * scale.mT)
+
+
+def propagate(operator: Tensor, x: Tensor) -> Tensor:
+    """Give ``operator @ x``, as one large product if the batch shares the operator."""
+    if operator.ndim == 3:
+        return operator @ x
+    batch, n_nodes, width = x.shape
+    flat = x.transpose(0, 1).reshape(n_nodes, -1)
+    return (operator @ flat).view(-1, batch, width).transpose(0, 1)
+
+
+def _identity(adjacency: Tensor) -> Tensor:
+    return torch.eye(adjacency.shape[-1], dtype=adjacency.dtype, device=adjacency.device)
+
+
+class LearnedAdjacency(nn.Module):
+    """A symmetric adjacency, with one parameter for each pair of nodes.
+
+    Parameters
+    ----------
+    start : Tensor, shape (n_nodes, n_nodes)
+        The first values, of which the lower triangle is used.
+    signed : bool, default=False
+        Allow negative edges.
+    """
+
+    index: Tensor
+
+    def __init__(self, start: Tensor, signed: bool = False) -> None:
+        super().__init__()
+        rows, columns = torch.tril_indices(*start.shape)
+        index = torch.zeros(start.shape, dtype=torch.long)
+        index[rows, columns] = index[columns, rows] = torch.arange(len(rows))
+        self.register_buffer("index", index, persistent=False)
+        self.weight = nn.Parameter(start[rows, columns].float().clone())
+        self.signed = signed
+
+    def forward(self, given: Tensor | None = None) -> Tensor:
+        """Give the matrix, times the absolute weights of a given graph if any."""
+        # Projecting here holds under any training loop. Unlike a ReLU, it leaves a
+        # zero edge its gradient.
+        self.project()
+        matrix = self.weight.index_select(0, self.index.view(-1)).view_as(self.index)
+        return matrix if given is None else matrix * given.abs()
+
+    def project(self, shrink: float = 0.0) -> None:
+        """Move each edge towards zero by ``shrink``, and keep unsigned ones >= 0."""
+        if shrink:
+            self.weight.data.copy_(nn.functional.softshrink(self.weight.data, shrink))
+        if not self.signed:
+            self.weight.data.clamp_(min=0)
+
+
+class SGConv(nn.Module):
+    """Simple graph convolution: hops over the normalised graph, then a linear map.
+
+    Parameters
+    ----------
+    in_channels, out_channels : int
+        Features a node, before and after.
+    n_hops : int, default=1
+        The power of the normalised adjacency.
+    add_self_loops : bool, default=True
+        Add the identity to the adjacency first.
+    """
+
+    def __init__(
+        self,
+        in_channels: int,
+        out_channels: int,
+        n_hops: int = 1,
+        add_self_loops: bool = True,
+    ) -> None:
+        super().__init__()
+        check_count("n_hops", n_hops)
+        self.linear = nn.Linear(in_channels, out_channels)
+        self.n_hops = n_hops
+        self.add_self_loops = add_self_loops
+
+    def forward(self, x: Tensor, adjacency: Tensor) -> Tensor:
+        """Give new node values, shape (batch, n_nodes, out_channels)."""
+        if self.add_self_loops:
+            adjacency = adjacency + _identity(adjacency)
+        operator = normalize_adjacency(adjacency)
+        if operator.ndim == 2:
+            return self.linear(propagate(operator.matrix_power(self.n_hops), x))
+        for _ in range(self.n_hops):
+            x = operator @ x
+        return self.linear(x)
+
+
+class GCNConv(SGConv):
+    """Kipf and Welling's graph convolution: one hop, then a linear map.
+
+    Parameters
+    ----------
+    in_channels, out_channels : int
+        Features a node, before and after.
+    add_self_loops : bool, default=True
+        Add the identity to the adjacency first.
+    """
+
+    def __init__(
+        self, in_channels: int, out_channels: int, add_self_loops: bool = True
+    ) -> None:
+        super().__init__(in_channels, out_channels, 1, add_self_loops)
+
+
+class ChebConv(nn.Module):
+    """Chebyshev graph convolution, taking the Laplacian's top eigenvalue as 2.
+
+    Parameters
+    ----------
+    in_channels, out_channels : int
+        Features a node, before and after.
+    n_terms : int, default=3
+        Polynomials used, from order 0; they reach ``n_terms - 1`` hops.
+    """
+
+    def __init__(self, in_channels: int, out_channels: int, n_terms: int = 3) -> None:
+        super().__init__()
+        check_count("n_terms", n_terms)
+        self.linear = nn.Linear(n_terms * in_channels, out_channels)
+        self.n_terms = n_terms
+
+    def forward(self, x: Tensor, adjacency: Tensor) -> Tensor:
+        """Give new node values, shape (batch, n_nodes, out_channels)."""
+        laplacian = -normalize_adjacency(adjacency)
+        terms = [x]
+        for order in range(1, self.n_terms):
+            hop = propagate(laplacian, terms[-1])
+            terms.append(hop if order == 1 else 2 * hop - terms[-2])
+        return self.linear(torch.cat(terms, dim=-1))
