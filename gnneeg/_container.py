@@ -100,7 +100,7 @@ class EEGGraphs:
 
     @property
     def shared_adjacency(self) -> np.ndarray | None:
-        """The graph of all epochs, shape (n_channels, n_channels), if they share one."""
+        """The graph of all epochs, shape (n_channels, n_channels), or None."""
         edges = self._edges
         return edges if edges is not None and edges.ndim == 2 else None
 

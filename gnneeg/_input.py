@@ -69,7 +69,7 @@ class EEGData:
         return edges
 
     def read(self, rows: Rows = slice(None)) -> np.ndarray:
-        """Give finite values, shape (n_rows, n_channels, n_times). Do not write to it."""
+        """Give finite values, shape (n_rows, n_channels, n_times), to read only."""
         block = self.source.read(rows)
         if self.columns is not None:
             block = block[:, self.columns]
@@ -261,7 +261,9 @@ def _match(source: Source, fitted: Layout, picks: Picks) -> np.ndarray | None:
     if info is not None and fitted.ch_names is not None:
         if info["ch_names"] != fitted.ch_names:
             columns = find_channels(info["ch_names"], fitted.ch_names)
-        used = info["ch_names"] if columns is None else np.take(info["ch_names"], columns)
+        used = (
+            info["ch_names"] if columns is None else np.take(info["ch_names"], columns)
+        )
         if bad := [name for name in info["bads"] if name in used]:
             _warn(
                 f"Channel {listing(bad)} is marked as bad, but fit used it, so it is "
@@ -316,7 +318,9 @@ def check_classes(labels: np.ndarray) -> np.ndarray:
     try:
         classes = np.unique(labels)
     except TypeError as error:
-        raise ValueError("y mixes types of label. Convert it: y.astype(str).") from error
+        raise ValueError(
+            "y mixes types of label. Convert it: y.astype(str)."
+        ) from error
     if len(classes) < 2:
         raise ValueError(
             f"y holds only one class, {classes[0]}. Training needs two or more; if "

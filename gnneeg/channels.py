@@ -140,7 +140,9 @@ def _numbered_cap(names: Sequence[str]) -> dict[str, np.ndarray] | None:
     if not any(re.fullmatch(r"A([3-9]|\d\d)|[BD]\d\d?", name) for name in banks):
         return None
     last = max(32 * (ord(name[0]) - ord("A")) + int(name[1:]) for name in banks)
-    size = min((size for size in (16, 32, 64, 128, 160, 256) if size >= last), default=0)
+    size = min(
+        (size for size in (16, 32, 64, 128, 160, 256) if size >= last), default=0
+    )
     if not size or len(banks) < 0.75 * size:
         return {}
     positions = _montage(f"biosemi{size}").values()

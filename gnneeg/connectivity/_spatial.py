@@ -122,7 +122,7 @@ class GeodesicAdjacency(_SpatialAdjacency):
 
 
 class DistanceAdjacency(_SpatialAdjacency):
-    """Weights that fall with squared distance, shape (n_epochs, n_channels, n_channels).
+    """Inverse squared distance, shape (n_epochs, n_channels, n_channels).
 
     See :func:`distance_weights`.
 

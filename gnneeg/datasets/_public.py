@@ -42,7 +42,9 @@ def find_folder(path: PathLike | None, name: str) -> Path | None:
     return folder if folder is not None and folder.is_dir() else None
 
 
-def check_subjects(subjects: int | Sequence[int] | None, known: Sequence[int]) -> list[int]:
+def check_subjects(
+    subjects: int | Sequence[int] | None, known: Sequence[int]
+) -> list[int]:
     """Give the wanted subjects as a list."""
     wanted = list(known) if subjects is None else np.atleast_1d(subjects).tolist()
     if not wanted or not set(wanted) <= set(known):
@@ -65,7 +67,9 @@ def _download_eegmat(names: Sequence[str]) -> Path:
         listed = pooch.retrieve(
             _EEGMAT_URL + "SHA256SUMS.txt", None, "SHA256SUMS.txt", folder
         )
-        sums = dict(line.split()[::-1] for line in Path(listed).read_text().splitlines())
+        sums = dict(
+            line.split()[::-1] for line in Path(listed).read_text().splitlines()
+        )
         for name in names:
             pooch.retrieve(_EEGMAT_URL + name, sums[name], name, folder)
     except OSError as error:
@@ -86,7 +90,9 @@ def _join(
     if metadata.empty:
         raise ValueError("No recording holds a whole window. Shorten window.")
     y = metadata.pop("label").to_numpy(copy=True)
-    return to_epochs(np.concatenate(parts), info, metadata, y, dict(enumerate(class_names)))
+    return to_epochs(
+        np.concatenate(parts), info, metadata, y, dict(enumerate(class_names))
+    )
 
 
 def _samples(tmax: float | None, sfreq: float) -> slice:

@@ -154,7 +154,9 @@ def make_eeg_classification(
         sources = np.concatenate([rhythms, background], axis=1)
         sources *= rng.lognormal(0, subject_spread, (sources.shape[1], 1))
         sources *= rng.lognormal(0, 0.15, (*sources.shape[:2], 1))
-        signal = gain @ sources + 0.1 * rng.standard_normal((n_epochs, len(gain), n_times))
+        signal = gain @ sources + 0.1 * rng.standard_normal(
+            (n_epochs, len(gain), n_times)
+        )
         data.append(1e-5 * rng.lognormal(0, subject_spread) * signal)
         labels.append(y % n_classes)
     metadata = pd.DataFrame(

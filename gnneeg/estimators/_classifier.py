@@ -66,7 +66,7 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         return FeatureInput(GraphBuilder(DifferentialEntropy()), self.info, self.sfreq)
 
     def _leading_step(self, X: Any) -> GraphBuilder | None:
-        """Give the per-epoch step that ``fit`` would apply to X, to run it only once."""
+        """Give the per-epoch step that ``fit`` would apply to X, to run it once."""
         return self._make_input().builder_for(X)
 
     def _module_kwargs(self) -> dict[str, Any]:
@@ -193,7 +193,9 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         check_range("validation_fraction", self.validation_fraction, 0, 1)
         assert dataset.y is not None
         subjects = subject_codes(ids, None, "Early stopping (patience)")
-        held = _hold_out(subjects, dataset.y.numpy(), self.validation_fraction, self.seed_)
+        held = _hold_out(
+            subjects, dataset.y.numpy(), self.validation_fraction, self.seed_
+        )
         train, valid = (np.flatnonzero(rows).tolist() for rows in (~held, held))
         return Subset(dataset, train), Subset(dataset, valid)
 

@@ -71,8 +71,11 @@ class DGCNNClassifier(LearnedGraphClassifier):
         Dropout before the last layer.
     l1_penalty : float, default=0.001
         Weight of the sum of the edges, each pair counted once.
-    l2_penalty : float, default=0.003
+    l2_penalty : float, default=0.01
         Weight of the sum of squares of all other parameters.
+    weight_decay : float, default=10.0
+        AdamW's decay: each step shrinks the matrices by ``lr * weight_decay``. It is
+        strong, to keep the network from learning who the subjects are.
     lr : float, default=0.001
         The learning rate.
     batch_size : int, default=64
@@ -97,7 +100,8 @@ class DGCNNClassifier(LearnedGraphClassifier):
         graph_filter: str = "chebyshev",
         drop_prob: float = 0.5,
         l1_penalty: float = 0.001,
-        l2_penalty: float = 0.003,
+        l2_penalty: float = 0.01,
+        weight_decay: float = 10.0,
         lr: float = 0.001,
         batch_size: int = 64,
         max_epochs: int = 20,
@@ -109,6 +113,7 @@ class DGCNNClassifier(LearnedGraphClassifier):
             batch_size=batch_size,
             max_epochs=max_epochs,
             random_state=random_state,
+            weight_decay=weight_decay,
             **kwargs,
         )
         self.n_hidden = n_hidden

@@ -140,7 +140,9 @@ class BaseNet(NeuralNet):
                 with self._seeded(len(self.history) + 1):
                     self.notify("on_epoch_begin", **sets)
                     self.run_single_epoch(batches, True, "train", self.train_step)
-                    self.run_single_epoch(held_out, False, "valid", self.validation_step)
+                    self.run_single_epoch(
+                        held_out, False, "valid", self.validation_step
+                    )
                     self.notify("on_epoch_end", **sets)
             except KeyboardInterrupt as stop:
                 # skorch's callbacks stop training this way. A user's Ctrl-C must get
@@ -156,7 +158,9 @@ class BaseNet(NeuralNet):
         if not self.train_split:
             return dataset, None
         y = None if dataset.y is None else dataset.y.numpy()
-        by_subject = "subject" in ids and wants_groups(getattr(self.train_split, "cv", 0))
+        by_subject = "subject" in ids and wants_groups(
+            getattr(self.train_split, "cv", 0)
+        )
         extra = {"groups": ids["subject"].to_numpy()} if by_subject else {}
         train, valid = self.train_split(dataset, y, **extra)
         return train, valid if valid is None else self.get_dataset(valid)
@@ -176,7 +180,9 @@ class BaseNet(NeuralNet):
     def initialize(self) -> Self:
         """Build the network anew, for the input that ``fit`` last saw."""
         if not hasattr(self, "seed_"):
-            raise NotInitializedError("The sizes of the network come from the data: call fit.")
+            raise NotInitializedError(
+                "The sizes of the network come from the data: call fit."
+            )
         with self._seeded(0):
             return super().initialize()
 
@@ -200,7 +206,9 @@ class BaseNet(NeuralNet):
             kwargs["weight_decay"] = self.weight_decay
             if self.weight_decay:
                 rest = groups.pop()
-                decays = {id(p) for n, p in named if p.ndim > 1 and n.endswith("weight")}
+                decays = {
+                    id(p) for n, p in named if p.ndim > 1 and n.endswith("weight")
+                }
                 exempt = [p for p in rest["params"] if id(p) not in decays]
                 matrices = [p for p in rest["params"] if id(p) in decays]
                 groups += [rest | {"params": matrices}]
@@ -309,7 +317,9 @@ class BaseNet(NeuralNet):
     def check_is_fitted(self, *args: Any, **kwargs: Any) -> None:
         """Raise unless ``fit`` has run."""
         if not self.initialized_:
-            raise NotInitializedError(f"This {type(self).__name__} is not fitted: call fit.")
+            raise NotInitializedError(
+                f"This {type(self).__name__} is not fitted: call fit."
+            )
 
     def forward_iter(
         self, X: Any, training: bool = False, device: str = "cpu"

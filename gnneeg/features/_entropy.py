@@ -73,7 +73,9 @@ def differential_entropy(
     check_option("method", method, ("spectrum", "filter"))
     if method == "spectrum":
         return gaussian_entropy(
-            band_power(x, sfreq, bands, segment=segment, segment_overlap=segment_overlap)
+            band_power(
+                x, sfreq, bands, segment=segment, segment_overlap=segment_overlap
+            )
         )
     # An offset would leak through a filter that is longer than the epoch.
     x = x - x.mean(axis=-1, keepdims=True)

@@ -89,7 +89,9 @@ def band_power(
     bins = band_bins(bands, sfreq, n_fft)
     cover = span(bins)
     psd = welch(x, sfreq, n_fft, hop, cover)
-    sums = [psd[..., b.start - cover.start : b.stop - cover.start].sum(-1) for b in bins]
+    sums = [
+        psd[..., b.start - cover.start : b.stop - cover.start].sum(-1) for b in bins
+    ]
     power = np.stack(sums, axis=-1) * (sfreq / n_fft)
     if relative or log:
         power = floored(power)
@@ -160,7 +162,9 @@ class PowerSpectrum(SignalTransformer):
     def freqs_(self) -> np.ndarray:
         """The frequencies of the last axis, in Hz."""
         assert self.layout_.sfreq is not None
-        return self._spectrum(np.zeros((1, self.layout_.n_times)), self.layout_.sfreq)[1]
+        return self._spectrum(np.zeros((1, self.layout_.n_times)), self.layout_.sfreq)[
+            1
+        ]
 
 
 class BandPower(SignalTransformer):

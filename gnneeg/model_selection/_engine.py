@@ -17,7 +17,15 @@ from .._input import check_classes, check_labels
 from .._sources import count_epochs
 from .._transformer import is_per_epoch
 from ..exceptions import _warn
-from ._run import Run, fit_final, fit_transformers, flatten, run, takes, trains_in_passes
+from ._run import (
+    Run,
+    fit_final,
+    fit_transformers,
+    flatten,
+    run,
+    takes,
+    trains_in_passes,
+)
 from ._split import CrossSubjectKFold, Split, warn_if_cut
 
 Grid = Mapping[str, Sequence[Any]] | Sequence[Mapping[str, Sequence[Any]]]
@@ -84,7 +92,9 @@ class Engine:
             cv = CrossSubjectKFold(int(cv), stratify=True)
         if hasattr(cv, "split"):
             # The splitter sees ids, not samples, and sees them as the user gave them.
-            table = id_table(self.X).iloc[rows].drop(columns="smoothed", errors="ignore")
+            table = (
+                id_table(self.X).iloc[rows].drop(columns="smoothed", errors="ignore")
+            )
             groups = None if self.groups is None else _rows_of(self.groups, rows)
             foreign = not cv.__module__.startswith("gnneeg.")
             if foreign and wants_groups(cv) and "subject" in self.ids:
@@ -96,7 +106,7 @@ class Engine:
         for k, (train, test) in enumerate(splits):
             if not len(test) or np.isin(test, train).any():
                 raise ValueError(
-                    f"The test rows of fold {k} are empty or overlap its training rows. "
+                    f"The test rows of fold {k} are empty or also in training. "
                     "Use fewer folds, or another splitter."
                 )
         smoothed = self._any_step("_smooths") or np.any(self.ids.get("smoothed", False))
@@ -130,11 +140,15 @@ class Engine:
             if task.n_passes is not None:
                 final = clone(final).set_params(max_epochs=task.n_passes)
             arguments = X, self.y, self.ids, task.split, self.scorer, task.each_pass
-            calls.append(joblib.delayed(run)([*steps, final], *arguments, self.hand_over))
+            calls.append(
+                joblib.delayed(run)([*steps, final], *arguments, self.hand_over)
+            )
         results = joblib.Parallel(self.n_jobs, return_as="generator")(calls)
         # disable=None hides the bar where no one watches, as in a log file.
         hidden = None if self.progress else True
-        return list(tqdm(results, label, len(tasks), leave=False, disable=hidden, unit="fit"))
+        return list(
+            tqdm(results, label, len(tasks), leave=False, disable=hidden, unit="fit")
+        )
 
     def curves(self, groups_of_splits: Sequence[list[Split]]) -> list[np.ndarray]:
         """Give scores of shape (n_points, n_folds, n_passes) for each set of folds.
@@ -143,7 +157,9 @@ class Engine:
         not make, or in which it diverged, are NaN.
         """
         points = range(len(self.params))
-        tasks = [Task(p, s) for splits in groups_of_splits for p in points for s in splits]
+        tasks = [
+            Task(p, s) for splits in groups_of_splits for p in points for s in splits
+        ]
         runs = iter(self.run(tasks, "Validation"))
         lengths = [self.max_passes(point) or 1 for point in points]
         tables, diverged = [], set()

@@ -17,7 +17,9 @@ from ._run import _Fitted, flatten
 
 
 def _estimator_has(method: str) -> Callable[[Any], bool]:
-    return lambda self: hasattr(getattr(self, "best_estimator_", self.estimator), method)
+    return lambda self: hasattr(
+        getattr(self, "best_estimator_", self.estimator), method
+    )
 
 
 class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):

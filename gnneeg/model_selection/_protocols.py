@@ -36,7 +36,9 @@ def flat(engine: Engine, cv: Any, protocol: str) -> Evaluation:
         engine,
         protocol,
         scores=curves[point, np.arange(len(passes)), passes],
-        choices=[engine.describe(point, int(i) + 1 if network else None) for i in passes],
+        choices=[
+            engine.describe(point, int(i) + 1 if network else None) for i in passes
+        ],
         curves=curves,
     )
 

@@ -69,6 +69,11 @@ class Evaluation:
         return float(self.scores.std(ddof=1) / count**0.5) if count > 1 else np.nan
 
     @property
+    def chance(self) -> float:
+        """The accuracy of always naming the most frequent class."""
+        return float(np.unique(self.y, return_counts=True)[1].max() / len(self.y))
+
+    @property
     def optimistic(self) -> bool:
         """Whether the protocol chose on the data that it reports."""
         return self.protocol != "ncv"
@@ -114,7 +119,9 @@ class Evaluation:
             ]
         else:
             pairs = enumerate(zip(self.scores, self.choices, strict=True))
-            rows = [{"fold": k, "score": score} | choice for k, (score, choice) in pairs]
+            rows = [
+                {"fold": k, "score": score} | choice for k, (score, choice) in pairs
+            ]
         return pd.DataFrame(rows).assign(
             protocol=self.protocol,
             optimistic=self.optimistic,

@@ -58,7 +58,9 @@ def fit_transformers(steps: list[Any], X: Any, y: np.ndarray, ids: pd.DataFrame)
     return X
 
 
-def fit_final(final: Any, X: Any, y: np.ndarray, ids: pd.DataFrame, **extra: Any) -> None:
+def fit_final(
+    final: Any, X: Any, y: np.ndarray, ids: pd.DataFrame, **extra: Any
+) -> None:
     """Fit the last step, handing it ids if it takes them."""
     final.fit(X, y, **_ids_for(final, "fit", ids), **extra)
 

@@ -145,7 +145,7 @@ class CrossSubjectKFold(_Splitter):
         column = "stimulus" if "stimulus" in table else "trial"
         if column not in table:
             raise ValueError(
-                "hold_out_stimuli needs a 'stimulus' or 'trial' column in the metadata, "
+                "hold_out_stimuli needs a 'stimulus' or 'trial' metadata column, "
                 "or groups with two columns: subject and stimulus."
             )
         other = self._deal(codes(table, [column]), "stimuli", y, y is not None, False)
@@ -165,7 +165,9 @@ class CrossSubjectKFold(_Splitter):
         order = _order(count, self.shuffle, self.random_state)
         rank = np.argsort(_by_class(order, units, y) if stratify else order)
         if consecutive:
-            return np.minimum(rank // (count // self.n_splits), self.n_splits - 1)[units]
+            return np.minimum(rank // (count // self.n_splits), self.n_splits - 1)[
+                units
+            ]
         return (rank % self.n_splits)[units]
 
 
@@ -214,7 +216,11 @@ class CrossTrialKFold(_Splitter):
     """
 
     def __init__(
-        self, n_splits: int = 5, *, shuffle: bool = False, random_state: int | None = None
+        self,
+        n_splits: int = 5,
+        *,
+        shuffle: bool = False,
+        random_state: int | None = None,
     ) -> None:
         self.n_splits = n_splits
         self.shuffle = shuffle

@@ -38,7 +38,9 @@ def propagate(operator: Tensor, x: Tensor) -> Tensor:
 
 
 def _identity(adjacency: Tensor) -> Tensor:
-    return torch.eye(adjacency.shape[-1], dtype=adjacency.dtype, device=adjacency.device)
+    return torch.eye(
+        adjacency.shape[-1], dtype=adjacency.dtype, device=adjacency.device
+    )
 
 
 class LearnedAdjacency(nn.Module):

@@ -12,7 +12,9 @@ def bands_below(sfreq: float) -> Bands:
     """Give the default bands, cut off at the Nyquist frequency."""
     nyquist = sfreq / 2
     bands = DEFAULT_BANDS.items()
-    return {n: (low, min(high, nyquist)) for n, (low, high) in bands if low + 2 < nyquist}
+    return {
+        n: (low, min(high, nyquist)) for n, (low, high) in bands if low + 2 < nyquist
+    }
 
 
 class BandEntropy(nn.Module):

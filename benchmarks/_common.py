@@ -1,0 +1,84 @@
+"""The two tasks, timing, and a store that lets a benchmark resume."""
+
+import json
+import os
+import time
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from sklearn.metrics import roc_auc_score
+
+from gnneeg.datasets import load_adhd, load_eegmat
+from gnneeg.model_selection import CrossSubjectKFold, evaluate
+
+RESULTS = Path(os.environ.get("GNNEEG_RESULTS", Path(__file__).parent / "results"))
+TASKS = {"eegmat": (load_eegmat, 6), "adhd": (load_adhd, 5)}
+
+
+@cache
+def task(name):
+    """Give epochs, labels and folds. Subject i is tested in fold i mod K."""
+    load, n_folds = TASKS[name]
+    return *load(), CrossSubjectKFold(n_folds)
+
+
+def stored(key, compute):
+    """Give the result saved under a key, computing it if there is none."""
+    file = RESULTS / f"{'-'.join(map(str, key))}.json"
+    if not file.exists():
+        result = compute()
+        RESULTS.mkdir(parents=True, exist_ok=True)
+        file.with_suffix(".part").write_text(json.dumps(result))
+        file.with_suffix(".part").replace(file)
+    return json.loads(file.read_text())
+
+
+def score(model, X, y, cv, n_jobs=None, **options):
+    """Score a model as it is: nothing is tuned, not even the number of passes."""
+    result = evaluate(model, X, y, cv=cv, inner_cv=None, n_jobs=n_jobs, **options)
+    votes = (
+        result.predictions
+        if result.probabilities is None
+        else result.probabilities[:, 1]
+    )
+    recordings = np.unique(np.c_[result.subjects, y], axis=0, return_inverse=True)[1]
+    mean = [np.bincount(recordings, v) / np.bincount(recordings) for v in (votes, y)]
+    folds = [result.folds == k for k in range(len(result.scores))]
+    auc = [roc_auc_score(y[f], votes[f]) for f in folds]
+    return {
+        "folds": result.scores.tolist(),
+        "pooled": float(np.mean((mean[0] > 0.5) == mean[1])),
+        "auc": np.nan if result.probabilities is None else float(np.mean(auc)),
+        "seconds": float(result.fit_times.mean()),
+    }
+
+
+def summary(runs):
+    """Average each fold over seeds; give the mean and standard error over folds."""
+    folds = 100 * np.mean(runs, axis=0)
+    return f"{folds.mean():.1f} ± {folds.std(ddof=1) / len(folds) ** 0.5:.1f}"
+
+
+def best_time(function, repeats=3):
+    """Give the shortest of some timed calls, in seconds."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def report(work, peer, ours, theirs, target=None):
+    ratio = theirs / ours
+    verdict = (
+        ""
+        if target is None
+        else f" (target {target:g}x: {'met' if ratio >= target else 'MISSED'})"
+    )
+    print(
+        f"{work:<34}{1e3 * ours:10.3f} ms | {peer:<36}{1e3 * theirs:10.2f} ms | "
+        f"{ratio:6.1f}x{verdict}",
+        flush=True,
+    )

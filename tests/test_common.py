@@ -1,0 +1,223 @@
+"""What every public estimator and transformer must do."""
+
+import importlib
+import inspect
+import pickle
+import pkgutil
+
+import numpy as np
+import pytest
+import sklearn
+from _registry import (
+    CLASSIFIERS,
+    ESTIMATORS,
+    EXTRACTORS,
+    NETS,
+    fit_output,
+    name,
+    on_disk,
+    output,
+    with_data,
+)
+from mne.decoding import Vectorizer
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import BaseEstimator, clone, is_classifier
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import cross_val_score
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+import gnneeg
+from gnneeg.datasets import make_eeg_classification
+from gnneeg.exceptions import GnneegWarning
+from gnneeg.model_selection import CrossSubjectKFold
+
+
+def over(estimators):
+    return pytest.mark.parametrize("estimator", estimators, ids=name)
+
+
+def test_none_is_left_out():
+    public = set()
+    for module in pkgutil.iter_modules(gnneeg.__path__):
+        if not module.name.startswith("_"):
+            package = importlib.import_module(f"gnneeg.{module.name}")
+            members = (getattr(package, n) for n in getattr(package, "__all__", []))
+            public |= {
+                member.__name__
+                for member in members
+                if inspect.isclass(member) and issubclass(member, BaseEstimator)
+            }
+    # NestedCV wraps another estimator and has a test module of its own.
+    bases = {n for n in public if n.startswith("Base")} | {"NestedCV"}
+    assert public - bases == set(map(name, ESTIMATORS))
+
+
+@over(ESTIMATORS)
+def test_parameters_are_documented_and_settable(estimator):
+    for parameter in list(inspect.signature(type(estimator)).parameters):
+        assert parameter in type(estimator).__doc__
+        if parameter != "kwargs":
+            marker = object()
+            changed = clone(estimator).set_params(**{parameter: marker})
+            assert changed.get_params(deep=False)[parameter] is marker
+    with pytest.raises(ValueError, match="no_such"):
+        clone(estimator).set_params(no_such=1)
+    assert name(estimator) in estimator._repr_html_()
+
+
+@over(ESTIMATORS)
+def test_clone_pickle_and_seed(estimator, epochs, y):
+    with pytest.raises(NotFittedError):
+        output(clone(estimator), epochs)
+    samples = epochs.get_data()
+    fitted = clone(estimator).fit(epochs, y)
+    expected = output(fitted, epochs)
+    assert np.isfinite(expected).all()
+    assert len(expected) == len(y)
+    assert repr(fitted) == repr(estimator), "fit wrote to a parameter"
+    assert_array_equal(epochs.get_data(), samples)
+    assert_array_equal(output(pickle.loads(pickle.dumps(fitted)), epochs), expected)
+    assert_array_equal(fit_output(fitted, epochs, y), expected)
+    assert_array_equal(output(fitted.fit(epochs, y), epochs), expected)
+
+
+@over(ESTIMATORS)
+def test_refit_on_another_cap(estimator, epochs, y):
+    cap = ["Fp1", "Fz", "C3", "C4", "O1", "O2"]
+    other, labels = make_eeg_classification(
+        2, 6, n_classes=3, channels=cap, sfreq=100, window=2, random_state=0
+    )
+    refitted = clone(estimator).fit(epochs, y).fit(other, labels)
+    assert_array_equal(output(refitted, other), fit_output(estimator, other, labels))
+
+
+@over(ESTIMATORS)
+def test_each_kind_of_input(estimator, epochs, y, tmp_path):
+    expected = fit_output(estimator, epochs, y)
+    # A file holds positions in single precision.
+    close = {"atol": 1e-4 * np.abs(expected).max()}
+    singles = [epochs[i] for i in range(len(epochs))]
+    graphs = gnneeg.GraphBuilder("signal").fit_transform(epochs)
+    for X in (singles, on_disk(epochs, tmp_path), graphs):
+        assert_allclose(fit_output(estimator, X, y), expected, **close)
+    if "sfreq" in estimator.get_params():
+        described = {"info": epochs.info, "sfreq": epochs.info["sfreq"]}
+        data = epochs.get_data()
+        assert data.dtype == np.float64
+        for X in (data, list(data)):
+            assert_allclose(fit_output(estimator, X, y, **described), expected, **close)
+        single = fit_output(estimator, data.astype(np.float32), y, **described)
+        assert_allclose(single, expected, atol=1e-2 * np.abs(expected).max())
+
+
+@over(ESTIMATORS)
+def test_channels_are_matched_by_name(estimator, epochs, y):
+    fitted = clone(estimator).fit(epochs, y)
+    expected = output(fitted, epochs)
+    renamed = epochs.copy().reorder_channels(epochs.ch_names[::-1])
+    renamed.rename_channels({"T7": "T3", "C3": "EEG C3-REF"})
+    assert_array_equal(output(fitted, renamed), expected)
+    with pytest.raises(ValueError, match="lacks channel C3"):
+        output(fitted, epochs.copy().drop_channels(["C3"]))
+
+
+@over(ESTIMATORS)
+def test_nan_is_named(estimator, epochs, y):
+    # Spatial graphs read no samples beyond the check in fit.
+    row = 0 if name(estimator) in ("GeodesicAdjacency", "DistanceAdjacency") else 17
+    data = epochs.get_data()
+    data[row, 3, 5] = np.nan
+    with pytest.raises(ValueError, match=f"Epoch {row}, channel C3"):
+        fit_output(estimator, with_data(epochs, data), y)
+
+
+@over([e for e in EXTRACTORS + NETS if not name(e).startswith(("Geod", "Dista"))])
+def test_flat_channel_and_other_rate(estimator, epochs, y):
+    data = epochs.get_data()
+    data[:, 3] = 1e-4
+    data[7] = 0
+    with pytest.warns(GnneegWarning, match="C3.* flat"):
+        fitted = clone(estimator).fit(with_data(epochs, data), y)
+        result = output(fitted, with_data(epochs, data))
+    assert np.isfinite(result).all()
+    with pytest.raises(ValueError, match="100 Hz but fit saw 128 Hz"):
+        output(fitted, epochs.resample(100))
+
+
+@over(EXTRACTORS + NETS)
+def test_an_epoch_does_not_depend_on_the_others(estimator, epochs, y):
+    fitted = clone(estimator).fit(epochs, y)
+    expected = output(fitted, epochs)[5:6]
+    assert_allclose(
+        output(fitted, epochs[5]), expected, atol=1e-4 * abs(expected).max()
+    )
+
+
+def as_array(X):
+    return X.get_data() if hasattr(X, "get_data") else np.asarray(X)
+
+
+@over(ESTIMATORS)
+def test_cross_validation_in_parallel(estimator, epochs, y, subjects):
+    if not is_classifier(estimator):
+        flatten = FunctionTransformer(as_array), Vectorizer()
+        estimator = make_pipeline(estimator, *flatten, KNeighborsClassifier())
+    options = {"cv": CrossSubjectKFold(2), "scoring": "roc_auc", "error_score": "raise"}
+    parallel = cross_val_score(
+        estimator, epochs, y, groups=subjects, n_jobs=2, **options
+    )
+    with sklearn.config_context(enable_metadata_routing=True):
+        routed = {"params": {"groups": subjects}}
+        serial = cross_val_score(estimator, epochs, y, **routed, **options)
+    assert_allclose(parallel, serial, atol=0.02)
+
+
+@over(NETS)
+def test_volts_and_microvolts_agree(estimator, epochs, y):
+    microvolts = with_data(epochs, 1e6 * epochs.get_data())
+    assert_allclose(
+        fit_output(estimator, microvolts, y),
+        fit_output(estimator, epochs, y),
+        atol=2e-3,
+    )
+
+
+@over(NETS)
+def test_the_seed_matters_and_stays_private(estimator, epochs, y):
+    import torch
+
+    before = torch.get_rng_state()
+    first, second = (fit_output(estimator, epochs, y, random_state=s) for s in (1, 2))
+    assert not np.allclose(first, second)
+    assert torch.equal(torch.get_rng_state(), before)
+
+
+@over(CLASSIFIERS)
+def test_labels_of_any_type(estimator, epochs, y):
+    words = np.array(["rest", "task"])
+    fitted = clone(estimator).fit(epochs, list(words[y]))
+    proba = fitted.predict_proba(epochs)
+    assert_array_equal(fitted.classes_, words)
+    assert_array_equal(fitted.predict(epochs), words[proba.argmax(axis=1)])
+    assert_allclose(proba.sum(axis=1), 1)
+    assert_array_equal(fit_output(estimator, epochs, 7 * y - 2), proba)
+    with pytest.raises(ValueError, match="only one class, 0"):
+        fitted.fit(epochs, 0 * y)
+    with pytest.raises(ValueError, match="40 epochs but y has 39"):
+        fitted.fit(epochs, y[1:])
+    assert_array_equal(fitted.predict_proba(epochs), proba, "bad input lost the fit")
+
+
+@over(CLASSIFIERS)
+def test_learns_a_planted_effect_but_not_shuffled_labels(estimator, planted):
+    epochs, y = planted
+    train, test = epochs[:160], epochs[160:]
+    model = clone(estimator).set_params(max_epochs=10)
+    assert model.fit(train, y[:160]).score(test, y[160:]) > 0.8
+    shuffled = np.random.default_rng(0).permutation(y)
+    # Three standard errors of 160 tosses of a coin.
+    assert (
+        abs(model.fit(train, shuffled[:160]).score(test, shuffled[160:]) - 0.5) < 0.12
+    )
