@@ -7,13 +7,28 @@ import argparse
 
 import numpy as np
 from _common import TASKS, score, stored, summary, task
+from sklearn.pipeline import make_pipeline
 
 import gnneeg
 from gnneeg._baseline import de_svm
+from gnneeg.cli import MODELS as CLASSIFIERS
+from gnneeg.preprocessing import SubjectScaler
+
+
+def network(name, **params):
+    return lambda seed: getattr(gnneeg, name)(random_state=seed, **params)
+
+
+def scaled_by_subject(make):
+    return lambda seed: make_pipeline(
+        gnneeg.GraphBuilder(), SubjectScaler(), make(seed)
+    )
+
 
 MODELS = {
     "de-svm": lambda seed: de_svm(),
-    "dgcnn": lambda seed: gnneeg.DGCNNClassifier(random_state=seed),
+    **{short: network(name) for short, name in CLASSIFIERS.items()},
+    "dgcnn-transductive": scaled_by_subject(network("DGCNNClassifier")),
 }
 
 

@@ -9,8 +9,15 @@ from . import (
     model_selection as model_selection,
     models as models,
     nn as nn,
+    preprocessing as preprocessing,
 )
-from .estimators import DGCNNClassifier as DGCNNClassifier
+from .estimators import (
+    DGCNNClassifier as DGCNNClassifier,
+    GraphClassifier as GraphClassifier,
+    HetEmotionNetClassifier as HetEmotionNetClassifier,
+    RGNNClassifier as RGNNClassifier,
+    SparseDGCNNClassifier as SparseDGCNNClassifier,
+)
 from .graphs import EEGGraphs as EEGGraphs, GraphBuilder as GraphBuilder
 
 __version__: str

@@ -68,6 +68,12 @@ class EEGData:
             )
         return edges
 
+    def with_adjacency(self, edges: np.ndarray) -> "EEGData":
+        """Attach a graph over the chosen channels."""
+        shape = len(self), self.layout.n_channels, self.layout.n_times
+        source = replace(self.source, read=self.read, shape=shape, adjacency=edges)
+        return EEGData(source, self.layout, None, self.origin)
+
     def read(self, rows: Rows = slice(None)) -> np.ndarray:
         """Give finite values, shape (n_rows, n_channels, n_times), to read only."""
         block = self.source.read(rows)
@@ -88,7 +94,9 @@ class EEGData:
         count = min(len(self), max(16, most_values // size))
         return self.read(np.linspace(0, len(self) - 1, count).astype(int))
 
-    def map(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    def map(
+        self, function: Callable[[np.ndarray], np.ndarray], threaded: bool = True
+    ) -> np.ndarray:
         """Apply a per-epoch function to the signal, in chunks and on several threads.
 
         The function gets float64 of shape (n_rows, n_channels, n_times).
@@ -112,7 +120,7 @@ class EEGData:
             out = np.empty((len(self), *first.shape[1:]), dtype=first.dtype)
             out[:step] = first
             # MNE's file readers are not thread-safe.
-            n_threads = _n_threads() if self.source.in_memory else 1
+            n_threads = _n_threads() if threaded and self.source.in_memory else 1
             with ThreadPoolExecutor(n_threads) as pool:
                 list(pool.map(store, range(step, len(self), step)))
         if flat.any():

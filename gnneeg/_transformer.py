@@ -44,6 +44,7 @@ class SignalTransformer(EEGTransformer):
     sfreq: float | None
     picks: Picks
     layout_: Layout
+    _threaded = True
 
     def _compute(self, x: np.ndarray, data: EEGData) -> np.ndarray:
         raise NotImplementedError
@@ -95,7 +96,7 @@ class SignalTransformer(EEGTransformer):
         """
         check_is_fitted(self, "layout_")
         data = self._check_input(X, self.layout_)
-        return data.map(lambda x: self._compute(x, data))
+        return data.map(lambda x: self._compute(x, data), self._threaded)
 
     @property
     def ch_names_(self) -> list[str] | None:

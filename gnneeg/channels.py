@@ -163,6 +163,15 @@ def _positions_from_names(names: Sequence[str]) -> np.ndarray:
     ).reshape(-1, 3)
 
 
+def _complete(names: Sequence[str], locations: Sequence[np.ndarray]) -> np.ndarray:
+    """Fill in the positions that a montage leaves out."""
+    positions = np.array(locations, dtype=float)
+    absent = ~(np.isfinite(positions).all(axis=1) & positions.any(axis=1))
+    if absent.any():
+        positions[absent] = _positions_from_names(names)[absent]
+    return positions
+
+
 def channel_positions(
     channels: mne.Info | Sequence[str], *, strict: bool = True
 ) -> np.ndarray:
@@ -185,10 +194,7 @@ def channel_positions(
     """
     if isinstance(channels, mne.Info):
         names = channels["ch_names"]
-        positions = np.array([ch["loc"][:3] for ch in channels["chs"]], dtype=float)
-        absent = ~(np.isfinite(positions).all(axis=1) & positions.any(axis=1))
-        if absent.any():
-            positions[absent] = _positions_from_names(names)[absent]
+        positions = _complete(names, [ch["loc"][:3] for ch in channels["chs"]])
     else:
         names = list(channels)
         positions = _positions_from_names(names)

@@ -8,8 +8,15 @@ from typing import Any
 
 from . import __version__
 
-MODELS = {"dgcnn": "DGCNNClassifier"}
-DATASETS = ("simulated", "eegmat", "adhd", "eegbci")
+MODELS = {
+    "dgcnn": "DGCNNClassifier",
+    "sparse-dgcnn": "SparseDGCNNClassifier",
+    "rgnn": "RGNNClassifier",
+    "hetemotionnet": "HetEmotionNetClassifier",
+    "gcn": "GraphClassifier",
+}
+DATASETS = ("simulated", "eegmat", "adhd", "eegbci", "faced")
+FACED_TASKS = ("cross-9", "cross-2", "intra-9", "intra-2")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -26,12 +33,16 @@ def _parser() -> argparse.ArgumentParser:
     add = evaluate.add_argument
     add("--dataset", choices=DATASETS, help="a built-in data set (default: simulated)")
     add("--path", help="the data set's folder (default: GNNEEG_DATA, or a download)")
+    add("--task", choices=FACED_TASKS, help="the FACED task (default: cross-9)")
     add("--subjects", type=int, nargs="+", metavar="N", help="load these subjects only")
     add("--model", choices=MODELS, default="dgcnn", help="default: %(default)s")
-    add("--folds", type=int, help="outer folds (default: 6 for eegmat, else 5)")
+    add(
+        "--folds", type=int, help="outer folds (default: 5; 6 for eegmat, 10 for faced)"
+    )
     add("--inner-folds", type=int, default=3, help="default: %(default)s")
     add("--max-epochs", type=int, help="the most training passes tried")
     add("--lr", type=float, nargs="+", help="learning rates to choose from")
+    add("--n-hidden", type=int, nargs="+", help="widths to choose from")
     add("--seed", type=int, default=0, help="default: %(default)s")
     add("--n-jobs", type=int, default=1, help="parallel runs, -1 for all cores")
     return parser

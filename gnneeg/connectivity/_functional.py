@@ -3,10 +3,11 @@
 import mne
 import numpy as np
 
+from .._geometry import fill_diagonal
 from .._input import EEGData
 from .._layout import Picks
 from .._spectra import Band, band_bins, segment_spectra, segmenting
-from ._base import AdjacencyTransformer, fill_diagonal
+from ._base import AdjacencyTransformer
 
 
 def _unit_rows(rows: np.ndarray) -> np.ndarray:

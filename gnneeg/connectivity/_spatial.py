@@ -6,59 +6,10 @@ import mne
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_positive
+from .._geometry import distance_weights, geodesic_weights
 from .._input import EEGData
 from .._layout import Picks
-from ..channels import sphere_directions
-from ._base import AdjacencyTransformer, fill_diagonal
-
-
-def geodesic_weights(positions: np.ndarray) -> np.ndarray:
-    """Weigh each pair by one over its angle on the sphere that fits the cap.
-
-    Parameters
-    ----------
-    positions : ndarray, shape (n_channels, 3)
-        Head coordinates in metres.
-
-    Returns
-    -------
-    ndarray, shape (n_channels, n_channels)
-        In 1/radian. The diagonal is 1.
-    """
-    directions = sphere_directions(positions)
-    angles = fill_diagonal(np.arccos(np.clip(directions @ directions.T, -1, 1)))
-    if angles.min() < 1e-4:
-        i, j = np.argwhere(angles < 1e-4)[0]
-        raise ValueError(
-            f"Channels {i} and {j} (counting from 0) lie at the same place, so their "
-            "weight would be infinite. Drop one, or correct the montage."
-        )
-    return 1 / angles
-
-
-def distance_weights(positions: np.ndarray, delta: float | None = None) -> np.ndarray:
-    """Weigh each pair by ``min(1, delta / distance**2)``, as RGNN does.
-
-    Parameters
-    ----------
-    positions : ndarray, shape (n_channels, 3)
-        Head coordinates in metres.
-    delta : float, optional
-        In square metres. The default gives a fifth of the pairs a weight over 0.1,
-        whatever the size of the cap.
-
-    Returns
-    -------
-    ndarray, shape (n_channels, n_channels)
-        In (0, 1]. The diagonal is 1.
-    """
-    squared = ((positions[:, None] - positions) ** 2).sum(axis=-1)
-    if delta is None:
-        apart = squared[squared > 0]
-        delta = 0.1 * float(np.percentile(apart, 20)) if apart.size else 1.0
-    check_positive("delta", delta)
-    return delta / np.maximum(squared, delta)
+from ._base import AdjacencyTransformer
 
 
 class _SpatialAdjacency(AdjacencyTransformer):

@@ -9,6 +9,7 @@ from torch import Tensor
 from torch.utils.data import Dataset, Subset
 
 Fields = dict[str, Tensor]
+Fetch = Callable[[np.ndarray], Fields]
 
 
 class Tensors(Dataset):
@@ -20,20 +21,22 @@ class Tensors(Dataset):
         The tensors, or a function that makes them for some rows.
     n_rows : int
         The number of epochs.
-    shared : dict of Tensor, optional
+
+    Attributes
+    ----------
+    extra : dict of Tensor
+        Further tensors with one row an epoch.
+    shared : dict of Tensor
         Tensors that every batch gets whole.
+    y : Tensor or None
+        The classes, from 0.
     """
 
-    def __init__(
-        self,
-        fields: Fields | Callable[[np.ndarray], Fields],
-        n_rows: int,
-        shared: Fields | None = None,
-    ) -> None:
+    def __init__(self, fields: Fields | Fetch, n_rows: int) -> None:
         self.fields = fields
         self.n_rows = n_rows
-        self.shared = shared or {}
         self.extra: Fields = {}
+        self.shared: Fields = {}
         self.y: Tensor | None = None
 
     def __len__(self) -> int:
@@ -98,7 +101,14 @@ class Batches:
         self.drop_last = drop_last
         self.undersample = undersample
 
+    def __len__(self) -> int:
+        with torch.random.fork_rng(devices=[]):
+            return len(self._draw())
+
     def __iter__(self) -> Iterator[tuple[Fields, Tensor]]:
+        return map(unwrap(self.dataset)[0].batch, self._draw())
+
+    def _draw(self) -> list[Tensor]:
         base, rows = unwrap(self.dataset)
         if self.undersample:
             classes = [rows[base.y[rows] == k] for k in base.y[rows].unique()]
@@ -112,4 +122,4 @@ class Batches:
                 batches.pop()
             elif len(batches[-1]) == 1:  # Batch norm cannot train on one row.
                 batches[-2:] = [torch.cat(batches[-2:])]
-        return map(base.batch, batches)
+        return batches

@@ -62,12 +62,12 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         self.patience = patience
         self.validation_fraction = validation_fraction
 
-    def _make_input(self) -> Input:
+    def _make_input(self, X: Any) -> Input:
         return FeatureInput(GraphBuilder(DifferentialEntropy()), self.info, self.sfreq)
 
     def _leading_step(self, X: Any) -> GraphBuilder | None:
         """Give the per-epoch step that ``fit`` would apply to X, to run it once."""
-        return self._make_input().builder_for(X)
+        return self._make_input(X).builder_for(X)
 
     def _module_kwargs(self) -> dict[str, Any]:
         return super()._module_kwargs() | {"n_outputs": len(self.classes_)}
@@ -133,7 +133,7 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         else:
             known = self.classes_
         codes = _encode(labels, known)
-        stage = self._make_input() if new else self.input_
+        stage = self._make_input(X) if new else self.input_
         dataset = stage.fit_transform(X) if new else stage.transform(X)
         dataset.y = torch.from_numpy(codes)
         ids = id_table(X, groups)

@@ -122,3 +122,83 @@ class DGCNNClassifier(LearnedGraphClassifier):
         self.drop_prob = drop_prob
         self.l1_penalty = l1_penalty
         self.l2_penalty = l2_penalty
+
+
+class SparseDGCNNClassifier(DGCNNClassifier):
+    """DGCNN with a sparse adjacency, after Zhang et al. (2021).
+
+    Each step of the optimiser, which leaves out the L1 penalty, is followed by the
+    penalty's proximal step: every edge shrinks by ``lr * l1_penalty`` and stops at
+    exactly zero.
+
+    Parameters
+    ----------
+    n_hidden : int, default=32
+        Features a node after the graph filter.
+    n_layers : int, default=2
+        Hops of the graph filter.
+    graph_filter : {"chebyshev", "power"}, default="chebyshev"
+        As in :class:`DGCNNClassifier`.
+    drop_prob : float, default=0.5
+        Dropout before the last layer.
+    l1_penalty : float, default=0.5
+        The strength of the shrinkage. Adam's own steps are about ``lr`` long, so
+        values from 0.1 to 1 matter.
+    l2_penalty : float, default=0.01
+        Weight of the sum of squares of all other parameters.
+    weight_decay : float, default=10.0
+        AdamW's decay of the matrices.
+    lr : float, default=0.001
+        The learning rate.
+    batch_size : int, default=64
+        Epochs of EEG in a training step.
+    max_epochs : int, default=20
+        Passes over the training data.
+    random_state : int, optional
+        Seeds the weights, the order of batches and all other randomness.
+    **kwargs
+        The parameters that all classifiers share; see
+        :class:`~gnneeg.estimators.BaseClassifier`.
+    """
+
+    def __init__(
+        self,
+        *,
+        n_hidden: int = 32,
+        n_layers: int = 2,
+        graph_filter: str = "chebyshev",
+        drop_prob: float = 0.5,
+        l1_penalty: float = 0.5,
+        l2_penalty: float = 0.01,
+        weight_decay: float = 10.0,
+        lr: float = 0.001,
+        batch_size: int = 64,
+        max_epochs: int = 20,
+        random_state: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(
+            n_hidden=n_hidden,
+            n_layers=n_layers,
+            graph_filter=graph_filter,
+            drop_prob=drop_prob,
+            l1_penalty=l1_penalty,
+            l2_penalty=l2_penalty,
+            weight_decay=weight_decay,
+            lr=lr,
+            batch_size=batch_size,
+            max_epochs=max_epochs,
+            random_state=random_state,
+            **kwargs,
+        )
+
+    def _penalize_edges(self, edges: Tensor) -> None:
+        """Leave the penalty to the proximal step."""
+
+    def _after_step(self) -> None:
+        graph, groups = self.module_.graph, self.optimizer_.param_groups
+        # The group's rate, since a scheduler may have changed it.
+        lr = next(
+            g["lr"] for g in groups if any(p is graph.weight for p in g["params"])
+        )
+        graph.project(shrink=lr * self.l1_penalty)

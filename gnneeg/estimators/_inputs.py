@@ -13,7 +13,7 @@ from .._layout import Layout, Picks
 from .._sources import open_source
 from ..exceptions import _warn
 from ..graphs import GraphBuilder
-from ._batches import Fields, Tensors
+from ._batches import Fetch, Fields, Tensors
 
 #: Scaled values are clipped here, so that one artefact cannot rule a batch.
 CLIP = 20.0
@@ -52,7 +52,8 @@ class Scaler:
         return torch.from_numpy(out)
 
 
-def _warn_of_unit() -> None:
+def warn_of_unit() -> None:
+    """Warn that the input is far off the scale of the training data."""
     _warn(
         "X lies far from the values seen in fit, so predictions will be unreliable. "
         "Check that both are in the same unit (volts or microvolts)."
@@ -92,19 +93,18 @@ class Input:
         edges = data.adjacency(slice(None, None, max(1, len(data) // 256)))
         self.graph_scale = None if edges is None else float(np.abs(edges).max()) or 1.0
 
-    def _with_graph(self, fields: Fields, data: EEGData) -> Tensors:
+    def _with_graph(self, fields: Fields | Fetch, data: EEGData) -> Tensors:
         edges = data.adjacency()
         if (edges is None) != (self.graph_scale is None):
             raise ValueError(
                 f"X has {'no' if edges is None else 'an'} adjacency, unlike the "
                 "training data. Build both with the same GraphBuilder."
             )
-        if edges is None:
-            return Tensors(fields, len(data))
-        graph = {"adjacency": as_tensor(edges).div_(self.graph_scale)}
-        if edges.ndim == 2:
-            return Tensors(fields, len(data), shared=graph)
-        return Tensors(fields | graph, len(data))
+        dataset = Tensors(fields, len(data))
+        if edges is not None:
+            place = dataset.shared if edges.ndim == 2 else dataset.extra
+            place["adjacency"] = as_tensor(edges).div_(self.graph_scale)
+        return dataset
 
 
 class FeatureInput(Input):
@@ -161,7 +161,7 @@ class FeatureInput(Input):
             )
         x = self.scaler(data.read())
         if x[:256].abs().median() > CLIP / 2:
-            _warn_of_unit()
+            warn_of_unit()
         return self._with_graph({"x": x}, data)
 
     def sizes(self) -> dict[str, Any]:

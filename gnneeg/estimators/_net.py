@@ -12,15 +12,16 @@ import pandas as pd
 import torch
 from sklearn.utils import Tags, check_random_state
 from skorch import NeuralNet
-from skorch.callbacks import EpochTimer, PrintLog
+from skorch.callbacks import EpochTimer
 from skorch.exceptions import NotInitializedError
 from skorch.utils import TeeGenerator, to_device
 from torch import Tensor
 
-from .._checks import check_count, check_positive, check_range
+from .._checks import check_count, check_option, check_positive, check_range
 from .._ids import wants_groups
 from ..exceptions import DivergenceError
 from ._batches import Batches, Fields, Tensors, is_prepared
+from ._callbacks import QuietLog, Schedule, WeightAverage
 from ._inputs import Input
 
 Losses = dict[str, Tensor]
@@ -44,6 +45,13 @@ class BaseNet(NeuralNet):
         Seeds the weights, the order of batches and all other randomness.
     weight_decay : float, default=0.0
         The optimiser's weight decay. Vectors (biases, norms, edges) are exempt.
+    lr_schedule : {"constant", "cosine", "plateau"}
+        "cosine" falls to zero over ``max_epochs``. "plateau" divides the rate by ten
+        whenever the loss has not fallen for more than five passes.
+    warmup_epochs : float
+        Passes over which the rate first rises from zero.
+    average_weights : bool
+        End each pass at the mean of its steps' weights, which steadies the result.
     info : mne.Info, optional
         Names and places the channels of a bare array.
     sfreq : float, optional
@@ -76,6 +84,9 @@ class BaseNet(NeuralNet):
         max_epochs: int,
         random_state: int | None = None,
         weight_decay: float = 0.0,
+        lr_schedule: str = "constant",
+        warmup_epochs: float = 0,
+        average_weights: bool = False,
         info: mne.Info | None = None,
         sfreq: float | None = None,
         **kwargs: Any,
@@ -94,12 +105,15 @@ class BaseNet(NeuralNet):
         )
         self.random_state = random_state
         self.weight_decay = weight_decay
+        self.lr_schedule = lr_schedule
+        self.warmup_epochs = warmup_epochs
+        self.average_weights = average_weights
         self.info = info
         self.sfreq = sfreq
 
     # What a model provides.
 
-    def _make_input(self) -> Input:
+    def _make_input(self, X: Any) -> Input:
         raise NotImplementedError
 
     def _module_kwargs(self) -> dict[str, Any]:
@@ -120,6 +134,8 @@ class BaseNet(NeuralNet):
         check_positive("lr", self.lr)
         check_count("max_epochs", self.max_epochs, 0)
         check_range("weight_decay", self.weight_decay)
+        check_option("lr_schedule", self.lr_schedule, ("constant", "cosine", "plateau"))
+        check_range("warmup_epochs", self.warmup_epochs)
         if self.batch_size != -1:
             check_count("batch_size", self.batch_size)
 
@@ -218,7 +234,9 @@ class BaseNet(NeuralNet):
     @property
     def _default_callbacks(self) -> list[tuple[str, Any]]:
         # The loop itself averages the losses, whatever their terms are.
-        return [("epoch_timer", EpochTimer()), ("print_log", _QuietLog())]
+        callbacks = [("epoch_timer", EpochTimer()), ("print_log", QuietLog())]
+        scheduled = self.lr_schedule != "constant" or self.warmup_epochs > 0
+        return callbacks + [("schedule", Schedule())] * scheduled
 
     def get_dataset(self, X: Any, y: Any = None) -> Any:
         """Pass X through the gate, and give the tensors that the network reads."""
@@ -245,6 +263,9 @@ class BaseNet(NeuralNet):
             return
         sums: dict[str, float] = {}
         n_rows = n_batches = 0
+        average = (
+            WeightAverage(self.module_) if training and self.average_weights else None
+        )
         for batch in iterator:
             self.notify("on_batch_begin", batch=batch, training=training)
             if self.module_.training != training:
@@ -262,6 +283,10 @@ class BaseNet(NeuralNet):
             for name, value in values.items():
                 sums[name] = sums.get(name, 0.0) + value * size
             n_rows, n_batches = n_rows + size, n_batches + 1
+            if average:
+                average.add()
+        if average:
+            average.apply()
         self.history.record(f"{prefix}_batch_count", n_batches)
         for name, total in sums.items():
             self.history.record(name, total / n_rows)
@@ -360,14 +385,6 @@ class BaseNet(NeuralNet):
             and (name not in defaults or repr(value) != repr(defaults[name]))
         ]
         return f"{type(self).__name__}({', '.join(changed)})"
-
-
-class _QuietLog(PrintLog):
-    """Formats its table only if it will be shown."""
-
-    def on_epoch_end(self, net: NeuralNet, **kwargs: Any) -> None:
-        if net.verbose:
-            super().on_epoch_end(net, **kwargs)
 
 
 def _raised_by_callback(stop: KeyboardInterrupt) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from torch import Tensor, nn
 
-from ..channels import _check_placed, channel_positions
+from ..channels import _check_placed, _complete
 from ..nn._spectral import BandEntropy
 
 ChsInfo = Sequence[Mapping[str, Any]]
@@ -80,14 +80,16 @@ class EEGModule(nn.Module):
         """The channels, like ``info["chs"]``."""
         return self._size("chs_info")
 
-    def _positions(self) -> np.ndarray:
+    def _positions(self, strict: bool = True) -> np.ndarray:
         names = [ch["ch_name"] for ch in self.chs_info]
-        positions = np.array([ch["loc"][:3] for ch in self.chs_info], dtype=float)
-        absent = ~(np.isfinite(positions).all(axis=1) & positions.any(axis=1))
-        if absent.any():
-            positions[absent] = channel_positions(names, strict=False)[absent]
-        _check_placed(names, positions)
+        positions = _complete(names, [ch["loc"][:3] for ch in self.chs_info])
+        if strict:
+            _check_placed(names, positions)
         return positions
+
+    def _is_placed(self) -> bool:
+        known = self._sizes["chs_info"] is not None
+        return known and bool(np.isfinite(self._positions(strict=False)).all())
 
 
 class FrontEnd(nn.Module):

@@ -1,4 +1,5 @@
-from ._basic import Dropout as Dropout
+from ._adapter import DenseAdapter as DenseAdapter
+from ._basic import Dropout as Dropout, reverse_gradient as reverse_gradient
 from ._graph import (
     ChebConv as ChebConv,
     GCNConv as GCNConv,

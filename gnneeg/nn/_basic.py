@@ -33,3 +33,8 @@ class Dropout(nn.Module):
         # Arithmetic, since comparisons are not vectorised: 1 from `level` up, else 0.
         keep = draws.view(x.shape).to(x.dtype).sub_(level - 1).clamp_(0, 1)
         return x * keep.mul_(256 / (256 - level))
+
+
+def reverse_gradient(x: Tensor, strength: float) -> Tensor:
+    """Pass ``x`` on unchanged, and multiply its gradient by ``-strength``."""
+    return x.detach() - strength * (x - x.detach())

@@ -37,6 +37,12 @@ def propagate(operator: Tensor, x: Tensor) -> Tensor:
     return (operator @ flat).view(-1, batch, width).transpose(0, 1)
 
 
+def row_correlation(x: Tensor) -> Tensor:
+    """Give Pearson's correlation of the rows of each matrix; 0 for constant rows."""
+    rows = nn.functional.normalize(x - x.mean(dim=-1, keepdim=True), dim=-1, eps=1e-8)
+    return rows @ rows.mT
+
+
 def _identity(adjacency: Tensor) -> Tensor:
     return torch.eye(
         adjacency.shape[-1], dtype=adjacency.dtype, device=adjacency.device

@@ -1,0 +1,70 @@
+"""The four FACED tasks, with GNN4EEG's folds, grid and penalties."""
+
+from typing import Any
+
+import numpy as np
+from skorch.callbacks import GradientNormClipping
+
+from ._container import EEGGraphs
+from ._ids import subject_codes
+from .exceptions import LeakageWarning, _warn
+from .model_selection import CrossSubjectKFold, IntraSubjectKFold
+from .model_selection._split import Split
+from .preprocessing import LDSSmoother, RunningNormalizer, SubjectScaler
+
+PENALTIES = {"cross-9": 0.005, "cross-2": 0.003, "intra-9": 0.003, "intra-2": 0.001}
+GRID = {"n_hidden": [20, 40, 80], "lr": [1e-4, 1e-3, 1e-2]}
+
+
+class _InnerFolds(CrossSubjectKFold):
+    """Consecutive folds of whole outer folds: 36, 36 and 39 subjects on FACED."""
+
+    def __init__(self, n_splits: int, outer_size: int) -> None:
+        super().__init__(n_splits, consecutive=True)
+        self.outer_size = outer_size
+
+    def _splits(self, X: Any, y: Any, groups: Any) -> list[Split]:
+        subjects = subject_codes(X, groups, "The FACED benchmark")
+        blocks = np.minimum(
+            subjects // self.outer_size, (subjects.max() + 1) // self.outer_size - 1
+        )
+        return super()._splits(X, y, blocks)
+
+
+def folds(task: str, n_subjects: int, n_outer: int, n_inner: int) -> tuple[Any, Any]:
+    """Give the outer and the inner splitter."""
+    if task.startswith("intra"):
+        return IntraSubjectKFold(n_outer), IntraSubjectKFold(n_inner)
+    inner = _InnerFolds(n_inner, max(1, n_subjects // n_outer))
+    return CrossSubjectKFold(n_outer, consecutive=True), inner
+
+
+def preparation(graphs: EEGGraphs) -> list[tuple[str, Any]]:
+    """Give the steps between differential entropy and the model."""
+    assert graphs.metadata is not None
+    scaler = [("scale", SubjectScaler())]
+    if "smoothed" in graphs.metadata:
+        return scaler
+    if "presentation" not in graphs.metadata:
+        _warn(
+            "The viewing order is unknown, so features are normalised in clip order, "
+            "which gives the label away. Put FACED's After_remarks beside the data.",
+            LeakageWarning,
+        )
+    return [("normalize", RunningNormalizer()), ("smooth", LDSSmoother()), *scaler]
+
+
+def configure(model: Any, task: str) -> Any:
+    """Give a classifier the benchmark's settings, as far as it has them."""
+    settings = {
+        "graph_filter": "power",
+        "l1_penalty": PENALTIES[task],
+        "l2_penalty": PENALTIES[task],
+        "weight_decay": 0.0,
+        "drop_prob": 0.5,
+        "batch_size": 256,
+        "max_epochs": 100,
+        "callbacks": [GradientNormClipping(20)],
+    }
+    known = model.get_params(deep=False)
+    return model.set_params(**{k: v for k, v in settings.items() if k in known})

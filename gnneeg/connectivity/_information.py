@@ -1,0 +1,94 @@
+"""Graphs from mutual information."""
+
+import mne
+import numpy as np
+from scipy.special import xlogy
+
+from .._checks import check_count
+from .._input import EEGData
+from .._layout import Picks
+from ._base import AdjacencyTransformer
+
+
+def mutual_information(x: np.ndarray, n_bins: int = 10) -> np.ndarray:
+    """Give the mutual information of all pairs, from their joint histograms.
+
+    Parameters
+    ----------
+    x : ndarray, shape (..., n_channels, n_times)
+        The signal.
+    n_bins : int, default=10
+        Bins of equal width between each channel's minimum and maximum, as
+        ``np.histogram2d`` makes them.
+
+    Returns
+    -------
+    ndarray, shape (..., n_channels, n_channels)
+        In nats. The diagonal is each channel's entropy.
+    """
+    check_count("n_bins", n_bins, 2)
+    *lead, n_channels, n_times = x.shape
+    x = x.reshape(-1, n_channels, n_times).astype(float, copy=False)
+    low = x.min(axis=-1, keepdims=True)
+    width = (x.max(axis=-1, keepdims=True) - low) / n_bins
+    bins = np.zeros(x.shape, dtype=np.intp)
+    for k in range(1, n_bins):
+        bins += x >= low + k * width
+    shares = np.arange(n_times + 1) / n_times
+    entropy_of_count = -xlogy(shares, shares)
+    # Each epoch and channel gets cells of its own, so that one bincount serves a row.
+    cells = n_bins**2
+    placed = bins.swapaxes(0, 1) + cells * np.arange(n_channels * len(x)).reshape(
+        n_channels, -1, 1
+    )
+    joint = np.empty((len(x), n_channels, n_channels))
+    for i in range(n_channels):
+        pairs = placed[: i + 1] + n_bins * bins[:, i]
+        counts = np.bincount(pairs.ravel(), minlength=(i + 1) * len(x) * cells)
+        entropy = entropy_of_count.take(counts).reshape(i + 1, len(x), cells).sum(-1)
+        joint[:, i, : i + 1] = joint[:, : i + 1, i] = entropy.T
+    own = np.einsum("nii->ni", joint)
+    information = np.maximum(own[:, :, None] + own[:, None] - joint, 0)
+    return information.reshape(*lead, n_channels, n_channels)
+
+
+class MutualInformationAdjacency(AdjacencyTransformer):
+    """Mutual information in nats, shape (n_epochs, n_channels, n_channels).
+
+    See :func:`mutual_information`.
+
+    Parameters
+    ----------
+    n_bins : int, default=10
+        Histogram bins a channel.
+    threshold : float, optional
+        Set edges of smaller absolute weight to zero.
+    n_neighbors : int, optional
+        Keep each node's strongest edges only; see :func:`sparsify`.
+    picks : str or list of str, default="eeg"
+        Channel types, of which the good channels are used, or channel names.
+    info : mne.Info, optional
+        Describes the channels and the rate of a bare array.
+    sfreq : float, optional
+        The sampling rate of a bare array, in Hz.
+    """
+
+    def __init__(
+        self,
+        n_bins: int = 10,
+        *,
+        threshold: float | None = None,
+        n_neighbors: int | None = None,
+        picks: Picks = "eeg",
+        info: mne.Info | None = None,
+        sfreq: float | None = None,
+    ) -> None:
+        self.n_bins = n_bins
+        self.threshold = threshold
+        self.n_neighbors = n_neighbors
+        self.picks = picks
+        self.info = info
+        self.sfreq = sfreq
+
+    def _weights(self, x: np.ndarray, data: EEGData) -> np.ndarray:
+        return mutual_information(x, self.n_bins)

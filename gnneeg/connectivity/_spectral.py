@@ -1,0 +1,124 @@
+"""Graphs from mne-connectivity's per-epoch measures."""
+
+import mne
+import numpy as np
+
+from .._checks import check_option, check_positive
+from .._geometry import fill_diagonal
+from .._input import EEGData
+from .._layout import Picks
+from .._spectra import Band, check_bands
+from ._base import AdjacencyTransformer
+
+
+def spectral_connectivity(
+    x: np.ndarray,
+    sfreq: float,
+    method: str = "plv",
+    band: Band = (8.0, 13.0),
+    *,
+    n_cycles: float | None = None,
+) -> np.ndarray:
+    """Average a measure over time and a band, with Morlet wavelets.
+
+    This calls :func:`mne_connectivity.spectral_connectivity_time`.
+
+    Parameters
+    ----------
+    x : ndarray, shape (n_epochs, n_channels, n_times)
+        The signal.
+    sfreq : float
+        The sampling rate in Hz.
+    method : {"plv", "ciplv", "pli", "wpli", "coh"}, default="plv"
+        The measure.
+    band : tuple of float, default=(8, 13)
+        ``(low, high)`` in Hz, sampled in steps of 1 Hz from low.
+    n_cycles : float, optional
+        Cycles a wavelet. The default is 5, or fewer if the epoch is too short.
+
+    Returns
+    -------
+    ndarray, shape (n_epochs, n_channels, n_channels)
+        In [0, 1]. The diagonal is 1, and a flat channel has no other edge.
+    """
+    from mne_connectivity import spectral_connectivity_time
+
+    check_option("method", method, ("plv", "ciplv", "pli", "wpli", "coh"))
+    check_bands({"band": band}, sfreq)
+    check_positive("The lower edge of band", band[0])
+    # A wavelet lasts ten standard deviations, 5 * n_cycles / (pi * f) seconds.
+    most = np.pi / 5 * band[0] * (x.shape[-1] - 2) / sfreq
+    n_cycles = min(5.0, most / 2) if n_cycles is None else n_cycles
+    if not 0 < n_cycles <= most:
+        raise ValueError(
+            f"n_cycles must lie between 0 and {most:.1f} for a wavelet at {band[0]:g} "
+            "Hz to fit into the epoch. Lower it, or use longer epochs."
+        )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        result = spectral_connectivity_time(
+            x - x.mean(axis=-1, keepdims=True),
+            np.arange(*band, dtype=float),
+            method=method,
+            sfreq=sfreq,
+            mode="cwt_morlet",
+            n_cycles=n_cycles,
+            verbose="error",
+        )
+    lower = np.tril(np.nan_to_num(result.get_data("dense")).mean(axis=-1), -1)
+    alive = np.ptp(x, axis=-1) > 0
+    return fill_diagonal((lower + lower.mT) * alive[:, None] * alive[:, :, None])
+
+
+class SpectralAdjacency(AdjacencyTransformer):
+    """Phase coupling within each epoch, shape (n_epochs, n_channels, n_channels).
+
+    See :func:`spectral_connectivity`. It works pair by pair, so it is far slower
+    than :class:`CoherenceAdjacency`.
+
+    Parameters
+    ----------
+    method : {"plv", "ciplv", "pli", "wpli", "coh"}, default="plv"
+        The measure, as mne-connectivity names it.
+    band : tuple of float, default=(8, 13)
+        ``(low, high)`` in Hz to average over, low included and high not.
+    n_cycles : float, optional
+        Cycles a wavelet. The default is 5, or fewer if the epoch is too short.
+    threshold : float, optional
+        Set edges of smaller absolute weight to zero.
+    n_neighbors : int, optional
+        Keep each node's strongest edges only; see :func:`sparsify`.
+    picks : str or list of str, default="eeg"
+        Channel types, of which the good channels are used, or channel names.
+    info : mne.Info, optional
+        Describes the channels and the rate of a bare array.
+    sfreq : float, optional
+        The sampling rate of a bare array, in Hz.
+    """
+
+    _threaded = False  # MNE's log level is global.
+
+    def __init__(
+        self,
+        method: str = "plv",
+        band: Band = (8.0, 13.0),
+        *,
+        n_cycles: float | None = None,
+        threshold: float | None = None,
+        n_neighbors: int | None = None,
+        picks: Picks = "eeg",
+        info: mne.Info | None = None,
+        sfreq: float | None = None,
+    ) -> None:
+        self.method = method
+        self.band = band
+        self.n_cycles = n_cycles
+        self.threshold = threshold
+        self.n_neighbors = n_neighbors
+        self.picks = picks
+        self.info = info
+        self.sfreq = sfreq
+
+    def _weights(self, x: np.ndarray, data: EEGData) -> np.ndarray:
+        return spectral_connectivity(
+            x, data.sfreq, self.method, self.band, n_cycles=self.n_cycles
+        )

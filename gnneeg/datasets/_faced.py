@@ -1,0 +1,177 @@
+"""The FACED emotion data set."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+import scipy.io
+
+from .._checks import check_option
+from .._container import EEGGraphs
+from .._spectra import DEFAULT_BANDS
+from ..exceptions import _warn
+from ..features._entropy import band_pass, gaussian_entropy
+from ._pickles import read_array
+from ._public import PathLike, check_subjects, find_folder
+from ._windows import standard_info, to_epochs
+
+EMOTIONS = (
+    *("anger", "disgust", "fear", "sadness", "neutral"),
+    *("amusement", "inspiration", "joy", "tenderness"),
+)
+_CHANNELS = (
+    "Fp1 Fp2 Fz F3 F4 F7 F8 FC1 FC2 FC5 FC6 Cz C3 C4 T7 T8 CP1 CP2 CP5 CP6 Pz P3 P4 "
+    "P7 P8 PO3 PO4 Oz O1 O2"
+).split()
+_CLIP_EMOTION = np.repeat(np.arange(9), [3, 3, 3, 3, 4, 3, 3, 3, 3])
+_SFREQ, _SECONDS = 250, 30
+
+
+def _clip_entropy(clip: np.ndarray) -> np.ndarray:
+    """Filter a whole clip, then give each second's DE: (second, channel, band)."""
+    seconds = (
+        band_pass(clip, _SFREQ, *band).reshape(len(clip), _SECONDS, _SFREQ)
+        for band in DEFAULT_BANDS.values()
+    )
+    variance = np.stack([s.var(axis=-1).T for s in seconds], axis=-1)
+    return gaussian_entropy(variance)
+
+
+def _read_subject(file: Path, clips: np.ndarray, features: bool) -> np.ndarray:
+    """Give one subject's seconds: (n_clips * 30, 30, samples or bands)."""
+    array = read_array(file)
+    is_signal = array.shape == (28, 32, _SFREQ * _SECONDS)
+    if not is_signal and array.shape[:-1] != (28, 32, _SECONDS):
+        raise ValueError(
+            f"{file} has shape {array.shape}; FACED's files have (28, 32, 7500), or "
+            "(28, 32, 30, n_bands) for features. Check path."
+        )
+    array = array[clips, :30].astype(float, copy=False)
+    if is_signal and features:
+        broken = ~np.isfinite(array).all(axis=-1)
+        array[broken] = 0
+        entropy = np.stack([_clip_entropy(clip) for clip in array])
+        if broken.any():
+            _warn(f"{file.name} holds NaN; those channels' DE is -30, as in GNN4EEG.")
+            entropy.swapaxes(1, 2)[broken] = -30
+        return np.concatenate(entropy)
+    seconds = array.reshape(len(clips), 30, _SECONDS, -1).swapaxes(1, 2)
+    return np.concatenate(seconds) * (1e-6 if is_signal else 1)
+
+
+def _viewing_ranks(folder: Path, subject: int) -> np.ndarray | None:
+    """Give the place of each clip in a subject's viewing order, if it is on disk."""
+    for root in (folder, folder.parent):
+        file = root / "After_remarks" / f"sub{subject:03d}" / "After_remarks.mat"
+        if file.is_file():
+            records = scipy.io.loadmat(file)["After_remark"].ravel()
+            shown = [int(np.ravel(record[2])[0]) for record in records]
+            if sorted(shown) != list(range(1, 29)):
+                raise ValueError(f"{file} does not list each of the 28 clips once.")
+            return np.argsort(shown)
+    return None
+
+
+def _read_finished(file: Path, n_rows: int) -> np.ndarray:
+    """Give the benchmark's features: (subject, second, channel, band)."""
+    try:
+        array = scipy.io.loadmat(file)["de_lds"]
+    except (KeyError, ValueError, scipy.io.matlab.MatReadError) as error:
+        raise ValueError(
+            f"{file} is not a .mat file with a variable de_lds."
+        ) from error
+    if array.ndim != 3 or array.shape[1] != n_rows or array.shape[2] % 30:
+        raise ValueError(
+            f"de_lds in {file} has shape {array.shape}, not (n_subjects, {n_rows}, 30 "
+            "x n_bands). Two classes have 720 rows and nine have 840: check n_classes."
+        )
+    return array.reshape(*array.shape[:2], -1, 30).swapaxes(2, 3)
+
+
+def load_faced(
+    path: PathLike | None = None,
+    n_classes: int = 9,
+    *,
+    subjects: int | Sequence[int] | None = None,
+    features: bool = False,
+) -> tuple[mne.EpochsArray | EEGGraphs, np.ndarray]:
+    """Load FACED in windows of 1 s: 123 subjects, 28 film clips, 30 electrodes.
+
+    The data are by Chen et al. (2023), doi:10.7303/syn50614194, and need
+    registration. The pickles are read without running any code in them.
+
+    Parameters
+    ----------
+    path : path-like, optional
+        The folder of ``sub000.pkl`` and so on, or a .mat file of the benchmark's
+        finished features (``de_lds``). The default is ``faced`` in ``GNNEEG_DATA``.
+    n_classes : {9, 2}, default=9
+        Nine emotions, or negative against positive without the neutral clips.
+    subjects : int or list of int, optional
+        The numbers in the file names. The default is all.
+    features : bool, default=False
+        Give differential entropy by the benchmark's recipe, holding only one
+        subject's signal in memory. As Epochs, all subjects take 6.2 GB.
+
+    Returns
+    -------
+    X : mne.Epochs or EEGGraphs
+        Epochs in volts, or features. The metadata has ``subject``, ``trial`` (the
+        clip, from 1) and ``onset``; and ``presentation``, the viewing order, if the
+        folder ``After_remarks`` lies in or beside ``path``.
+    y : ndarray of int, shape (n_epochs,)
+        Anger, disgust, fear, sadness, neutral, amusement, inspiration, joy and
+        tenderness from 0; or 0 for negative and 1 for positive.
+    """
+    check_option("n_classes", n_classes, (2, 9))
+    clips = np.flatnonzero((_CLIP_EMOTION != 4) | (n_classes == 9))
+    labels = _CLIP_EMOTION[clips] if n_classes == 9 else (clips > 12).astype(int)
+    n_rows = len(clips) * _SECONDS
+    extra: dict[str, object] = {}
+    if path is not None and Path(path).expanduser().is_file():
+        finished = _read_finished(Path(path).expanduser(), n_rows)
+        numbers = check_subjects(subjects, range(len(finished)))
+        data, extra["smoothed"] = np.concatenate(finished[numbers]), True
+    else:
+        folder, files = _find_files(path)
+        numbers = check_subjects(subjects, sorted(files))
+        for k, subject in enumerate(numbers):
+            part = _read_subject(files[subject], clips, features)
+            if k == 0:
+                data = np.empty((len(numbers) * n_rows, *part.shape[1:]))
+            if part.shape[1:] != data.shape[1:]:
+                raise ValueError(
+                    f"{files[subject]} is of another kind than the others."
+                )
+            data[k * n_rows : (k + 1) * n_rows] = part
+        ranks = [_viewing_ranks(folder, subject) for subject in numbers]
+        if known := [r[clips] for r in ranks if r is not None]:
+            if len(known) < len(ranks):
+                raise FileNotFoundError("After_remarks lacks some of the subjects.")
+            extra["presentation"] = np.repeat(np.concatenate(known), _SECONDS)
+    index = [numbers, clips + 1, np.arange(float(_SECONDS))]
+    rows = pd.MultiIndex.from_product(index, names=["subject", "trial", "onset"])
+    metadata = rows.to_frame(index=False).assign(**extra)
+    y = np.tile(np.repeat(labels, _SECONDS), len(numbers))
+    info = standard_info(_CHANNELS, _SFREQ)
+    if data.shape[2] != _SFREQ:
+        return EEGGraphs(data, None, info, metadata), y
+    names = EMOTIONS if n_classes == 9 else ("negative", "positive")
+    return to_epochs(data, info, metadata, y, dict(enumerate(names)))
+
+
+def _find_files(path: PathLike | None) -> tuple[Path, dict[int, Path]]:
+    folder = find_folder(path, "faced")
+    if folder is not None and (folder / "Processed_data").is_dir():
+        folder = folder / "Processed_data"
+    found = [] if folder is None else sorted(folder.glob("sub*.pkl"))
+    files = {int(m[1]): f for f in found if (m := re.match(r"sub(\d+)\.", f.name))}
+    if folder is None or not files:
+        raise FileNotFoundError(
+            "No FACED file (sub000.pkl, ...) was found. Register and download them at "
+            "doi:10.7303/syn50614194, and pass their folder as path."
+        )
+    return folder, files

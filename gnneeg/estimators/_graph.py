@@ -1,0 +1,96 @@
+"""A classifier around any graph layer."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..exceptions import _warn
+from ..models._graphnet import GraphNet
+from ._batches import Tensors
+from ._classifier import BaseClassifier
+
+
+class GraphClassifier(BaseClassifier):
+    """Train any torch-geometric layer, sparse or dense, or a layer of your own.
+
+    The layers run on the absolute weights of the graph that comes with the input.
+    Without one, each electrode links to its four nearest, or to all if positions are
+    unknown. From Epochs, the node features are the differential entropy of five bands.
+
+    Parameters
+    ----------
+    conv : class, callable, str or torch.nn.Module, optional
+        Called as ``conv(n_in, n_out, **conv_kwargs)`` for each layer; a string names
+        a class of ``torch_geometric.nn``. A module is copied and is the only layer.
+        A layer's ``forward`` takes ``(x, edge_index, ...)`` or a dense
+        ``(x, adjacency)``. The default is :class:`gnneeg.nn.GCNConv`.
+    conv_kwargs : dict, optional
+        Further arguments of the layer, such as ``{"heads": 2, "edge_dim": 1}``.
+    n_hidden : int, default=32
+        Features a node after each layer.
+    n_layers : int, default=2
+        The number of layers.
+    drop_prob : float, default=0.5
+        Dropout before the last layer.
+    weight_decay : float, default=5.0
+        AdamW's decay of the matrices.
+    lr : float, default=0.001
+        The learning rate.
+    batch_size : int, default=64
+        Epochs of EEG in a training step.
+    max_epochs : int, default=20
+        Passes over the training data.
+    random_state : int, optional
+        Seeds the weights, the order of batches and all other randomness.
+    **kwargs
+        The parameters that all classifiers share; see
+        :class:`~gnneeg.estimators.BaseClassifier`.
+    """
+
+    _module_class = GraphNet
+    _module_params = ("conv", "conv_kwargs", "n_hidden", "n_layers", "drop_prob")
+
+    def __init__(
+        self,
+        conv: Any = None,
+        *,
+        conv_kwargs: Mapping[str, Any] | None = None,
+        n_hidden: int = 32,
+        n_layers: int = 2,
+        drop_prob: float = 0.5,
+        weight_decay: float = 5.0,
+        lr: float = 0.001,
+        batch_size: int = 64,
+        max_epochs: int = 20,
+        random_state: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(
+            weight_decay=weight_decay,
+            lr=lr,
+            batch_size=batch_size,
+            max_epochs=max_epochs,
+            random_state=random_state,
+            **kwargs,
+        )
+        self.conv = conv
+        self.conv_kwargs = conv_kwargs
+        self.n_hidden = n_hidden
+        self.n_layers = n_layers
+        self.drop_prob = drop_prob
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "conv":  # skorch would take a module here for one to train.
+            vars(self)[name] = value
+        else:
+            super().__setattr__(name, value)
+
+    def on_train_begin(self, net: Any, X: Tensors, **kwargs: Any) -> None:
+        """Warn if the layer cannot tell the given graph from a complete one."""
+        layer, graph = self.module_.convs[0], next(iter(self.get_iterator(X)))[0]
+        edges = graph.get("adjacency")
+        if edges is not None and not layer.uses_weights and edges.all():
+            _warn(
+                f"{type(layer.layer).__name__} ignores edge weights and the graph is "
+                "complete, so the graph has no effect. Sparsify it (n_neighbors=), or "
+                'pass conv_kwargs={"edge_dim": 1} if the layer takes that.'
+            )

@@ -1,0 +1,104 @@
+"""HetEmotionNet."""
+
+from typing import Any
+
+from torch import Tensor
+
+from .._checks import check_range
+from .._layout import Picks
+from .._sources import open_source
+from ..connectivity import MutualInformationAdjacency
+from ..models._hetemotionnet import HetEmotionNet
+from ._classifier import BaseClassifier
+from ._inputs import Input
+from ._net import Losses
+from ._signal_input import SignalInput
+
+
+class HetEmotionNetClassifier(BaseClassifier):
+    """The two-stream heterogeneous graph network of Jia et al. (2021).
+
+    From Epochs it builds each window's mutual-information graph and band features.
+    EEG and other physiological channels are nodes of different types; with EEG alone
+    the graph transformer network has no types to mix and is left out. Given features
+    instead of a signal, only the spectral stream runs.
+
+    Parameters
+    ----------
+    n_hidden : int, default=64
+        Width of the dense layer.
+    n_layers : int, default=3
+        Layers of the graph transformer network.
+    n_steps : int or None, default=32
+        The temporal stream averages a window down to this many steps at most. None
+        keeps every sample, as the paper does, and is far slower.
+    drop_prob : float, default=0.2
+        Dropout on the input of each stream.
+    threshold : float or None, default=0.7
+        Mutual information, in nats, under which there is no edge.
+    picks : str or list of str, default=("eeg", "ecg", "eog", "emg", "gsr", "resp")
+        Channel types, of which the good channels are used, or channel names.
+    l1_penalty : float, default=0.001
+        Weight of the sum of absolute values of all weight matrices.
+    lr : float, default=0.001
+        The learning rate.
+    batch_size : int, default=64
+        Epochs of EEG in a training step.
+    max_epochs : int, default=10
+        Passes over the training data.
+    random_state : int, optional
+        Seeds the weights, the order of batches and all other randomness.
+    **kwargs
+        The parameters that all classifiers share; see
+        :class:`~gnneeg.estimators.BaseClassifier`.
+    """
+
+    _module_class = HetEmotionNet
+    _module_params = ("n_hidden", "n_layers", "n_steps", "drop_prob")
+
+    def __init__(
+        self,
+        *,
+        n_hidden: int = 64,
+        n_layers: int = 3,
+        n_steps: int | None = 32,
+        drop_prob: float = 0.2,
+        threshold: float | None = 0.7,
+        picks: Picks = ("eeg", "ecg", "eog", "emg", "gsr", "resp"),
+        l1_penalty: float = 0.001,
+        lr: float = 0.001,
+        batch_size: int = 64,
+        max_epochs: int = 10,
+        random_state: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(
+            lr=lr,
+            batch_size=batch_size,
+            max_epochs=max_epochs,
+            random_state=random_state,
+            **kwargs,
+        )
+        self.n_hidden = n_hidden
+        self.n_layers = n_layers
+        self.n_steps = n_steps
+        self.drop_prob = drop_prob
+        self.threshold = threshold
+        self.picks = picks
+        self.l1_penalty = l1_penalty
+
+    def _make_input(self, X: Any) -> Input:
+        check_range("l1_penalty", self.l1_penalty)
+        features = super()._make_input(X)
+        if features.builder_for(X) is None:
+            return features
+        described = self.info is not None or open_source(X).info is not None
+        edges = MutualInformationAdjacency(threshold=self.threshold)
+        picks = self.picks if described else "eeg"
+        return SignalInput(self.info, self.sfreq, picks, edges=edges)
+
+    def _backward(self, loss: Tensor, terms: Losses) -> None:
+        loss.backward()
+        for p in self.module_.parameters():
+            if p.ndim == 2 and p.grad is not None:
+                p.grad.add_(p.data.sign(), alpha=self.l1_penalty)

@@ -1,0 +1,187 @@
+"""RGNN, with NodeDAT and EmotionDL."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Self
+
+import pandas as pd
+import torch
+from torch import Tensor
+from torch.nn.functional import cross_entropy, kl_div
+
+from .._checks import check_option
+from .._ids import subject_codes
+from ..models._rgnn import RGNN
+from ._batches import Fields, Tensors
+from ._dgcnn import LearnedGraphClassifier
+from ._label_tables import label_table
+from ._net import Losses
+
+
+class RGNNClassifier(LearnedGraphClassifier):
+    """The regularised graph neural network of Zhong et al. (2020).
+
+    Its signed adjacency starts from the distances between electrodes, with negative
+    edges between the hemispheres, so it needs positions. The absolute weights of a
+    graph that comes with the input multiply it. From Epochs, the node features are
+    the differential entropy of five bands.
+
+    Parameters
+    ----------
+    n_hidden : int, default=64
+        Features a node after the convolution.
+    n_layers : int, default=2
+        Hops of the convolution.
+    drop_prob : float, default=0.5
+        Dropout before the last layer.
+    adversary : {"target", "subjects"}, default="target"
+        What NodeDAT makes the node embeddings blind to. "target": the difference
+        from ``X_target``, if ``fit`` is given any, which is transductive. "subjects":
+        the differences between training subjects, which is inductive.
+    label_distribution : {"seed", "seed-iv", "faced"}, array or dict, optional
+        EmotionDL's soft targets: a published table; an array with a row and a column
+        for each of ``classes_``; or a dict of label to row, columns in its order.
+        Numeric labels meet a published table in sorted order.
+    label_noise : float, default=0.2
+        The epsilon of the tables "seed" and "seed-iv".
+    l1_penalty : float, default=0.001
+        Weight of the sum of absolute edges, each pair counted once.
+    l2_penalty : float, default=0.001
+        Weight of the sum of squares of all other parameters.
+    lr : float, default=0.003
+        The learning rate.
+    batch_size : int, default=64
+        Epochs of EEG in a training step.
+    max_epochs : int, default=20
+        Passes over the training data.
+    random_state : int, optional
+        Seeds the weights, the order of batches and all other randomness.
+    **kwargs
+        The parameters that all classifiers share; see
+        :class:`~gnneeg.estimators.BaseClassifier`.
+
+    Attributes
+    ----------
+    transductive_ : bool
+        Whether ``fit`` was given ``X_target``.
+    """
+
+    _module_class = RGNN
+    _module_params = ("n_hidden", "n_layers", "drop_prob")
+    __metadata_request__fit = {"X_target": True}
+
+    def __init__(
+        self,
+        *,
+        n_hidden: int = 64,
+        n_layers: int = 2,
+        drop_prob: float = 0.5,
+        adversary: str = "target",
+        label_distribution: Any = None,
+        label_noise: float = 0.2,
+        l1_penalty: float = 0.001,
+        l2_penalty: float = 0.001,
+        lr: float = 0.003,
+        batch_size: int = 64,
+        max_epochs: int = 20,
+        random_state: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(
+            lr=lr,
+            batch_size=batch_size,
+            max_epochs=max_epochs,
+            random_state=random_state,
+            **kwargs,
+        )
+        self.n_hidden = n_hidden
+        self.n_layers = n_layers
+        self.drop_prob = drop_prob
+        self.adversary = adversary
+        self.label_distribution = label_distribution
+        self.label_noise = label_noise
+        self.l1_penalty = l1_penalty
+        self.l2_penalty = l2_penalty
+
+    def fit(
+        self, X: Any, y: Any = None, groups: Any = None, X_target: Any = None
+    ) -> Self:
+        """Train the network.
+
+        Parameters
+        ----------
+        X : Epochs, EEGGraphs or array, shape (n_epochs, n_channels, n)
+            The training data.
+        y : array-like, shape (n_epochs,)
+            Labels of any type.
+        groups : array-like, shape (n_epochs,), optional
+            Subject ids, if needed and not in the metadata.
+        X_target : Epochs, EEGGraphs or array, optional
+            Unlabelled data of the people to be tested, of the kind of X.
+
+        Returns
+        -------
+        self
+        """
+        if X_target is not None and self.adversary != "target":
+            raise ValueError('X_target is used only with adversary="target".')
+        return self._fit(X, y, groups, restart=not self.warm_start, X_target=X_target)
+
+    def _module_kwargs(self) -> dict[str, Any]:
+        self.input_.layout.placed()
+        return super()._module_kwargs() | {"n_domains": max(2, len(self.domains_))}
+
+    @contextmanager
+    def _training_on(
+        self, dataset: Tensors, X: Any, ids: pd.DataFrame, **extra: Any
+    ) -> Iterator[None]:
+        check_option("adversary", self.adversary, ("target", "subjects"))
+        if not self.initialized_:
+            self.domains_: list[Any] = []
+            self.transductive_ = False
+            self.label_distribution_ = None
+            if self.label_distribution is not None:
+                table = self.label_distribution, self.classes_, self.label_noise
+                self.label_distribution_ = label_table(*table)
+        if self.adversary == "subjects":
+            subject_codes(ids, None, 'adversary="subjects"')
+            self.domains_ = self.domains_ or ids["subject"].unique().tolist()
+            # A subject new to partial_fit gets -1, which the loss passes over.
+            domain = pd.Index(self.domains_).get_indexer(ids["subject"])
+            dataset.extra["domain"] = torch.tensor(domain)
+        target = extra.get("X_target")
+        self._target_ = None if target is None else self.input_.transform(target)
+        self.transductive_ |= target is not None
+        try:
+            yield
+        finally:
+            del self._target_
+
+    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
+        nodes = self.module_.embed(inputs["x"], inputs.get("adjacency"))
+        logits = self.module_.classify(nodes)
+        terms = {"class_loss": self._class_loss(logits, y)}
+        domain = inputs.get("domain")
+        if self._target_ is not None and self.module_.training:
+            drawn, _ = self._target_.batch(torch.randint(len(self._target_), y.shape))
+            others = self.module_.embed(**{k: v.to(y.device) for k, v in drawn.items()})
+            nodes = torch.cat([nodes, others])
+            domain = torch.cat([torch.zeros_like(y), torch.ones_like(y)])
+        if domain is not None and self.module_.training and (domain >= 0).any():
+            progress = (len(self.history) - 1) / max(1, self.max_epochs - 1)
+            strength = 2 / (1 + math.exp(-10 * min(progress, 1))) - 1
+            guesses = self.module_.discriminate(nodes, strength).flatten(0, 1)
+            truth = domain.repeat_interleave(nodes.shape[1])
+            terms["domain_loss"] = cross_entropy(guesses, truth, ignore_index=-1)
+        return logits, terms
+
+    def _class_loss(self, logits: Tensor, y: Tensor) -> Tensor:
+        if self.label_distribution_ is None:
+            return self.criterion_(logits, y)
+        target = logits.new_tensor(self.label_distribution_)[y]
+        each = kl_div(logits.log_softmax(dim=1), target, reduction="none").sum(dim=1)
+        if self.class_weight_ is None:
+            return each.mean()
+        weights = logits.new_tensor(self.class_weight_)[y]
+        return (each * weights).sum() / weights.sum()

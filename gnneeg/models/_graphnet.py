@@ -1,0 +1,111 @@
+"""A network around any graph layer."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from .._checks import check_count
+from .._geometry import distance_weights, sparsify
+from ..nn._adapter import DenseAdapter
+from ..nn._basic import Dropout
+from ..nn._graph import GCNConv
+from ._base import ChsInfo, EEGModule, FrontEnd
+
+
+def _build(conv: Any, n_in: int, n_out: int, kwargs: Mapping[str, Any]) -> nn.Module:
+    if isinstance(conv, nn.Module):
+        return copy.deepcopy(conv)
+    if isinstance(conv, str):
+        import torch_geometric.nn
+
+        if not hasattr(torch_geometric.nn, conv):
+            raise ValueError(f"torch_geometric.nn has no layer {conv!r}. Check conv.")
+        conv = getattr(torch_geometric.nn, conv)
+    try:
+        return (conv or GCNConv)(n_in, n_out, **kwargs)
+    except TypeError as error:
+        raise ValueError(
+            f"conv could not be called as conv(n_in, n_out, **conv_kwargs): {error}. "
+            "Add what it needs to conv_kwargs, or pass a function of n_in and n_out."
+        ) from error
+
+
+class GraphNet(EEGModule):
+    """Graph layers of any kind, each with a skip connection, then a linear layer.
+
+    Parameters
+    ----------
+    n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq : optional
+        The sizes of the problem, named as in braindecode. What follows from the
+        others may be left out.
+    n_features : int, optional
+        Features a node. If None, the input is the signal and the module computes
+        differential entropy itself, for which it needs ``sfreq``.
+    conv : class, callable, str or torch.nn.Module, optional
+        The layer; see :class:`~gnneeg.estimators.GraphClassifier`.
+    conv_kwargs : dict, optional
+        Further arguments of the layer.
+    n_hidden : int, default=32
+        Features a node after each layer.
+    n_layers : int, default=2
+        The number of layers.
+    drop_prob : float, default=0.5
+        Dropout before the last layer.
+    activation : type, default=torch.nn.ReLU
+        The class of the activation.
+    """
+
+    default_graph: Tensor
+
+    def __init__(
+        self,
+        n_outputs: int | None = None,
+        n_chans: int | None = None,
+        chs_info: ChsInfo | None = None,
+        n_times: int | None = None,
+        input_window_seconds: float | None = None,
+        sfreq: float | None = None,
+        *,
+        n_features: int | None = None,
+        conv: Any = None,
+        conv_kwargs: Mapping[str, Any] | None = None,
+        n_hidden: int = 32,
+        n_layers: int = 2,
+        drop_prob: float = 0.5,
+        activation: type[nn.Module] = nn.ReLU,
+    ) -> None:
+        super().__init__(
+            n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
+        )
+        check_count("n_hidden", n_hidden)
+        check_count("n_layers", n_layers)
+        self.front_end = FrontEnd(self, n_features)
+        graph = torch.ones(self.n_chans, self.n_chans)
+        if self._is_placed():
+            weights = sparsify(distance_weights(self._positions()), n_neighbors=4)
+            graph = torch.from_numpy(weights).float()
+        self.register_buffer("default_graph", graph)
+        self.convs, self.skips = nn.ModuleList(), nn.ModuleList()
+        width = self.front_end.n_features
+        for _ in range(1 if isinstance(conv, nn.Module) else n_layers):
+            layer = DenseAdapter(_build(conv, width, n_hidden, conv_kwargs or {}))
+            # A trial run gives the width, which attention heads may multiply.
+            with torch.no_grad():
+                out = layer.eval()(torch.zeros(1, self.n_chans, width), graph).shape[-1]
+            self.convs.append(layer.train())
+            self.skips.append(nn.Linear(width, out, bias=False))
+            width = out
+        self.activation = activation()
+        self.dropout = Dropout(drop_prob)
+        self.final_layer = nn.Linear(self.n_chans * width, self.n_outputs)
+
+    def forward(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
+        """Give logits. Without ``adjacency``, each node links to its four nearest."""
+        graph = self.default_graph if adjacency is None else adjacency.abs()
+        x = self.front_end(x)
+        for conv, skip in zip(self.convs, self.skips, strict=True):
+            x = self.activation(conv(x, graph) + skip(x))
+        return self.final_layer(self.dropout(x.flatten(1)))
