@@ -39,9 +39,7 @@ def main():
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--n-jobs", type=int, default=2)
     args = parser.parse_args()
-    print(
-        f"{'task':<8}{'model':<24}{'window %':>12}{'pooled %':>10}{'AUC':>7}{'s/fit':>7}"
-    )
+    print(f"{'task':<8}{'model':<24}{'window %':>12}  pooled %    AUC  s/fit")
     for name in args.tasks:
         for model in args.models:
             runs = [run(name, model, seed, args.n_jobs) for seed in range(args.seeds)]

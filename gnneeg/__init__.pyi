@@ -13,10 +13,20 @@ from . import (
 )
 from .estimators import (
     DGCNNClassifier as DGCNNClassifier,
+    DistillationClassifier as DistillationClassifier,
+    ForecastPretrainer as ForecastPretrainer,
+    GCMAEPretrainer as GCMAEPretrainer,
+    GEEGAClassifier as GEEGAClassifier,
+    GEFMClassifier as GEFMClassifier,
+    GEFMPretrainer as GEFMPretrainer,
     GraphClassifier as GraphClassifier,
+    GraphTransformerClassifier as GraphTransformerClassifier,
     HetEmotionNetClassifier as HetEmotionNetClassifier,
+    MHGSLClassifier as MHGSLClassifier,
     RGNNClassifier as RGNNClassifier,
+    SimCLRPretrainer as SimCLRPretrainer,
     SparseDGCNNClassifier as SparseDGCNNClassifier,
+    SSFormerClassifier as SSFormerClassifier,
 )
 from .graphs import EEGGraphs as EEGGraphs, GraphBuilder as GraphBuilder
 

@@ -184,7 +184,10 @@ def check_input(
             'the graphs with GraphBuilder(nodes="signal").'
         )
     if source.info is None and info is not None:
-        source = replace(source, info=_check_info(info, source))
+        # After fit, an array may hold just the chosen channels.
+        chosen = fitted is not None and source.shape[1] == fitted.n_channels
+        if not chosen or source.shape[1] == len(info["ch_names"]):
+            source = replace(source, info=_check_info(info, source))
     rate = _sampling_rate(source, sfreq)
     if source.kind == "features" and picks == "eeg":
         picks = "all"  # Whoever built the graphs has chosen the channels.

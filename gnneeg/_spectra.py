@@ -124,3 +124,9 @@ def floored(power: np.ndarray) -> np.ndarray:
     """
     floor = 1e-14 * power.max(axis=(-2, -1), keepdims=True)
     return np.maximum(power, np.maximum(floor, 1e-100))
+
+
+def bands_below(sfreq: float) -> Bands:
+    """Give the default bands, cut off at the Nyquist frequency."""
+    top, bands = sfreq / 2, DEFAULT_BANDS.items()
+    return {name: (low, min(high, top)) for name, (low, high) in bands if low + 2 < top}

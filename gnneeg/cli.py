@@ -14,6 +14,12 @@ MODELS = {
     "rgnn": "RGNNClassifier",
     "hetemotionnet": "HetEmotionNetClassifier",
     "gcn": "GraphClassifier",
+    "graph-transformer": "GraphTransformerClassifier",
+    "distillation": "DistillationClassifier",
+    "mhgsl": "MHGSLClassifier",
+    "ssformer": "SSFormerClassifier",
+    "gefm": "GEFMClassifier",
+    "geega": "GEEGAClassifier",
 }
 DATASETS = ("simulated", "eegmat", "adhd", "eegbci", "faced")
 FACED_TASKS = ("cross-9", "cross-2", "intra-9", "intra-2")

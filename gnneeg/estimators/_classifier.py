@@ -17,6 +17,7 @@ from .._checks import check_count, check_option, check_range, listing
 from .._ids import id_table, subject_codes
 from .._input import check_classes, check_labels
 from .._sources import count_epochs
+from .._spectra import bands_below
 from ..features import DifferentialEntropy
 from ..graphs import GraphBuilder
 from ._batches import Fields, Tensors, is_prepared
@@ -63,7 +64,8 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         self.validation_fraction = validation_fraction
 
     def _make_input(self, X: Any) -> Input:
-        return FeatureInput(GraphBuilder(DifferentialEntropy()), self.info, self.sfreq)
+        nodes = DifferentialEntropy(bands_below(self._sampling_rate(X)))
+        return FeatureInput(GraphBuilder(nodes), self.info, self.sfreq)
 
     def _leading_step(self, X: Any) -> GraphBuilder | None:
         """Give the per-epoch step that ``fit`` would apply to X, to run it once."""

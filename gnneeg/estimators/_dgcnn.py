@@ -114,7 +114,7 @@ class DGCNNClassifier(LearnedGraphClassifier):
             max_epochs=max_epochs,
             random_state=random_state,
             weight_decay=weight_decay,
-            **kwargs,
+            **({"average_weights": True} | kwargs),
         )
         self.n_hidden = n_hidden
         self.n_layers = n_layers

@@ -70,7 +70,7 @@ class GraphClassifier(BaseClassifier):
             batch_size=batch_size,
             max_epochs=max_epochs,
             random_state=random_state,
-            **kwargs,
+            **({"average_weights": True} | kwargs),
         )
         self.conv = conv
         self.conv_kwargs = conv_kwargs

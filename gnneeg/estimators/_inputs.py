@@ -122,7 +122,9 @@ class FeatureInput(Input):
         kind = open_source(X).kind
         if kind == "features" or (kind == "array" and self.sfreq is None):
             return None
-        return clone(self.builder).set_params(info=self.info, sfreq=self.sfreq)
+        return clone(self.builder).set_params(
+            info=self.info, sfreq=self.sfreq, picks=self.picks
+        )
 
     def fit_transform(self, X: Any) -> Tensors:
         """Learn channels and scales from X, and prepare it."""
@@ -131,7 +133,7 @@ class FeatureInput(Input):
         if builder is not None:
             self.builder = builder.fit(X)
             X = builder.transform(X)
-        data = check_input(X, info=self.info)
+        data = check_input(X, info=self.info, picks=self.picks)
         sample = data.sample(2**18)
         if data.source.kind == "array" and _looks_like_signal(sample):
             _warn(

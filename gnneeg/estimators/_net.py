@@ -1,5 +1,6 @@
 """The one training loop, on skorch."""
 
+import copy
 import dis
 import math
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ import mne
 import numpy as np
 import pandas as pd
 import torch
+from sklearn.base import clone
 from sklearn.utils import Tags, check_random_state
 from skorch import NeuralNet
 from skorch.callbacks import EpochTimer
@@ -19,12 +21,16 @@ from torch import Tensor
 
 from .._checks import check_count, check_option, check_positive, check_range
 from .._ids import wants_groups
+from .._sources import is_epochs_list, open_source
 from ..exceptions import DivergenceError
 from ._batches import Batches, Fields, Tensors, is_prepared
 from ._callbacks import QuietLog, Schedule, WeightAverage
 from ._inputs import Input
 
 Losses = dict[str, Tensor]
+
+# The other fields of a training batch serve the loss alone.
+_MODULE_INPUTS = ("x", "adjacency", "covariates", "present")
 
 
 class BaseNet(NeuralNet):
@@ -130,6 +136,19 @@ class BaseNet(NeuralNet):
     def _after_step(self) -> None:
         """Act once the optimiser has stepped."""
 
+    def _frozen(self) -> list[torch.nn.Module]:
+        """Give the parts of the module that do not learn."""
+        return []
+
+    def _load_pretrained(self) -> None:
+        """Copy earlier weights into the new module."""
+
+    def _sampling_rate(self, X: Any) -> float:
+        """Give the lowest sampling rate in X, or infinity if it has none."""
+        infos = [p.info for p in X] if is_epochs_list(X) else [open_source(X).info]
+        rates = [info["sfreq"] for info in (*infos, self.info) if info is not None]
+        return self.sfreq or min(rates, default=math.inf)
+
     def _check_params(self) -> None:
         check_positive("lr", self.lr)
         check_count("max_epochs", self.max_epochs, 0)
@@ -146,6 +165,9 @@ class BaseNet(NeuralNet):
         if not self.initialized_:
             self.seed_ = int(check_random_state(self.random_state).randint(2**31))
             self.initialize()
+            self.initialized_ = False
+            self._load_pretrained()
+            self.initialized_ = True
         train, valid = self._split(dataset, ids)
         sets = {"dataset_train": train, "dataset_valid": valid}
         batches = self.get_iterator(train, training=True)
@@ -206,7 +228,14 @@ class BaseNet(NeuralNet):
         """Build the module from the sizes of the data and the parameters."""
         kwargs = self._module_kwargs() | self.get_params_for("module")
         self.module_ = self.initialized_instance(self.module, kwargs)
+        for part in self._frozen():
+            part.requires_grad_(False)
         return self
+
+    def _set_training(self, training: bool = True) -> None:
+        super()._set_training(training)
+        for part in self._frozen():
+            part.eval()  # Or its batch norms would go on learning.
 
     def get_params_for_optimizer(
         self, prefix: str, named_parameters: Any
@@ -363,12 +392,22 @@ class BaseNet(NeuralNet):
 
     def infer(self, x: Fields, **_: Any) -> Tensor:
         """Run the module on a batch."""
-        return self.module_(**{k: v.to(self.device) for k, v in x.items()})
+        read = (name for name in x if name in _MODULE_INPUTS)
+        return self.module_(**{name: x[name].to(self.device) for name in read})
 
     @property
     def ch_names_(self) -> list[str] | None:
         """The channels chosen at ``fit``."""
         return self.input_.layout.ch_names
+
+    def __sklearn_clone__(self) -> Self:
+        # Fitted networks among the parameters are shared, not reset: none is changed.
+        params = self.get_params(deep=False)
+        kept = {k: params.pop(k) for k in ("pretrained", "teacher") if k in params}
+        twin = type(self)(**clone(params, safe=False), **kept)
+        if hasattr(self, "_metadata_request"):
+            twin._metadata_request = copy.deepcopy(self._metadata_request)
+        return twin
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

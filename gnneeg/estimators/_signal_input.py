@@ -5,6 +5,7 @@ from typing import Any
 
 import mne
 import numpy as np
+import pandas as pd
 import torch
 from scipy.signal import resample_poly
 from sklearn.base import clone
@@ -14,7 +15,7 @@ from .._layout import Picks
 from .._transformer import SignalTransformer
 from ..graphs import GraphBuilder
 from ._batches import Fields, Tensors
-from ._inputs import CLIP, Input, warn_of_unit
+from ._inputs import CLIP, Input, Scaler, warn_of_unit
 
 #: Data on disk is read anew for each batch if it would take more bytes than this.
 MAX_PRELOAD = 2**27
@@ -39,6 +40,8 @@ class SignalInput(Input):
         Faster signals are resampled to this rate in Hz.
     edges : transformer or "refuse", optional
         Makes a graph where the input brings none; or the network cannot use one.
+    covariates : list of str, optional
+        Metadata columns to pass on, standardised.
     """
 
     def __init__(
@@ -49,10 +52,12 @@ class SignalInput(Input):
         *,
         max_sfreq: float | None = None,
         edges: SignalTransformer | str | None = None,
+        covariates: list[str] | None = None,
     ) -> None:
         super().__init__(info, sfreq, picks)
         self.max_sfreq = max_sfreq
         self.edges = edges
+        self.covariates = covariates or []
 
     @property
     def rate(self) -> float | None:
@@ -121,6 +126,12 @@ class SignalInput(Input):
         self.n_times = sample.shape[-1]
         self._learn_scale(sample)
         self._learn_graph(data)
+        if self.covariates:
+            values = self._covariates(data)
+            spread = values.std(axis=0)
+            self.covariate_scaler = Scaler(
+                values.mean(axis=0), np.where(spread > 0, spread, np.inf)
+            )
         return self._tensors(data)
 
     def transform(self, X: Any) -> Tensors:
@@ -138,17 +149,38 @@ class SignalInput(Input):
             warn_of_unit()
         return self._tensors(data)
 
-    def _tensors(self, data: EEGData) -> Tensors:
-        size = 4 * len(data) * self.layout.n_channels * self.n_times
-        if data.source.in_memory or size <= MAX_PRELOAD:
-            return self._with_graph(
-                {"x": torch.from_numpy(data.map(self._scaled))}, data
+    def _covariates(self, data: EEGData) -> np.ndarray:
+        table = data.metadata
+        for name in self.covariates:
+            if table is None or name not in table:
+                raise ValueError(
+                    f"X has no covariate {name!r}. Add it to epochs.metadata."
+                )
+            bad = ~np.isfinite(
+                pd.to_numeric(table[name], errors="coerce").to_numpy(float)
             )
+            if bad.any():
+                raise ValueError(
+                    f"Covariate {name!r} of epoch {bad.argmax()} is missing or not a "
+                    "number. Fill it in, or code it as numbers."
+                )
+        assert table is not None
+        return table[self.covariates].to_numpy(float)
 
+    def _tensors(self, data: EEGData) -> Tensors:
         def fetch(rows: np.ndarray) -> Fields:
             return {"x": torch.from_numpy(self._scaled(data.read(rows).astype(float)))}
 
-        return self._with_graph(fetch, data)
+        size = 4 * len(data) * self.layout.n_channels * self.n_times
+        if data.source.in_memory or size <= MAX_PRELOAD:
+            dataset = self._with_graph(
+                {"x": torch.from_numpy(data.map(self._scaled))}, data
+            )
+        else:
+            dataset = self._with_graph(fetch, data)
+        if self.covariates:
+            dataset.extra["covariates"] = self.covariate_scaler(self._covariates(data))
+        return dataset
 
     def sizes(self) -> dict[str, Any]:
         """Give the arguments that tell a module the size of its input."""

@@ -2,6 +2,7 @@
 
 from .._spectra import DEFAULT_BANDS
 from ._entropy import DifferentialEntropy, differential_entropy
+from ._images import SpectralTopomaps, Spectrograms, spectral_topomaps, spectrograms
 from ._power import BandPower, PowerSpectrum, band_power, power_spectrum
 
 __all__ = [
@@ -9,7 +10,11 @@ __all__ = [
     "BandPower",
     "DifferentialEntropy",
     "PowerSpectrum",
+    "SpectralTopomaps",
+    "Spectrograms",
     "band_power",
     "differential_entropy",
     "power_spectrum",
+    "spectral_topomaps",
+    "spectrograms",
 ]

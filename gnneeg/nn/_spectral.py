@@ -5,16 +5,33 @@ import math
 import torch
 from torch import Tensor, nn
 
-from .._spectra import DEFAULT_BANDS, Bands, band_bins, density_scale, segmenting
+from .._spectra import Bands, band_bins, bands_below, density_scale, segmenting
 
 
-def bands_below(sfreq: float) -> Bands:
-    """Give the default bands, cut off at the Nyquist frequency."""
-    nyquist = sfreq / 2
-    bands = DEFAULT_BANDS.items()
-    return {
-        n: (low, min(high, nyquist)) for n, (low, high) in bands if low + 2 < nyquist
-    }
+class SegmentPower(nn.Module):
+    """The power density of Welch's segments: 1 s long, and overlapping by half."""
+
+    window: Tensor
+    scale: Tensor
+
+    def __init__(self, sfreq: float, n_times: int) -> None:
+        super().__init__()
+        self.n_fft, self.hop = segmenting(n_times, sfreq, 1.0, 0.5)
+        scale = torch.from_numpy(density_scale(sfreq, self.n_fft)).float()
+        self.register_buffer("window", torch.hann_window(self.n_fft), persistent=False)
+        self.register_buffer("scale", scale, persistent=False)
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Map (batch, n_chans, n_times) to (batch, n_chans, n_segments, n_bins)."""
+        segments = x.unfold(-1, self.n_fft, self.hop)
+        spectra = torch.fft.rfft((segments - segments.mean(-1, True)) * self.window)
+        return (spectra.real**2 + spectra.imag**2) * self.scale
+
+
+def floored_log(power: Tensor) -> Tensor:
+    """Take logarithms, with a floor 140 dB under each sample's largest value."""
+    top = power.detach().amax(dim=tuple(range(1, power.ndim)), keepdim=True)
+    return torch.maximum(power, (1e-14 * top).clamp(min=1e-36)).log()
 
 
 class BandEntropy(nn.Module):
@@ -30,25 +47,19 @@ class BandEntropy(nn.Module):
         Name to ``(low, high)`` in Hz. The default is delta to gamma.
     """
 
-    window: Tensor
     weights: Tensor
 
     def __init__(self, sfreq: float, n_times: int, bands: Bands | None = None) -> None:
         super().__init__()
-        self.n_fft, self.hop = segmenting(n_times, sfreq, 1.0, 0.5)
-        bins = band_bins(bands or bands_below(sfreq), sfreq, self.n_fft)
-        scale = torch.from_numpy(density_scale(sfreq, self.n_fft) * sfreq / self.n_fft)
-        weights = torch.zeros(len(scale), len(bins))
+        self.power = SegmentPower(sfreq, n_times)
+        bins = band_bins(bands or bands_below(sfreq), sfreq, self.power.n_fft)
+        weights = torch.zeros(len(self.power.scale), len(bins))
         for column, band in enumerate(bins):
-            weights[band, column] = scale[band].float()
-        self.register_buffer("window", torch.hann_window(self.n_fft), persistent=False)
+            weights[band, column] = sfreq / self.power.n_fft
         self.register_buffer("weights", weights, persistent=False)
         self.n_bands = len(bins)
 
     def forward(self, x: Tensor) -> Tensor:
         """Map (batch, n_chans, n_times) to (batch, n_chans, n_bands), in nats."""
-        segments = x.unfold(-1, self.n_fft, self.hop)
-        spectra = torch.fft.rfft((segments - segments.mean(-1, True)) * self.window)
-        power = (spectra.real**2 + spectra.imag**2).mean(dim=-2) @ self.weights
-        floor = (1e-14 * power.detach().amax(dim=(-2, -1), keepdim=True)).clamp(1e-36)
-        return 0.5 * torch.log(2 * math.pi * math.e * torch.maximum(power, floor))
+        power = self.power(x).mean(dim=-2) @ self.weights
+        return 0.5 * (math.log(2 * math.pi * math.e) + floored_log(power))

@@ -1,0 +1,258 @@
+"""Distilling a dense cap into a few electrodes."""
+
+import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Self
+
+import pandas as pd
+import torch
+from torch import Tensor, nn
+
+from .._checks import check_option, check_positive, check_range
+from .._input import check_input
+from .._layout import find_channels
+from ..nn import _distillation as losses
+from ..preprocessing._pick import Channels
+from ._batches import Batches, Fields, Tensors
+from ._gcmae import GCMAEPretrainer, spectrum_input, student_columns
+from ._graph_transformer import EncoderClassifier, GraphTransformerClassifier
+from ._inputs import Input
+from ._net import Losses
+from ._pretrainer import fitted_net
+
+# What the teacher and the lone student take over from the distillation.
+_SHARED = (
+    *("encoder", "drop_prob", "lr", "batch_size", "max_epochs", "random_state"),
+    *("weight_decay", "lr_schedule", "warmup_epochs", "average_weights", "device"),
+    *(
+        "class_weight",
+        "undersample",
+        "patience",
+        "validation_fraction",
+        "info",
+        "sfreq",
+    ),
+)
+
+
+class DistillationClassifier(EncoderClassifier):
+    """Train a teacher on a dense cap, and from it a student on a few electrodes.
+
+    This is the fine-tuning stage of EEG-DisGCMAE (Wei et al.). ``fit`` takes dense
+    data. ``predict`` needs only the student's electrodes, in any order. The student's
+    loss is cross-entropy, plus a term on the teacher's logits and one on its graph.
+
+    Parameters
+    ----------
+    student_channels : list of str, str or int, optional
+        As in :class:`~gnneeg.preprocessing.PickChannels`. The default is those of
+        ``pretrained``, or else half of the electrodes, evenly spread.
+    pretrained : GCMAEPretrainer, optional
+        A fitted one. Teacher and student start from it, and it decides their encoders.
+    freeze : bool, default=False
+        Train only the last layer of each.
+    teacher : GraphTransformerClassifier, optional
+        A fitted teacher to use instead of training one. Like ``pretrained``, it must
+        not have seen the test subjects.
+    encoder : {"transformer", "dgcnn"}, default="transformer"
+        The kind of both encoders.
+    teacher_size, student_size : {"micro", "tiny", "large"}, default="micro"
+        2 layers of 32 features, or the paper's 4 of 64 or 8 of 128.
+    drop_prob : float, default=0.1
+        Dropout in each layer and before the last.
+    logit_weight : float, default=1.0
+        Weight of the logit distillation.
+    temperature : float, default=2.0
+        Softens the logits.
+    topology : {"gtd", "lsp", "gcrd"}, default="gtd"
+        The paper's graph topology distillation, local structure preservation, or
+        contrast between the nodes of the two networks.
+    topology_weight : float, default=0.001
+        Weight of that term.
+    kernel : {"linear", "euclidean", "polynomial", "rbf"}, default="linear"
+        The similarity of two nodes; see :func:`gnneeg.nn.node_kernel`.
+    threshold : float, default=0.3
+        Edges count from this strength, on a scale of 0 to 1.
+    weight_decay : float, default=3.0
+        AdamW's decay of the matrices.
+    lr : float, default=0.001
+        The learning rate.
+    batch_size : int, default=64
+        Epochs of EEG in a training step.
+    max_epochs : int, default=10
+        Passes over the training data.
+    random_state : int, optional
+        Seeds the weights, the order of batches and all other randomness.
+    **kwargs
+        The parameters that all classifiers share; see
+        :class:`~gnneeg.estimators.BaseClassifier`.
+
+    Attributes
+    ----------
+    teacher_ : GraphTransformerClassifier
+        The teacher.
+    """
+
+    _branch = "student"
+    _module_params = ("encoder", "drop_prob")
+
+    def __init__(
+        self,
+        student_channels: Channels | None = None,
+        *,
+        pretrained: GCMAEPretrainer | None = None,
+        freeze: bool = False,
+        teacher: GraphTransformerClassifier | None = None,
+        encoder: str = "transformer",
+        teacher_size: str = "micro",
+        student_size: str = "micro",
+        drop_prob: float = 0.1,
+        logit_weight: float = 1.0,
+        temperature: float = 2.0,
+        topology: str = "gtd",
+        topology_weight: float = 0.001,
+        kernel: str = "linear",
+        threshold: float = 0.3,
+        weight_decay: float = 3.0,
+        lr: float = 0.001,
+        batch_size: int = 64,
+        max_epochs: int = 10,
+        random_state: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(
+            weight_decay=weight_decay,
+            lr=lr,
+            batch_size=batch_size,
+            max_epochs=max_epochs,
+            random_state=random_state,
+            **({"average_weights": True} | kwargs),
+        )
+        self.student_channels = student_channels
+        self.pretrained = pretrained
+        self.freeze = freeze
+        self.teacher = teacher
+        self.encoder = encoder
+        self.teacher_size = teacher_size
+        self.student_size = student_size
+        self.drop_prob = drop_prob
+        self.logit_weight = logit_weight
+        self.temperature = temperature
+        self.topology = topology
+        self.topology_weight = topology_weight
+        self.kernel = kernel
+        self.threshold = threshold
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        check_option("topology", self.topology, ("gtd", "lsp", "gcrd"))
+        check_option("kernel", self.kernel, losses.KERNELS)
+        check_range("logit_weight", self.logit_weight)
+        check_range("topology_weight", self.topology_weight)
+        check_range("threshold", self.threshold, 0, 1)
+        check_positive("temperature", self.temperature)
+
+    def _leading_step(self, X: Any) -> Any:
+        return spectrum_input(self, X).builder_for(X) if self.teacher is None else None
+
+    def _make_input(self, X: Any) -> Input:
+        channels, source = (
+            self.student_channels,
+            fitted_net(self.pretrained, GCMAEPretrainer),
+        )
+        if channels is None and source is not None:
+            channels = source.student_channels_
+        dense = check_input(X, info=self.info, sfreq=self.sfreq).layout
+        stage = spectrum_input(self, X)
+        stage.picks = dense.subset(student_columns(channels, dense)).names()
+        return stage
+
+    def _alone(self, size: str, **params: Any) -> GraphTransformerClassifier:
+        shared = {name: getattr(self, name) for name in _SHARED}
+        return GraphTransformerClassifier(size=size, **(shared | params))
+
+    def _module_kwargs(self) -> dict[str, Any]:
+        return {"size": self.student_size} | super()._module_kwargs()
+
+    def initialize_module(self) -> Self:
+        """Build the student, and for G-CRD its map to the teacher's width."""
+        super().initialize_module()
+        if self.topology == "gcrd":
+            widths = self.module_.encoder.width, self.teacher_.module_.encoder.width
+            self.projector_ = nn.Linear(*widths)
+        return self
+
+    @contextmanager
+    def _training_on(
+        self, dataset: Tensors, X: Any, ids: pd.DataFrame, **extra: Any
+    ) -> Iterator[None]:
+        assert dataset.y is not None
+        teacher = fitted_net(self.teacher, GraphTransformerClassifier, "teacher")
+        if teacher is None:
+            start = {"pretrained": self.pretrained, "freeze": self.freeze}
+            teacher = (
+                self.teacher_
+                if self.initialized_
+                else self._alone(self.teacher_size, **start)
+            )
+            teacher.partial_fit(X, self.classes_[dataset.y.numpy()], self.classes_, ids)
+        if list(teacher.classes_) != list(self.classes_):
+            raise ValueError("teacher was fitted on other classes than y has.")
+        self.teacher_ = teacher
+        dataset.extra |= self._lessons(X)
+        yield
+
+    @torch.no_grad()
+    def _lessons(self, X: Any) -> Fields:
+        """Run the teacher once: it is fixed while the student learns."""
+        teacher, parts = self.teacher_, []
+        kept = torch.tensor(
+            find_channels(teacher.ch_names_, self.input_.layout.names())
+        )
+        for inputs, _ in Batches(teacher.get_dataset(X), 256):
+            moved = {name: value.to(teacher.device) for name, value in inputs.items()}
+            logits, nodes, graph = (v.cpu() for v in teacher.module_.analyze(**moved))
+            edges = losses.strong_edges(graph, self.threshold)
+            parts.append((logits, nodes[:, kept], losses.positive_pairs(edges, kept)))
+        names = "teacher_logits", "teacher_nodes", "positives"
+        return dict(zip(names, map(torch.cat, zip(*parts, strict=True)), strict=True))
+
+    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
+        logits, nodes, graph = self.module_.analyze(
+            inputs["x"], inputs.get("adjacency")
+        )
+        terms = {"class_loss": self.criterion_(logits, y)}
+        if not self.module_.training:
+            return logits, terms
+        if self.logit_weight:
+            both = logits, inputs["teacher_logits"]
+            loss = losses.logit_distillation_loss(*both, self.temperature)
+            terms["logit_loss"] = self.logit_weight * loss
+        if self.topology_weight:
+            loss = self._topology_loss(nodes, graph, inputs)
+            terms["topology_loss"] = self.topology_weight * loss
+        return logits, terms
+
+    def _topology_loss(self, nodes: Tensor, graph: Tensor, inputs: Fields) -> Tensor:
+        taught = inputs["teacher_nodes"], inputs["positives"]
+        if self.topology == "gcrd":
+            return losses.node_contrast_loss(self.projector_(nodes), taught[0])
+        if self.topology == "lsp":
+            return losses.local_structure_loss(nodes, *taught, self.kernel)
+        edges = losses.strong_edges(graph, self.threshold)
+        return losses.topology_distillation_loss(nodes, *taught, edges, self.kernel)
+
+    @property
+    def student_(self) -> GraphTransformerClassifier:
+        """A copy of the student, as a classifier that holds nothing of the teacher."""
+        self.check_is_fitted()
+        built = self._module_kwargs()
+        student = self._alone(built["size"], encoder=built["encoder"])
+        student.set_params(
+            **{f"module__{k}": v for k, v in self.get_params_for("module").items()}
+        )
+        for name in ("input_", "classes_", "class_weight_", "seed_"):
+            setattr(student, name, copy.deepcopy(getattr(self, name)))
+        student.initialize().module_.load_state_dict(self.module_.state_dict())
+        return student

@@ -1,0 +1,149 @@
+"""GEEGA, with its Git loss and gradient alignment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from .._checks import check_range
+from ..models._geega import GEEGA
+from ..nn._losses import git_loss, pareto_align
+from ._batches import Fields
+from ._classifier import BaseClassifier
+from ._inputs import Input
+from ._net import Losses
+from ._signal_input import SignalInput
+
+
+class GEEGAClassifier(BaseClassifier):
+    """GEEGA: transformers on scalp maps and on spectrograms, fused by a graph network.
+
+    It reads the signal and makes both images itself. Its graph joins embeddings, not
+    electrodes, so it refuses an adjacency. In ``history``, ``train_conflict`` is the
+    share of steps and encoders in which the gradients of the fused loss and of the
+    branch's own opposed each other, before any alignment.
+
+    Parameters
+    ----------
+    size : {"small", "paper"}, default="small"
+        One layer of 32 features in each transformer, or the published three of 512.
+    views : sequence of str, default=("topomap", "spectrogram")
+        The images used.
+    git_weight : float, default=0.01
+        Weight of the Git loss on each of the embeddings; 0 for none.
+    align : bool, default=True
+        Where an encoder's two gradients conflict, follow their Pareto combination.
+    learn_graph : bool, default=False
+        Learn the fusion's adjacency. The paper's is complete and fixed.
+    drop_prob : float, default=0.25
+        Dropout in the heads; the transformers and the fusion get 0.4 of it.
+    weight_decay : float, default=1.0
+        AdamW's decay of the matrices.
+    lr_schedule : {"constant", "cosine", "plateau"}, default="plateau"
+        The course of the learning rate; see :class:`BaseNet`.
+    warmup_epochs : float, default=2
+        Passes over which the rate first rises. The paper has 5 of 25.
+    lr : float, default=0.001
+        The learning rate.
+    batch_size : int, default=64
+        Epochs of EEG in a training step.
+    max_epochs : int, default=10
+        Passes over the training data.
+    random_state : int, optional
+        Seeds the weights, the order of batches and all other randomness.
+    **kwargs
+        The parameters that all classifiers share; see
+        :class:`~gnneeg.estimators.BaseClassifier`.
+    """
+
+    _module_class = GEEGA
+    _module_params = ("size", "views", "learn_graph", "drop_prob")
+
+    def __init__(
+        self,
+        *,
+        size: str = "small",
+        views: Sequence[str] = ("topomap", "spectrogram"),
+        git_weight: float = 0.01,
+        align: bool = True,
+        learn_graph: bool = False,
+        drop_prob: float = 0.25,
+        weight_decay: float = 1.0,
+        lr_schedule: str = "plateau",
+        warmup_epochs: float = 2,
+        lr: float = 0.001,
+        batch_size: int = 64,
+        max_epochs: int = 10,
+        random_state: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(
+            weight_decay=weight_decay,
+            lr_schedule=lr_schedule,
+            warmup_epochs=warmup_epochs,
+            lr=lr,
+            batch_size=batch_size,
+            max_epochs=max_epochs,
+            random_state=random_state,
+            **({"average_weights": True} | kwargs),
+        )
+        self.size = size
+        self.views = views
+        self.git_weight = git_weight
+        self.align = align
+        self.learn_graph = learn_graph
+        self.drop_prob = drop_prob
+
+    def _make_input(self, X: Any) -> Input:
+        check_range("git_weight", self.git_weight)
+        return SignalInput(self.info, self.sfreq, max_sfreq=128.0, edges="refuse")
+
+    def _module_kwargs(self) -> dict[str, Any]:
+        layout = self.input_.layout
+        if "topomap" in self.views:
+            layout.placed()
+        if layout.sfreq is None:
+            raise ValueError(
+                "GEEGA needs the sampling rate. Pass Epochs, or set sfreq=."
+            )
+        return super()._module_kwargs()
+
+    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
+        module = self.module_
+        embedded = module.embed(inputs["x"])
+        logits = module.final_layer(embedded["fused"])
+        terms = {"fused_loss": self.criterion_(logits, y)}
+        for view, head in module.heads.items():
+            terms[f"{view}_loss"] = self.criterion_(head(embedded[view]), y)
+        if self.git_weight:
+            pairs = zip(embedded.values(), module.centers, strict=True)
+            total = torch.stack([git_loss(e, centers, y) for e, centers in pairs]).sum()
+            terms["git_loss"] = self.git_weight * total
+        return logits, terms
+
+    def _backward(self, loss: Tensor, terms: Losses) -> None:
+        corrections, conflicts = [], []
+        for view, encoder in self.module_.encoders.items():
+            weights = list(encoder.parameters())
+            fused, own = (
+                torch.cat(
+                    [
+                        g.flatten()
+                        for g in torch.autograd.grad(
+                            terms[name], weights, retain_graph=True
+                        )
+                    ]
+                )
+                for name in ("fused_loss", f"{view}_loss")
+            )
+            conflicts.append(fused @ own <= 0)
+            if self.align and conflicts[-1]:
+                change = (pareto_align(fused, own) - fused - own).split(
+                    [w.numel() for w in weights]
+                )
+                corrections += zip(weights, change, strict=True)
+        loss.backward()
+        for weight, change in corrections:
+            weight.grad += change.view_as(weight)
+        terms["conflict"] = torch.stack(conflicts).float().mean()

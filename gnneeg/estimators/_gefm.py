@@ -1,0 +1,308 @@
+"""GEFM, and its masked contrastive pre-training."""
+
+from typing import Any
+
+import numpy as np
+from torch import Tensor, nn
+
+from .._checks import check_count, check_positive, check_range, listing
+from .._input import check_input
+from ..channels import CHANNELS_1020, standard_name
+from ..exceptions import _warn
+from ..models._gefm import GEFM, GEFMBackbone, bendr_sources
+from ._batches import Fields
+from ._bendr_weights import Files, load_bendr
+from ._classifier import BaseClassifier
+from ._inputs import Input
+from ._net import BaseNet, Losses
+from ._pretrainer import BasePretrainer, check_freeze, fitted_net
+from ._signal_input import SignalInput
+
+_BACKBONE = ("size", "gnn", "weighted", "residual", "n_samples")
+
+
+class BendrInput(SignalInput):
+    """The 10-20 electrodes at 256 Hz, and the range of the training data."""
+
+    @property
+    def rate(self) -> float:
+        """The sampling rate that the network gets, in Hz."""
+        return 256.0
+
+    def _learn_scale(self, sample: np.ndarray) -> None:
+        super()._learn_scale(sample)
+        ranges = np.ptp(sample / self.scale, axis=(1, 2))
+        # The maximum would let one artefact flatten the amplitude channel.
+        self.data_range = float(np.percentile(ranges, 99)) or 1.0
+
+    def sizes(self) -> dict[str, Any]:
+        """Give the arguments that tell a module the size of its input."""
+        return super().sizes() | {"data_range": self.data_range}
+
+
+def _bendr_input(net: BaseNet, X: Any) -> BendrInput:
+    layout = check_input(X, info=net.info, sfreq=net.sfreq, signal=True).layout
+    if layout.ch_names is None or layout.positions is None:
+        raise ValueError(
+            "BENDR finds its electrodes by name. Pass Epochs, or set info=."
+        )
+    sources = bendr_sources(layout.ch_names, layout.positions)
+    used = {
+        layout.ch_names[i]: n
+        for i, n in zip(sources, CHANNELS_1020, strict=True)
+        if i >= 0
+    }
+    if proxies := [f"{a} for {b}" for a, b in used.items() if standard_name(a) != b]:
+        _warn(
+            "The cap has too few 10-20 electrodes, so BENDR reads the nearest: "
+            f"{listing(proxies)}."
+        )
+    return BendrInput(net.info, net.sfreq, list(used), edges="refuse")
+
+
+class GEFMPretrainer(BasePretrainer):
+    """Pre-train GEFM as BENDR is: mask spans of steps, and pick out the true ones.
+
+    A :class:`GEFMClassifier` can start from it on another cap, rate and window length.
+    Long windows serve best, as a step is 0.375 s and the negatives come from the
+    same window. ``transform`` gives the encoder's mean output.
+
+    Parameters
+    ----------
+    size : {"small", "paper"}, default="small"
+        32 filters and 2 transformer layers, or BENDR's 512 and 8.
+    gnn : {"gcn", "gat", "sage", None}, default="gcn"
+        The two graph layers, from torch-geometric. None is plain BENDR.
+    weighted : bool, default=True
+        Weigh edges by one over the angle between electrodes.
+    residual : bool, default=True
+        Add the graph layers' output to the signal. The paper replaces the signal.
+    adjuster : {"linear", "pad"}, default="linear"
+        Bring windows to ``n_samples`` by a linear map or by repeating the last value.
+    n_samples : int, optional
+        The length that the graph layers take, at 256 Hz. The default is the window's.
+    drop_prob : float, default=0.1
+        Dropout throughout.
+    bendr_weights : path or list of paths, optional
+        Local files of published weights to start from, with ``size="paper"``: the
+        authors' encoder.pt and contextualizer.pt, or braindecode's state dict.
+    mask_prob : float, default=0.065
+        The chance that a step starts a masked span.
+    mask_span : int, default=10
+        Steps in a span. It is cut to a quarter of the window, and ``mask_prob`` rises
+        to match.
+    n_negatives : int, default=20
+        Other steps that the true one is picked from.
+    temperature : float, default=0.1
+        Divides the cosine similarities.
+    lr_schedule : {"constant", "cosine", "plateau"}, default="cosine"
+        The course of the learning rate; see :class:`BaseNet`.
+    warmup_epochs : float, default=0.5
+        Passes over which the rate first rises.
+    lr : float, default=0.001
+        The learning rate.
+    batch_size : int, default=32
+        Epochs of EEG in a training step.
+    max_epochs : int, default=10
+        Passes over the training data.
+    random_state : int, optional
+        Seeds the weights, the order of batches and all other randomness.
+    **kwargs
+        The parameters that all networks share; see
+        :class:`~gnneeg.estimators.BaseNet`.
+    """
+
+    _module_class = GEFMBackbone
+    _module_params = (*_BACKBONE, "adjuster", "drop_prob")
+
+    def __init__(
+        self,
+        *,
+        size: str = "small",
+        gnn: str | None = "gcn",
+        weighted: bool = True,
+        residual: bool = True,
+        adjuster: str = "linear",
+        n_samples: int | None = None,
+        drop_prob: float = 0.1,
+        bendr_weights: Files | None = None,
+        mask_prob: float = 0.065,
+        mask_span: int = 10,
+        n_negatives: int = 20,
+        temperature: float = 0.1,
+        lr_schedule: str = "cosine",
+        warmup_epochs: float = 0.5,
+        lr: float = 0.001,
+        batch_size: int = 32,
+        max_epochs: int = 10,
+        random_state: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(
+            lr_schedule=lr_schedule,
+            warmup_epochs=warmup_epochs,
+            lr=lr,
+            batch_size=batch_size,
+            max_epochs=max_epochs,
+            random_state=random_state,
+            **kwargs,
+        )
+        self.size = size
+        self.gnn = gnn
+        self.weighted = weighted
+        self.residual = residual
+        self.adjuster = adjuster
+        self.n_samples = n_samples
+        self.drop_prob = drop_prob
+        self.bendr_weights = bendr_weights
+        self.mask_prob = mask_prob
+        self.mask_span = mask_span
+        self.n_negatives = n_negatives
+        self.temperature = temperature
+
+    def _make_input(self, X: Any) -> Input:
+        check_range("mask_prob", self.mask_prob, 0, 1)
+        check_count("mask_span", self.mask_span)
+        check_count("n_negatives", self.n_negatives)
+        check_positive("temperature", self.temperature)
+        return _bendr_input(self, X)
+
+    def _load_pretrained(self) -> None:
+        if self.bendr_weights is not None:
+            load_bendr(self.module_, self.bendr_weights)
+
+    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
+        task = self.mask_prob, self.mask_span, self.n_negatives, self.temperature
+        return None, self.module_.losses(inputs["x"], *task)
+
+
+class GEFMClassifier(BaseClassifier):
+    """The graph-enhanced foundation model of Wang et al.: graph layers, then BENDR.
+
+    It takes the 19 electrodes of the 10-20 system by name from any cap (absent ones
+    are zero), resamples to 256 Hz, scales each window to [-1, 1] and adds BENDR's
+    amplitude channel. Its graph is the geodesic one; it refuses any other.
+
+    Parameters
+    ----------
+    head : {"linear", "bendr"}, default="linear"
+        Read the encoder's output, averaged over four stretches; or the transformer's
+        first token.
+    size : {"small", "paper"}, default="small"
+        32 filters and 2 transformer layers, or BENDR's 512 and 8.
+    gnn : {"gcn", "gat", "sage", None}, default="gcn"
+        The two graph layers, from torch-geometric. None is plain BENDR.
+    weighted : bool, default=True
+        Weigh edges by one over the angle between electrodes.
+    residual : bool, default=True
+        Add the graph layers' output to the signal. The paper replaces the signal.
+    adjuster : {"linear", "pad"}, default="linear"
+        Bring windows to ``n_samples`` by a linear map or by repeating the last value.
+    n_samples : int, optional
+        The length that the graph layers take, at 256 Hz. The default is the window's.
+    drop_prob : float, default=0.1
+        Dropout throughout.
+    bendr_weights : path or list of paths, optional
+        Local files of published weights to start from, with ``size="paper"``: the
+        authors' encoder.pt and contextualizer.pt, or braindecode's state dict.
+    pretrained : GEFMPretrainer, optional
+        A fitted one, which decides the size, the graph layers and ``n_samples``.
+    freeze : bool, default=False
+        Keep the pre-trained parts as they are.
+    weight_decay : float, default=0.1
+        AdamW's decay of the matrices.
+    lr_schedule : {"constant", "cosine", "plateau"}, default="cosine"
+        The course of the learning rate; see :class:`BaseNet`.
+    warmup_epochs : float, default=1
+        Passes over which the rate first rises.
+    lr : float, default=0.003
+        The learning rate.
+    batch_size : int, default=32
+        Epochs of EEG in a training step.
+    max_epochs : int, default=15
+        Passes over the training data.
+    random_state : int, optional
+        Seeds the weights, the order of batches and all other randomness.
+    **kwargs
+        The parameters that all classifiers share; see
+        :class:`~gnneeg.estimators.BaseClassifier`.
+    """
+
+    _module_class = GEFM
+    _module_params = (*_BACKBONE, "adjuster", "head", "drop_prob")
+
+    def __init__(
+        self,
+        *,
+        head: str = "linear",
+        size: str = "small",
+        gnn: str | None = "gcn",
+        weighted: bool = True,
+        residual: bool = True,
+        adjuster: str = "linear",
+        n_samples: int | None = None,
+        drop_prob: float = 0.1,
+        bendr_weights: Files | None = None,
+        pretrained: GEFMPretrainer | None = None,
+        freeze: bool = False,
+        weight_decay: float = 0.1,
+        lr_schedule: str = "cosine",
+        warmup_epochs: float = 1,
+        lr: float = 0.003,
+        batch_size: int = 32,
+        max_epochs: int = 15,
+        random_state: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(
+            weight_decay=weight_decay,
+            lr_schedule=lr_schedule,
+            warmup_epochs=warmup_epochs,
+            lr=lr,
+            batch_size=batch_size,
+            max_epochs=max_epochs,
+            random_state=random_state,
+            **kwargs,
+        )
+        self.head = head
+        self.size = size
+        self.gnn = gnn
+        self.weighted = weighted
+        self.residual = residual
+        self.adjuster = adjuster
+        self.n_samples = n_samples
+        self.drop_prob = drop_prob
+        self.bendr_weights = bendr_weights
+        self.pretrained = pretrained
+        self.freeze = freeze
+
+    def _make_input(self, X: Any) -> Input:
+        return _bendr_input(self, X)
+
+    def _module_kwargs(self) -> dict[str, Any]:
+        kwargs, source = (
+            super()._module_kwargs(),
+            fitted_net(self.pretrained, GEFMPretrainer),
+        )
+        check_freeze(self.freeze, source, self.bendr_weights)
+        if source is None:
+            return kwargs
+        if self.bendr_weights is not None:
+            raise ValueError("Give bendr_weights to the pre-trainer, not beside it.")
+        taken = {name: getattr(source, name) for name in _BACKBONE}
+        return kwargs | taken | {"n_samples": source.module_.n_samples}
+
+    def _frozen(self) -> list[nn.Module]:
+        backbone = self.module_.backbone
+        parts = [backbone.encoder, backbone.contextualizer]
+        parts += [backbone.gnn] * (self.pretrained is not None)
+        return [part for part in parts if part is not None and self.freeze]
+
+    def _load_pretrained(self) -> None:
+        backbone = self.module_.backbone
+        if self.bendr_weights is not None:
+            load_bendr(backbone, self.bendr_weights)
+        if (source := fitted_net(self.pretrained, GEFMPretrainer)) is not None:
+            for name in ("gnn", "encoder", "contextualizer"):
+                if (part := getattr(backbone, name)) is not None:
+                    part.load_state_dict(getattr(source.module_, name).state_dict())

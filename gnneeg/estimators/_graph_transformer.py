@@ -1,0 +1,137 @@
+"""The graph transformer, on its own or from pre-trained weights."""
+
+from typing import Any
+
+from torch import nn
+
+from .._checks import listing
+from .._layout import Layout
+from ..models._graph_transformer import GraphTransformer
+from ._classifier import BaseClassifier
+from ._gcmae import GCMAEPretrainer, node_sources, spectrum_input
+from ._inputs import Input
+from ._pretrainer import check_freeze, fitted_net
+
+
+class EncoderClassifier(BaseClassifier):
+    """A classifier that can start from one branch of a :class:`GCMAEPretrainer`."""
+
+    _module_class = GraphTransformer
+    _branch = "teacher"
+    pretrained: Any
+    freeze: bool
+
+    def _make_input(self, X: Any) -> Input:
+        return spectrum_input(self, X)
+
+    def _module_kwargs(self) -> dict[str, Any]:
+        kwargs, source = (
+            super()._module_kwargs(),
+            fitted_net(self.pretrained, GCMAEPretrainer),
+        )
+        check_freeze(self.freeze, source)
+        if source is None:
+            return kwargs
+        if source.input_.layout.n_times != kwargs["n_features"]:
+            raise ValueError(
+                f"pretrained saw {source.input_.layout.n_times} features a channel but "
+                f"X gives {kwargs['n_features']}. Extract the same features."
+            )
+        size = getattr(source, f"{self._branch}_size")
+        return kwargs | {
+            "encoder": source.encoder,
+            "size": size,
+            "n_hidden": None,
+            "n_layers": None,
+        }
+
+    def _frozen(self) -> list[nn.Module]:
+        return [self.module_.encoder] * self.freeze
+
+    def _load_pretrained(self) -> None:
+        source = fitted_net(self.pretrained, GCMAEPretrainer)
+        if source is None:
+            return
+        known: Layout = source.input_.layout
+        if self._branch == "student":
+            known = known.subset(source.module_.student_nodes.tolist())
+        nodes = node_sources(self.input_.layout, known)
+        if max(nodes) < 0:
+            raise ValueError(
+                f"The pre-trained {self._branch} knows none of these electrodes, only "
+                f"{listing(known.names())}. Pre-train on a cap that has them."
+            )
+        self.module_.encoder.adopt(getattr(source.module_, self._branch).encoder, nodes)
+
+
+class GraphTransformerClassifier(EncoderClassifier):
+    """The graph transformer of EEG-DisGCMAE (Wei et al.), or its DGCNN encoder.
+
+    Each electrode is a token with a learned embedding, and each sample's graph is
+    added to the attention logits. From Epochs, the node features are log spectra from
+    1 to 47 Hz; unless a graph comes with the input, it is their correlation.
+
+    Parameters
+    ----------
+    encoder : {"transformer", "dgcnn"}, default="transformer"
+        "dgcnn" stacks Chebyshev filters on a learned graph plus the sample's.
+    size : {"micro", "tiny", "large"}, default="micro"
+        2 layers of 32 features, or the paper's 4 of 64 or 8 of 128.
+    n_hidden, n_layers : int, optional
+        Override the width and depth of ``size``.
+    drop_prob : float, default=0.1
+        Dropout in each layer and before the last.
+    pretrained : GCMAEPretrainer, optional
+        A fitted one, whose teacher is the start and decides the encoder and its size.
+        Electrodes that it has not seen start anew.
+    freeze : bool, default=False
+        Train only the last layer.
+    weight_decay : float, default=3.0
+        AdamW's decay of the matrices.
+    lr : float, default=0.001
+        The learning rate.
+    batch_size : int, default=64
+        Epochs of EEG in a training step.
+    max_epochs : int, default=10
+        Passes over the training data.
+    random_state : int, optional
+        Seeds the weights, the order of batches and all other randomness.
+    **kwargs
+        The parameters that all classifiers share; see
+        :class:`~gnneeg.estimators.BaseClassifier`.
+    """
+
+    _module_params = ("encoder", "size", "n_hidden", "n_layers", "drop_prob")
+
+    def __init__(
+        self,
+        *,
+        encoder: str = "transformer",
+        size: str = "micro",
+        n_hidden: int | None = None,
+        n_layers: int | None = None,
+        drop_prob: float = 0.1,
+        pretrained: GCMAEPretrainer | None = None,
+        freeze: bool = False,
+        weight_decay: float = 3.0,
+        lr: float = 0.001,
+        batch_size: int = 64,
+        max_epochs: int = 10,
+        random_state: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(
+            weight_decay=weight_decay,
+            lr=lr,
+            batch_size=batch_size,
+            max_epochs=max_epochs,
+            random_state=random_state,
+            **({"average_weights": True} | kwargs),
+        )
+        self.encoder = encoder
+        self.size = size
+        self.n_hidden = n_hidden
+        self.n_layers = n_layers
+        self.drop_prob = drop_prob
+        self.pretrained = pretrained
+        self.freeze = freeze

@@ -1,0 +1,319 @@
+"""The graph-enhanced foundation model: graph layers, then BENDR."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from .._checks import check_count, check_option, listing
+from .._geometry import geodesic_weights
+from ..channels import CHANNELS_1020, channel_positions, standard_name
+from ..nn._adapter import DenseAdapter
+from ..nn._basic import Dropout
+from ._base import ChsInfo, EEGModule
+
+#: Encoder width, feed-forward width, layers, heads, and the graph layers' width.
+SIZES = {"small": (32, 96, 2, 4, 32), "paper": (512, 3076, 8, 8, 512)}
+_N_SLOTS = len(CHANNELS_1020)
+
+
+def bendr_sources(names: Sequence[str], positions: np.ndarray) -> list[int]:
+    """Give the channel that fills each of BENDR's 19 places, or -1."""
+    index = {standard_name(name): i for i, name in enumerate(names)}
+    sources = [index.get(name, -1) for name in CHANNELS_1020]
+    if sum(source >= 0 for source in sources) >= min(4, len(names)):
+        return sources
+    distance = np.linalg.norm(
+        channel_positions(CHANNELS_1020)[:, None] - positions, axis=-1
+    )
+    distance[np.isnan(distance)] = np.inf
+    sources = [-1] * _N_SLOTS
+    while np.isfinite(distance).any():
+        slot, channel = np.unravel_index(distance.argmin(), distance.shape)
+        sources[slot] = int(channel)
+        distance[slot] = distance[:, channel] = np.inf
+    if max(sources) < 0:
+        raise ValueError(
+            f"BENDR reads the 10-20 electrodes, and {listing(names)} have no such "
+            "names and no positions. Rename the channels, or set a montage."
+        )
+    return sources
+
+
+def span_mask(batch: int, length: int, probability: float, span: int) -> Tensor:
+    """Mask overlapping spans, at least one a row; shape (batch, length)."""
+    starts = torch.rand(batch, length) < probability
+    empty = (~starts.any(dim=1)).nonzero()[:, 0]
+    starts[empty, torch.randint(length, empty.shape)] = True
+    return (
+        F.max_pool1d(F.pad(starts.float(), (span - 1, 0))[:, None], span, 1)[:, 0] > 0
+    )
+
+
+def _graph_layer(kind: str, n_in: int, n_out: int, weighted: bool) -> nn.Module:
+    from torch_geometric.nn import DenseGCNConv, DenseSAGEConv, GATConv
+
+    if kind == "gat":
+        edge_dim = 1 if weighted else None
+        return DenseAdapter(
+            GATConv(n_in, n_out, edge_dim=edge_dim, add_self_loops=False)
+        )
+    return DenseAdapter((DenseGCNConv if kind == "gcn" else DenseSAGEConv)(n_in, n_out))
+
+
+class GraphFront(nn.Module):
+    """Two graph layers whose node features are the samples of each electrode."""
+
+    weights: Tensor
+
+    def __init__(
+        self, kind: str, n_samples: int, width: int, weighted: bool, residual: bool
+    ) -> None:
+        super().__init__()
+        weights = geodesic_weights(channel_positions(CHANNELS_1020))
+        weights = weights if weighted else np.ones_like(weights)
+        self.register_buffer(
+            "weights", torch.from_numpy(weights).float(), persistent=False
+        )
+        self.first = _graph_layer(kind, n_samples, width, weighted)
+        self.second = _graph_layer(kind, width, n_samples, weighted)
+        self.gate = nn.Parameter(torch.tensor(0.1)) if residual else None
+
+    def forward(self, x: Tensor, present: Tensor) -> Tensor:
+        """Map (batch, 19, n_samples) to the same shape; absent electrodes stay zero."""
+        graph = self.weights * present * present[:, None]
+        out = self.second(self.first(x, graph).relu(), graph) * present[:, None]
+        return out if self.gate is None else x + self.gate * out
+
+
+class _SwitchedNorm(nn.LayerNorm):
+    """braindecode's last norm, which the authors' weights were trained without."""
+
+    active: Tensor
+
+    def __init__(self, width: int) -> None:
+        super().__init__(width)
+        self.register_buffer("active", torch.tensor(True))
+
+    def forward(self, x: Tensor) -> Tensor:
+        return super().forward(x) if self.active else x
+
+
+class GEFMBackbone(EEGModule):
+    """BENDR's input rules, the length adjuster, the graph layers and BENDR.
+
+    The parameters are those of :class:`GEFM`. Called, it gives the mean of the
+    encoder's output over time.
+    """
+
+    sources: Tensor
+    data_range: Tensor
+
+    def __init__(
+        self,
+        n_outputs: int | None = None,
+        n_chans: int | None = None,
+        chs_info: ChsInfo | None = None,
+        n_times: int | None = None,
+        input_window_seconds: float | None = None,
+        sfreq: float | None = None,
+        *,
+        size: str = "small",
+        gnn: str | None = "gcn",
+        weighted: bool = True,
+        residual: bool = True,
+        adjuster: str = "linear",
+        n_samples: int | None = None,
+        drop_prob: float = 0.1,
+        data_range: float | None = None,
+    ) -> None:
+        from .._braindecode import BENDR
+
+        super().__init__(
+            n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
+        )
+        check_option("size", size, SIZES)
+        check_option("gnn", gnn, ("gcn", "gat", "sage", None))
+        check_option("adjuster", adjuster, ("linear", "pad"))
+        self.width, feed_forward, n_layers, n_heads, graph_width = SIZES[size]
+        names = [ch["ch_name"] for ch in self.chs_info]
+        sources = bendr_sources(names, self._positions(strict=False))
+        self.register_buffer("sources", torch.tensor(sources), persistent=False)
+        self.register_buffer("data_range", torch.tensor(data_range or 0.0))
+        self.learns_range = data_range is None
+        # Without graph layers, BENDR takes any length.
+        self.n_samples = self.n_times if n_samples is None or gnn is None else n_samples
+        check_count("n_samples", self.n_samples, 97)
+        self.adjuster = None
+        if self.n_samples != self.n_times and adjuster == "linear":
+            self.adjuster = nn.Linear(self.n_times, self.n_samples)
+            # It starts as linear interpolation, so that a signal stays a signal.
+            stretch = F.interpolate(
+                torch.eye(self.n_times)[None], self.n_samples, mode="linear"
+            )
+            self.adjuster.weight.data = stretch[0].T.contiguous()
+            self.adjuster.bias.data.zero_()
+        elif self.n_samples < self.n_times:
+            raise ValueError(
+                f"Padding cannot shorten {self.n_times} to {self.n_samples}. Use "
+                'adjuster="linear", or shorter windows.'
+            )
+        self.gnn = gnn and GraphFront(
+            gnn, self.n_samples, graph_width, weighted, residual
+        )
+        bendr = BENDR(
+            n_chans=_N_SLOTS + 1,
+            encoder_h=self.width,
+            contextualizer_hidden=feed_forward,
+            transformer_layers=n_layers,
+            transformer_heads=n_heads,
+            drop_prob=drop_prob,
+            final_layer=False,
+        )
+        self.encoder, self.contextualizer = bendr.encoder, bendr.contextualizer
+        self.contextualizer.norm = _SwitchedNorm(3 * self.width)
+        self.mask_token = nn.Parameter(torch.randn(self.width) / self.width**0.5)
+
+    def prepare(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Give the 19 electrodes scaled to [-1, 1], and each window's amplitude."""
+        present = self.sources >= 0
+        x = x[:, self.sources[present]]
+        low = x.amin(dim=(1, 2), keepdim=True)
+        extent = (x.amax(dim=(1, 2), keepdim=True) - low).clamp(min=1e-30)
+        if self.learns_range and self.training:
+            self.data_range = torch.maximum(self.data_range, extent.detach().max())
+        out = x.new_zeros(len(x), _N_SLOTS, x.shape[-1])
+        out[:, present] = 2 * (x - low) / extent - 1
+        return out, 2 * (extent / self.data_range).clamp(max=1) - 1
+
+    def encode(self, x: Tensor) -> Tensor:
+        """Map the signal to (batch, width, n_steps), a step for each 96 samples."""
+        x, amplitude = self.prepare(x)
+        if self.gnn:
+            present = self.sources >= 0
+            if self.adjuster is not None:
+                x = self.adjuster(x) * present[:, None]
+            x = F.pad(x, (0, self.n_samples - x.shape[-1]), mode="replicate")
+            x = self.gnn(x, present)
+        return self.encoder(torch.cat([x, amplitude.expand(-1, 1, x.shape[-1])], dim=1))
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Embed a batch, as (batch, width)."""
+        return self.encode(x).mean(dim=-1)
+
+    def losses(
+        self,
+        x: Tensor,
+        probability: float,
+        span: int,
+        n_negatives: int,
+        temperature: float,
+    ) -> dict[str, Tensor]:
+        """Mask spans of steps, and have the transformer pick each one's true vector."""
+        steps = self.encode(x)
+        # As in BENDR, the encoder learns ten times more slowly than the transformer.
+        steps = (0.1 * steps + 0.9 * steps.detach()).mT
+        batch, length, _ = steps.shape
+        # Short windows get shorter spans and more of them, so about half stays in view.
+        short = min(span, max(1, length // 4))
+        mask = span_mask(batch, length, min(1, probability * span / short), short).to(
+            x.device
+        )
+        hidden = torch.where(mask[..., None], self.mask_token, steps)
+        guesses = self.contextualizer(hidden.mT)[..., 1:].mT
+        cosine = F.normalize(guesses, dim=-1) @ F.normalize(steps, dim=-1).mT
+        own = mask.nonzero()[:, 1:]
+        others = (
+            own + torch.randint(1, length, (len(own), n_negatives), device=x.device)
+        ) % length
+        logits = cosine[mask].gather(1, torch.cat([own, others], dim=1)) / temperature
+        return {
+            "contrast_loss": -logits.log_softmax(dim=1)[:, 0].mean(),
+            "activation_loss": steps.square().mean(),
+            "masked_share": mask.float().mean(),
+        }
+
+
+class GEFM(EEGModule):
+    """Two graph layers over the 10-20 electrodes, then BENDR and a linear layer.
+
+    It finds its electrodes by name in ``chs_info``. BENDR was made for 256 Hz.
+
+    Parameters
+    ----------
+    n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq : optional
+        The sizes of the problem, named as in braindecode. What follows from the
+        others may be left out.
+    head : {"linear", "bendr"}, default="linear"
+        Read the encoder's output, averaged over four stretches; or the transformer's
+        first token.
+    size : {"small", "paper"}, default="small"
+        32 filters and 2 transformer layers, or the published 512 and 8.
+    gnn : {"gcn", "gat", "sage", None}, default="gcn"
+        The graph layers. None is plain BENDR.
+    weighted : bool, default=True
+        Weigh edges by one over the angle between electrodes.
+    residual : bool, default=True
+        Add the graph layers' output to the signal. The paper replaces the signal.
+    adjuster : {"linear", "pad"}, default="linear"
+        Bring windows to ``n_samples`` by a linear map or by repeating the last value.
+    n_samples : int, optional
+        The length that the graph layers take. The default is ``n_times``.
+    drop_prob : float, default=0.1
+        Dropout throughout.
+    data_range : float, optional
+        The peak-to-peak range at which the amplitude channel reaches 1. The default is
+        the largest met in training.
+    """
+
+    def __init__(
+        self,
+        n_outputs: int | None = None,
+        n_chans: int | None = None,
+        chs_info: ChsInfo | None = None,
+        n_times: int | None = None,
+        input_window_seconds: float | None = None,
+        sfreq: float | None = None,
+        *,
+        head: str = "linear",
+        size: str = "small",
+        gnn: str | None = "gcn",
+        weighted: bool = True,
+        residual: bool = True,
+        adjuster: str = "linear",
+        n_samples: int | None = None,
+        drop_prob: float = 0.1,
+        data_range: float | None = None,
+    ) -> None:
+        super().__init__(
+            n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
+        )
+        check_option("head", head, ("linear", "bendr"))
+        self.backbone = GEFMBackbone(
+            **self._sizes,
+            size=size,
+            gnn=gnn,
+            weighted=weighted,
+            residual=residual,
+            adjuster=adjuster,
+            n_samples=n_samples,
+            drop_prob=drop_prob,
+            data_range=data_range,
+        )
+        self.head = head
+        if head == "linear":
+            self.backbone.contextualizer = None
+        self.dropout = Dropout(drop_prob)
+        n_pooled = self.backbone.width * (4 if head == "linear" else 1)
+        self.final_layer = nn.Linear(n_pooled, self.n_outputs)
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Give logits for a signal of shape (batch, n_chans, n_times)."""
+        steps = self.backbone.encode(x)
+        if self.head == "linear":
+            pooled = F.adaptive_avg_pool1d(steps, 4).mT.flatten(1)
+        else:
+            pooled = self.backbone.contextualizer(steps)[..., 0]
+        return self.final_layer(self.dropout(pooled))
