@@ -6,10 +6,12 @@ from . import (
     exceptions as exceptions,
     features as features,
     graphs as graphs,
+    inspection as inspection,
     model_selection as model_selection,
     models as models,
     nn as nn,
     preprocessing as preprocessing,
+    viz as viz,
 )
 from .estimators import (
     DGCNNClassifier as DGCNNClassifier,

@@ -12,9 +12,10 @@ import mne
 import numpy as np
 import pandas as pd
 
+from ._braindecode_data import targets
 from ._checks import check_positive, listing
 from ._layout import Layout, Picks, choose_channels, find_channels, whole_layout
-from ._sources import Rows, Source, get_metadata, open_source
+from ._sources import Rows, Source, count_epochs, get_metadata, open_source
 from .exceptions import _warn
 
 #: Values handled at a time: 2 MB of float64, so that temporaries stay in cache.
@@ -293,8 +294,9 @@ def _match(source: Source, fitted: Layout, picks: Picks) -> np.ndarray | None:
     return columns
 
 
-def check_labels(y: Any, n_epochs: int) -> np.ndarray:
-    """Give one label an epoch, as a 1-D array."""
+def check_labels(y: Any, X: Any) -> np.ndarray:
+    """Give one label an epoch, as a 1-D array. A braindecode data set has its own."""
+    y, n_epochs = targets(X) if y is None else y, count_epochs(X)
     if y is None:
         raise ValueError("y is missing. Pass one label an epoch: fit(X, y).")
     labels = np.asarray(y)

@@ -1,7 +1,7 @@
 """Each kind of input, behind one way of reading epochs by index."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import _safe_indexing
 
+from . import _braindecode_data as windows
 from ._checks import listing
 from ._container import EEGGraphs
 from .channels import standard_name
@@ -62,6 +63,8 @@ def get_metadata(X: Any) -> pd.DataFrame | None:
         if any(table is None for table in tables):
             return None
         return pd.concat(tables, ignore_index=True)
+    if (found := windows.resolve(X)) is not None:
+        return windows.metadata(found[0]).iloc[found[1]]
     table = getattr(X, "metadata", None)
     return table if isinstance(table, pd.DataFrame) else None
 
@@ -77,10 +80,16 @@ def open_source(X: Any) -> Source:
         return _from_epochs(X)
     if is_epochs_list(X):
         return _join([_from_epochs(part) for part in X])
-    if isinstance(X, mne.io.BaseRaw):
+    if (found := windows.resolve(X)) is not None:
+        return _from_dataset(*found)
+    if windows.is_item_list(X):
+        array = _as_array([item[0] for item in X])
+        return Source(array.__getitem__, array.shape, "signal")
+    first = X[0] if isinstance(X, list | tuple) and X else X
+    if isinstance(first, mne.io.BaseRaw) or hasattr(X, "datasets"):
         raise ValueError(
             "X is a continuous recording. Cut it into windows first, with "
-            "mne.make_fixed_length_epochs."
+            "gnneeg.datasets.sliding_windows."
         )
     array = _as_array(X)
     return Source(array.__getitem__, array.shape, "array")
@@ -113,6 +122,27 @@ def _from_epochs(epochs: mne.BaseEpochs) -> Source:
         return epochs.get_data(item=np.arange(shape[0])[rows], verbose="error")
 
     return Source(read, shape, "signal", epochs.info, in_memory=False)
+
+
+def _from_dataset(dataset: Any, rows: np.ndarray) -> Source:
+    def wrap(member: Any, held: Any) -> Source:
+        def read(some: Rows) -> np.ndarray:
+            return np.stack([member[int(i)][0] for i in np.arange(len(member))[some]])
+
+        shape = (len(member), *np.shape(member[0][0]))
+        return Source(read, shape, "signal", held.info, in_memory=held.preload)
+
+    pairs = zip(
+        getattr(dataset, "datasets", [dataset]),
+        windows.recordings(dataset),
+        strict=True,
+    )
+    whole = _join([wrap(member, held) for member, held in pairs if len(member)])
+    return replace(
+        whole,
+        read=lambda some: whole.read(rows[some]),
+        shape=(len(rows), *whole.shape[1:]),
+    )
 
 
 def _column_order(first: Source, part: Source, start: int) -> np.ndarray | None:
@@ -181,4 +211,6 @@ def take(X: Any, rows: np.ndarray) -> Any:
         breaks = np.flatnonzero(np.diff(owner)) + 1
         runs = zip(owner[np.r_[0, breaks]], np.split(rows, breaks), strict=True)
         return [X[k] if len(X[k]) == 1 else take(X[k], r - starts[k]) for k, r in runs]
+    if (found := windows.resolve(X)) is not None:
+        return windows.Rows(found[0], found[1][rows])
     return _safe_indexing(X, rows)

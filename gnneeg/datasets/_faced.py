@@ -11,11 +11,12 @@ import scipy.io
 
 from .._checks import check_option
 from .._container import EEGGraphs
+from .._files import PathLike
 from .._spectra import DEFAULT_BANDS
 from ..exceptions import _warn
 from ..features._entropy import band_pass, gaussian_entropy
 from ._pickles import read_array
-from ._public import PathLike, check_subjects, find_folder
+from ._public import check_subjects, find_folder
 from ._windows import standard_info, to_epochs
 
 EMOTIONS = (

@@ -11,10 +11,10 @@ import pooch
 import scipy.io
 
 from .._checks import check_positive, listing
+from .._files import PathLike
 from ..channels import standard_name
 from ._windows import cut, standard_info, to_epochs
 
-PathLike = str | os.PathLike[str]
 Loaded = tuple[mne.EpochsArray, np.ndarray]
 
 _EEGMAT_URL = "https://physionet.org/files/eegmat/1.0.0/"

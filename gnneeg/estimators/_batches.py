@@ -30,6 +30,8 @@ class Tensors(Dataset):
         Tensors that every batch gets whole.
     y : Tensor or None
         The classes, from 0.
+    augment : callable or None
+        Gives changed inputs and labels for the rows and labels of a training batch.
     """
 
     def __init__(self, fields: Fields | Fetch, n_rows: int) -> None:
@@ -38,6 +40,7 @@ class Tensors(Dataset):
         self.extra: Fields = {}
         self.shared: Fields = {}
         self.y: Tensor | None = None
+        self.augment: Callable[[Tensor, Tensor], tuple[Fields, Tensor]] | None = None
 
     def __len__(self) -> int:
         return self.n_rows
@@ -85,6 +88,8 @@ class Batches:
         Leave out an incomplete last batch, unless it is the only one.
     undersample : bool, default=False
         In each pass, draw as many rows of each class as the smallest has.
+    training : bool, default=False
+        Apply the data set's augmentations.
     """
 
     def __init__(
@@ -94,19 +99,29 @@ class Batches:
         shuffle: bool = False,
         drop_last: bool = False,
         undersample: bool = False,
+        training: bool = False,
     ) -> None:
         self.dataset = dataset
         self.batch_size = batch_size
         self.shuffle = shuffle
         self.drop_last = drop_last
         self.undersample = undersample
+        self.training = training
 
     def __len__(self) -> int:
         with torch.random.fork_rng(devices=[]):
             return len(self._draw())
 
     def __iter__(self) -> Iterator[tuple[Fields, Tensor]]:
-        return map(unwrap(self.dataset)[0].batch, self._draw())
+        base = unwrap(self.dataset)[0]
+        return (self._fetch(base, rows) for rows in self._draw())
+
+    def _fetch(self, base: Tensors, rows: Tensor) -> tuple[Fields, Tensor]:
+        inputs, y = base.batch(rows)
+        if not self.training or base.augment is None:
+            return inputs, y
+        changed, y = base.augment(rows, y)
+        return inputs | changed, y
 
     def _draw(self) -> list[Tensor]:
         base, rows = unwrap(self.dataset)

@@ -16,7 +16,6 @@ from torch.utils.data import Subset
 from .._checks import check_count, check_option, check_range, listing
 from .._ids import id_table, subject_codes
 from .._input import check_classes, check_labels
-from .._sources import count_epochs
 from .._spectra import bands_below
 from ..features import DifferentialEntropy
 from ..graphs import GraphBuilder
@@ -128,13 +127,13 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         **extra: Any,
     ) -> Self:
         self._check_params()
-        labels = check_labels(y, count_epochs(X))
+        labels = check_labels(y, X)
         new = restart or not self.initialized_
         if new:
             known = check_classes(labels if classes is None else np.asarray(classes))
         else:
             known = self.classes_
-        codes = _encode(labels, known)
+        codes = encode_labels(labels, known)
         stage = self._make_input(X) if new else self.input_
         dataset = stage.fit_transform(X) if new else stage.transform(X)
         dataset.y = torch.from_numpy(codes)
@@ -145,7 +144,7 @@ class BaseClassifier(ClassifierMixin, BaseNet):
             self.input_, self.classes_ = stage, known
             self.class_weight_ = self._class_weights(codes)
         with self._training_on(dataset, X, ids, **extra):
-            return self._train(dataset, ids)
+            return self._train(dataset, X, ids)
 
     @contextmanager
     def _training_on(
@@ -203,13 +202,16 @@ class BaseClassifier(ClassifierMixin, BaseNet):
 
     def get_dataset(self, X: Any, y: Any = None) -> Any:
         """Pass X through the gate, and give the tensors that the network reads."""
-        if not isinstance(X, SkorchDataset):
-            return super().get_dataset(X)
-        # skorch's predefined_split hands over validation data in this form.
-        dataset = super().get_dataset(X.X)
-        if X.y is not None:
-            dataset.y = torch.from_numpy(_encode(np.asarray(X.y), self.classes_))
+        # skorch's predefined_split hands over validation data with its labels.
+        X, y = (X.X, X.y) if isinstance(X, SkorchDataset) else (X, y)
+        dataset = super().get_dataset(X)
+        if y is not None:
+            dataset.y = torch.from_numpy(encode_labels(np.asarray(y), self.classes_))
         return dataset
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Give the accuracy on X. A braindecode data set needs no ``y``."""
+        return super().score(X, check_labels(y, X), sample_weight)
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Give the probability of each class.
@@ -246,7 +248,8 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         return codes if internal else self.classes_[codes]
 
 
-def _encode(labels: np.ndarray, classes: np.ndarray) -> np.ndarray:
+def encode_labels(labels: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    """Give each label's index in ``classes``."""
     codes = pd.Index(classes).get_indexer(labels)
     if (codes < 0).any():
         raise ValueError(

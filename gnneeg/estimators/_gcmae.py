@@ -167,8 +167,8 @@ class GCMAEPretrainer(BasePretrainer):
     random_state : int, optional
         Seeds the weights, the order of batches and all other randomness.
     **kwargs
-        The parameters that all networks share; see
-        :class:`~gnneeg.estimators.BaseNet`.
+        The parameters that all pre-trainers share; see
+        :class:`~gnneeg.estimators.BasePretrainer`.
 
     Attributes
     ----------

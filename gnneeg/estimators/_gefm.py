@@ -108,8 +108,8 @@ class GEFMPretrainer(BasePretrainer):
     random_state : int, optional
         Seeds the weights, the order of batches and all other randomness.
     **kwargs
-        The parameters that all networks share; see
-        :class:`~gnneeg.estimators.BaseNet`.
+        The parameters that all pre-trainers share; see
+        :class:`~gnneeg.estimators.BasePretrainer`.
     """
 
     _module_class = GEFMBackbone
@@ -219,7 +219,7 @@ class GEFMClassifier(BaseClassifier):
         The learning rate.
     batch_size : int, default=32
         Epochs of EEG in a training step.
-    max_epochs : int, default=15
+    max_epochs : int, default=10
         Passes over the training data.
     random_state : int, optional
         Seeds the weights, the order of batches and all other randomness.
@@ -250,7 +250,7 @@ class GEFMClassifier(BaseClassifier):
         warmup_epochs: float = 1,
         lr: float = 0.003,
         batch_size: int = 32,
-        max_epochs: int = 15,
+        max_epochs: int = 10,
         random_state: int | None = None,
         **kwargs: Any,
     ) -> None:

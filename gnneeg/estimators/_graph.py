@@ -78,12 +78,6 @@ class GraphClassifier(BaseClassifier):
         self.n_layers = n_layers
         self.drop_prob = drop_prob
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name == "conv":  # skorch would take a module here for one to train.
-            vars(self)[name] = value
-        else:
-            super().__setattr__(name, value)
-
     def on_train_begin(self, net: Any, X: Tensors, **kwargs: Any) -> None:
         """Warn if the layer cannot tell the given graph from a complete one."""
         layer, graph = self.module_.convs[0], next(iter(self.get_iterator(X)))[0]

@@ -65,6 +65,7 @@ class Input:
 
     layout: Layout
     graph_scale: float | None = None
+    from_signal = True
 
     def __init__(
         self, info: mne.Info | None, sfreq: float | None, picks: Picks = "eeg"

@@ -53,8 +53,9 @@ class SimCLRPretrainer(BasePretrainer):
         Learned taps in each piece of a long kernel.
     n_scales : int, default=2
         Pieces of a long kernel; see :class:`~gnneeg.nn.SLConv`.
-    n_linked : int, default=0
-        Hidden channels that the masked convolutions mix across electrodes.
+    n_linked : int, default=2
+        Hidden channels that the masked convolutions mix across electrodes. With 0,
+        a node holds its own electrode alone, and accuracy may be much lower.
     temperature : float, default=0.05
         Of the contrastive loss. The thesis prints 0.005.
     probability : float, default=0.5
@@ -74,8 +75,8 @@ class SimCLRPretrainer(BasePretrainer):
     random_state : int, optional
         Seeds the weights, the order of batches and all other randomness.
     **kwargs
-        The parameters that all networks share; see
-        :class:`~gnneeg.estimators.BaseNet`.
+        The parameters that all pre-trainers share; see
+        :class:`~gnneeg.estimators.BasePretrainer`.
     """
 
     _module_class = SimCLR
@@ -89,7 +90,7 @@ class SimCLRPretrainer(BasePretrainer):
         d_model: int = 16,
         kernel_size: int = 16,
         n_scales: int = 2,
-        n_linked: int = 0,
+        n_linked: int = 2,
         temperature: float = 0.05,
         probability: float = 0.5,
         noise: float = 0.2,
@@ -156,8 +157,9 @@ class MHGSLClassifier(SignalClassifier):
         Learned taps in each piece of a long kernel.
     n_scales : int, default=2
         Pieces of a long kernel; see :class:`~gnneeg.nn.SLConv`.
-    n_linked : int, default=0
-        Hidden channels that the masked convolutions mix across electrodes.
+    n_linked : int, default=2
+        Hidden channels that the masked convolutions mix across electrodes. With 0,
+        a node holds its own electrode alone, and accuracy may be much lower.
     graph : {"learned", "pearson", None}, default="learned"
         Attention; or as ablations the window's absolute correlation (or the graph that
         comes with the input), and the encoder alone.
@@ -179,7 +181,7 @@ class MHGSLClassifier(SignalClassifier):
         The learning rate.
     batch_size : int, default=32
         Epochs of EEG in a training step.
-    max_epochs : int, default=10
+    max_epochs : int, default=8
         Passes over the training data.
     random_state : int, optional
         Seeds the weights, the order of batches and all other randomness.
@@ -200,7 +202,7 @@ class MHGSLClassifier(SignalClassifier):
         d_model: int = 16,
         kernel_size: int = 16,
         n_scales: int = 2,
-        n_linked: int = 0,
+        n_linked: int = 2,
         graph: str | None = "learned",
         n_heads: int = 2,
         drop_prob: float = 0.2,
@@ -211,7 +213,7 @@ class MHGSLClassifier(SignalClassifier):
         lr_schedule: str = "cosine",
         lr: float = 0.01,
         batch_size: int = 32,
-        max_epochs: int = 10,
+        max_epochs: int = 8,
         random_state: int | None = None,
         **kwargs: Any,
     ) -> None:

@@ -3,6 +3,7 @@
 import copy
 import dis
 import math
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, ClassVar, Self
@@ -19,10 +20,12 @@ from skorch.exceptions import NotInitializedError
 from skorch.utils import TeeGenerator, to_device
 from torch import Tensor
 
+from .._braindecode_data import targets
 from .._checks import check_count, check_option, check_positive, check_range
 from .._ids import wants_groups
 from .._sources import is_epochs_list, open_source
 from ..exceptions import DivergenceError
+from ._augment import Augmenter
 from ._batches import Batches, Fields, Tensors, is_prepared
 from ._callbacks import QuietLog, Schedule, WeightAverage
 from ._inputs import Input
@@ -31,6 +34,8 @@ Losses = dict[str, Tensor]
 
 # The other fields of a training batch serve the loss alone.
 _MODULE_INPUTS = ("x", "adjacency", "covariates", "present")
+# torch has one generator a process, so nets in different threads take turns.
+_GENERATOR = threading.RLock()
 
 
 class BaseNet(NeuralNet):
@@ -58,6 +63,9 @@ class BaseNet(NeuralNet):
         Passes over which the rate first rises from zero.
     average_weights : bool
         End each pass at the mean of its steps' weights, which steadies the result.
+    transforms : braindecode transform or list of them, optional
+        Augmentations of each training batch. They get the signal before any features,
+        without its mean and in units of a typical channel's standard deviation.
     info : mne.Info, optional
         Names and places the channels of a bare array.
     sfreq : float, optional
@@ -93,6 +101,7 @@ class BaseNet(NeuralNet):
         lr_schedule: str = "constant",
         warmup_epochs: float = 0,
         average_weights: bool = False,
+        transforms: Any = None,
         info: mne.Info | None = None,
         sfreq: float | None = None,
         **kwargs: Any,
@@ -114,8 +123,15 @@ class BaseNet(NeuralNet):
         self.lr_schedule = lr_schedule
         self.warmup_epochs = warmup_epochs
         self.average_weights = average_weights
+        self.transforms = transforms
         self.info = info
         self.sfreq = sfreq
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("conv", "transforms"):  # skorch would take these for ones to train.
+            vars(self)[name] = value
+        else:
+            super().__setattr__(name, value)
 
     # What a model provides.
 
@@ -136,6 +152,9 @@ class BaseNet(NeuralNet):
     def _after_step(self) -> None:
         """Act once the optimiser has stepped."""
 
+    def _after_pass(self) -> None:
+        """Act once a pass and its callbacks are done."""
+
     def _frozen(self) -> list[torch.nn.Module]:
         """Give the parts of the module that do not learn."""
         return []
@@ -155,25 +174,37 @@ class BaseNet(NeuralNet):
         check_range("weight_decay", self.weight_decay)
         check_option("lr_schedule", self.lr_schedule, ("constant", "cosine", "plateau"))
         check_range("warmup_epochs", self.warmup_epochs)
+        if isinstance(self.callbacks, list) and any(
+            isinstance(c, str) for c in self.callbacks
+        ):
+            raise ValueError('Pass callbacks as objects: EpochScoring("accuracy").')
         if self.batch_size != -1:
             check_count("batch_size", self.batch_size)
 
     # Fitting.
 
-    def _train(self, dataset: Tensors, ids: pd.DataFrame) -> Self:
+    def _start(self, X: Any) -> int:
+        """Set up a new network, and give the number of passes already made."""
+        self.seed_ = int(check_random_state(self.random_state).randint(2**31))
+        self.initialize()
+        self.initialized_ = False
+        self._load_pretrained()
+        self.initialized_ = True
+        return 0
+
+    def _train(self, dataset: Tensors, X: Any, ids: pd.DataFrame) -> Self:
         """Set the network up if it is new, and run ``max_epochs`` passes."""
-        if not self.initialized_:
-            self.seed_ = int(check_random_state(self.random_state).randint(2**31))
-            self.initialize()
-            self.initialized_ = False
-            self._load_pretrained()
-            self.initialized_ = True
+        # braindecode's way of passing augmentations works too.
+        transforms = self.transforms or vars(self).get("iterator_train__transforms")
+        if transforms:
+            dataset.augment = Augmenter(transforms, self.input_, X)
+        done = 0 if self.initialized_ else self._start(X)
         train, valid = self._split(dataset, ids)
         sets = {"dataset_train": train, "dataset_valid": valid}
         batches = self.get_iterator(train, training=True)
         held_out = None if valid is None else self.get_iterator(valid, training=False)
         self.notify("on_train_begin", X=dataset, y=dataset.y)
-        for _ in range(self.max_epochs):
+        for _ in range(done, self.max_epochs):
             try:
                 with self._seeded(len(self.history) + 1):
                     self.notify("on_epoch_begin", **sets)
@@ -182,6 +213,7 @@ class BaseNet(NeuralNet):
                         held_out, False, "valid", self.validation_step
                     )
                     self.notify("on_epoch_end", **sets)
+                self._after_pass()
             except KeyboardInterrupt as stop:
                 # skorch's callbacks stop training this way. A user's Ctrl-C must get
                 # through, or a search would go on with a half-trained model.
@@ -201,7 +233,9 @@ class BaseNet(NeuralNet):
         )
         extra = {"groups": ids["subject"].to_numpy()} if by_subject else {}
         train, valid = self.train_split(dataset, y, **extra)
-        return train, valid if valid is None else self.get_dataset(valid)
+        return train, valid if valid is None else self.get_dataset(
+            valid, targets(valid)
+        )
 
     @contextmanager
     def _seeded(self, step: int) -> Iterator[None]:
@@ -211,7 +245,7 @@ class BaseNet(NeuralNet):
         """
         seed = int(np.random.SeedSequence([self.seed_, step]).generate_state(1)[0])
         on_cpu = torch.device(self.device or "cpu").type == "cpu"
-        with torch.random.fork_rng(devices=[] if on_cpu else None):
+        with _GENERATOR, torch.random.fork_rng(devices=[] if on_cpu else None):
             (torch.default_generator if on_cpu else torch).manual_seed(seed)
             yield
 
@@ -277,12 +311,26 @@ class BaseNet(NeuralNet):
         kwargs = self._batching(training) | self.get_params_for(name)
         if kwargs["batch_size"] == -1:
             kwargs["batch_size"] = len(dataset)
-        return getattr(self, name)(dataset, **kwargs)
+        kwargs.pop("transforms", None)
+        iterator = self._iterator_class(getattr(self, name), training)
+        return iterator(dataset, **kwargs)
+
+    def _iterator_class(self, given: Any, training: bool) -> Any:
+        # A DataLoader would fetch sample by sample, and knows no shared graph.
+        return (
+            Batches
+            if given.__name__ in ("DataLoader", "AugmentedDataLoader")
+            else given
+        )
 
     def _batching(self, training: bool) -> dict[str, Any]:
         # Without gradients, a larger batch fits into the same memory.
         factor = 1 if training or self.batch_size == -1 else 4
-        return {"batch_size": factor * self.batch_size, "shuffle": training}
+        return {
+            "batch_size": factor * self.batch_size,
+            "shuffle": training,
+            "training": training,
+        }
 
     def run_single_epoch(
         self, iterator: Any, training: bool, prefix: str, step_fn: Any, **_: Any

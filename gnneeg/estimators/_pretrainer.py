@@ -1,13 +1,20 @@
 """The base of pre-trainers, and how a classifier takes one."""
 
+from contextlib import suppress
+from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any, Self, TypeVar
 
 import numpy as np
 import torch
-from sklearn.base import TransformerMixin
+from sklearn.base import TransformerMixin, clone
 from sklearn.frozen import FrozenEstimator
+from skorch.history import History
 
+from .._files import PathLike, replacing
+from .._fingerprint import data_fingerprint, fingerprint
 from .._ids import id_table
+from . import _distributed as parallel
 from ._net import BaseNet
 
 Net = TypeVar("Net", bound=BaseNet)
@@ -16,8 +23,28 @@ Net = TypeVar("Net", bound=BaseNet)
 class BasePretrainer(TransformerMixin, BaseNet, auto_wrap_output_keys=None):
     """The base of pre-trainers: ``fit`` without labels, ``transform`` to embeddings.
 
-    It takes the parameters of :class:`BaseNet`.
+    Parameters
+    ----------
+    checkpoint_dir : path-like, optional
+        A folder in which ``fit`` keeps its state after each pass. The same data and
+        parameters resume from it, with the same result; any others start anew.
+    distributed : bool, default=False
+        Share each batch among the processes that ``torchrun`` has started, all of
+        which must call ``fit`` with the same data.
+    **kwargs
+        The parameters of :class:`BaseNet`.
     """
+
+    def __init__(
+        self,
+        *,
+        checkpoint_dir: PathLike | None = None,
+        distributed: bool = False,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self.checkpoint_dir = checkpoint_dir
+        self.distributed = distributed
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(auto_wrap_output_keys=None, **kwargs)
@@ -53,7 +80,66 @@ class BasePretrainer(TransformerMixin, BaseNet, auto_wrap_output_keys=None):
             self.initialized_, self.input_ = False, stage
         else:
             dataset = self.input_.transform(X)
-        return self._train(dataset, ids)
+        if self.distributed:
+            parallel.join(self.device)
+        self._checkpoint_: Path | None = None
+        try:
+            return self._train(dataset, X, ids)
+        finally:
+            del self._checkpoint_
+
+    def _start(self, X: Any) -> int:
+        state = None
+        super()._start(X)
+        if self.checkpoint_dir is not None:
+            folder = Path(self.checkpoint_dir).expanduser()
+            folder.mkdir(parents=True, exist_ok=True)
+            size = torch.distributed.get_world_size() if self.distributed else 1
+            settings = clone(self).set_params(checkpoint_dir=None, verbose=0)
+            self._checkpoint_ = (
+                folder / f"{fingerprint(settings, size, data_fingerprint(X))}.pt"
+            )
+            with suppress(OSError, RuntimeError, EOFError, UnpicklingError):
+                state = torch.load(self._checkpoint_, "cpu", weights_only=True)
+        if self.distributed:
+            state = parallel.agree(state or self._state())
+        if state is not None:
+            self.seed_, self.history_ = state["seed"], History(state["history"])
+            self.module_.load_state_dict(state["module"])
+            self.optimizer_.load_state_dict(state["optimizer"])
+        return len(self.history)
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "seed": self.seed_,
+            "history": self.history.to_list(),
+            "module": {k: v.cpu() for k, v in self.module_.state_dict().items()},
+            "optimizer": self.optimizer_.state_dict(),
+        }
+
+    def _after_pass(self) -> None:
+        if self.distributed:
+            parallel.share_buffers(self.module_)
+        if self._checkpoint_ and not (
+            self.distributed and torch.distributed.get_rank()
+        ):
+            with replacing(self._checkpoint_) as file:
+                torch.save(self._state(), file)
+
+    def _iterator_class(self, given: Any, training: bool) -> Any:
+        if training and self.distributed:
+            return parallel.Shards
+        return super()._iterator_class(given, training)
+
+    def train_step_single(self, batch: Any, **_: Any) -> dict[str, Any]:
+        """Compute the loss of a batch and its gradients, over all processes."""
+        step = super().train_step_single(batch)
+        if self.distributed:
+            gradients = [
+                p.grad for p in self.module_.parameters() if p.grad is not None
+            ]
+            parallel.average([*gradients, step["loss"], *step["terms"].values()])
+        return step
 
     def transform(self, X: Any) -> np.ndarray:
         """Embed each epoch.

@@ -29,11 +29,14 @@ class RGNNClassifier(LearnedGraphClassifier):
 
     Parameters
     ----------
-    n_hidden : int, default=64
+    n_hidden : int, default=32
         Features a node after the convolution.
     n_layers : int, default=2
         Hops of the convolution.
-    drop_prob : float, default=0.5
+    node_bias : bool, default=True
+        Give each electrode a bias of its own. Without it, the sum over standardised
+        nodes hardly knows where on the head a value came from.
+    drop_prob : float, default=0.1
         Dropout before the last layer.
     adversary : {"target", "subjects"}, default="target"
         What NodeDAT makes the node embeddings blind to. "target": the difference
@@ -49,7 +52,7 @@ class RGNNClassifier(LearnedGraphClassifier):
         Weight of the sum of absolute edges, each pair counted once.
     l2_penalty : float, default=0.001
         Weight of the sum of squares of all other parameters.
-    lr : float, default=0.003
+    lr : float, default=0.01
         The learning rate.
     batch_size : int, default=64
         Epochs of EEG in a training step.
@@ -68,21 +71,22 @@ class RGNNClassifier(LearnedGraphClassifier):
     """
 
     _module_class = RGNN
-    _module_params = ("n_hidden", "n_layers", "drop_prob")
+    _module_params = ("n_hidden", "n_layers", "node_bias", "drop_prob")
     __metadata_request__fit = {"X_target": True}
 
     def __init__(
         self,
         *,
-        n_hidden: int = 64,
+        n_hidden: int = 32,
         n_layers: int = 2,
-        drop_prob: float = 0.5,
+        node_bias: bool = True,
+        drop_prob: float = 0.1,
         adversary: str = "target",
         label_distribution: Any = None,
         label_noise: float = 0.2,
         l1_penalty: float = 0.001,
         l2_penalty: float = 0.001,
-        lr: float = 0.003,
+        lr: float = 0.01,
         batch_size: int = 64,
         max_epochs: int = 20,
         random_state: int | None = None,
@@ -93,10 +97,11 @@ class RGNNClassifier(LearnedGraphClassifier):
             batch_size=batch_size,
             max_epochs=max_epochs,
             random_state=random_state,
-            **kwargs,
+            **({"average_weights": True} | kwargs),
         )
         self.n_hidden = n_hidden
         self.n_layers = n_layers
+        self.node_bias = node_bias
         self.drop_prob = drop_prob
         self.adversary = adversary
         self.label_distribution = label_distribution

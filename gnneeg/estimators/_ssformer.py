@@ -59,8 +59,8 @@ class ForecastPretrainer(BasePretrainer):
     random_state : int, optional
         Seeds the weights, the order of batches and all other randomness.
     **kwargs
-        The parameters that all networks share; see
-        :class:`~gnneeg.estimators.BaseNet`.
+        The parameters that all pre-trainers share; see
+        :class:`~gnneeg.estimators.BasePretrainer`.
     """
 
     _module_class = Forecaster
@@ -169,7 +169,7 @@ class SSFormerClassifier(SignalClassifier):
         The learning rate.
     batch_size : int, default=32
         Epochs of EEG in a training step.
-    max_epochs : int, default=10
+    max_epochs : int, default=8
         Passes over the training data.
     random_state : int, optional
         Seeds the weights, the order of batches and all other randomness.
@@ -204,7 +204,7 @@ class SSFormerClassifier(SignalClassifier):
         lr_schedule: str = "cosine",
         lr: float = 0.005,
         batch_size: int = 32,
-        max_epochs: int = 10,
+        max_epochs: int = 8,
         random_state: int | None = None,
         **kwargs: Any,
     ) -> None:

@@ -1,6 +1,7 @@
 """Node features: from the signal to (n_epochs, n_channels, n_features)."""
 
 from .._spectra import DEFAULT_BANDS
+from ._covariance import LogCovariance, band_covariance, log_covariance
 from ._entropy import DifferentialEntropy, differential_entropy
 from ._images import SpectralTopomaps, Spectrograms, spectral_topomaps, spectrograms
 from ._power import BandPower, PowerSpectrum, band_power, power_spectrum
@@ -9,11 +10,14 @@ __all__ = [
     "DEFAULT_BANDS",
     "BandPower",
     "DifferentialEntropy",
+    "LogCovariance",
     "PowerSpectrum",
     "SpectralTopomaps",
     "Spectrograms",
+    "band_covariance",
     "band_power",
     "differential_entropy",
+    "log_covariance",
     "power_spectrum",
     "spectral_topomaps",
     "spectrograms",

@@ -1,6 +1,7 @@
 """Splitters, and protocols that score a model on data it has not seen."""
 
 from ._nested import NestedCV
+from ._pooling import PooledScorer, pool_predictions
 from ._protocols import evaluate
 from ._result import Evaluation
 from ._split import CrossSubjectKFold, CrossTrialKFold, IntraSubjectKFold
@@ -11,5 +12,7 @@ __all__ = [
     "Evaluation",
     "IntraSubjectKFold",
     "NestedCV",
+    "PooledScorer",
     "evaluate",
+    "pool_predictions",
 ]

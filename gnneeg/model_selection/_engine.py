@@ -1,5 +1,7 @@
 """The one evaluation engine: training runs over folds and grid points."""
 
+import pickle
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
@@ -12,9 +14,10 @@ from sklearn.metrics import check_scoring
 from sklearn.model_selection import ParameterGrid
 from tqdm.auto import tqdm
 
+from .._files import PathLike
+from .._fingerprint import data_fingerprint, fingerprint
 from .._ids import id_table, trial_codes, wants_groups
 from .._input import check_classes, check_labels
-from .._sources import count_epochs
 from .._transformer import is_per_epoch
 from ..exceptions import _warn
 from ._run import (
@@ -27,6 +30,7 @@ from ._run import (
     trains_in_passes,
 )
 from ._split import CrossSubjectKFold, Split, warn_if_cut
+from ._store import RunStore
 
 Grid = Mapping[str, Sequence[Any]] | Sequence[Mapping[str, Sequence[Any]]]
 
@@ -56,18 +60,21 @@ class Engine:
         transductive: bool,
         n_jobs: int | None,
         progress: bool,
+        checkpoint_dir: PathLike | None,
     ) -> None:
         if isinstance(scoring, list | tuple | set | dict):
             raise ValueError("scoring must be one scorer, since it has to choose.")
         self.X = X
-        self.y = check_labels(y, count_epochs(X))
+        self.y = check_labels(y, X)
         self.classes = check_classes(self.y)
         self.groups = groups
         self.ids = id_table(X, groups)
         self.scorer = check_scoring(estimator, scoring)
         self.params = list(ParameterGrid(param_grid or {}))
         self.models = [
-            clone(estimator).set_params(**clone(point, safe=False))
+            clone(estimator).set_params(
+                **{k: _own_copy(k, v) for k, v in point.items()}
+            )
             for point in self.params
         ]
         self.steps = [[step for _, step in flatten(model)] for model in self.models]
@@ -80,7 +87,17 @@ class Engine:
         self.transductive = transductive or self._any_step("_transductive")
         self.n_jobs = n_jobs
         self.progress = progress
+        self.metric = (
+            scoring if isinstance(scoring, str) else "score" if scoring else "accuracy"
+        )
+        self.store = None
+        if checkpoint_dir is not None:
+            self.store = RunStore(checkpoint_dir, self.classes)
+            self._key = fingerprint(
+                data_fingerprint(X), self.y, self.ids, scoring, transductive
+            )
         self._computed: dict[str, Any] = {}
+        self._sent: dict[int, Any] = {}
 
     def _any_step(self, flag: str) -> bool:
         return any(getattr(step, flag, False) for steps in self.steps for step in steps)
@@ -126,29 +143,71 @@ class Engine:
         return steps, X
 
     def _once(self, step: Any, X: Any, key: str) -> tuple[Any, str]:
-        key = joblib.hash((key, step))
+        key = fingerprint(key, step)
         if key not in self._computed:
             self._computed[key] = clone(step).fit_transform(X)
         return self._computed[key], key
 
+    def _send(self, X: Any) -> Any:
+        """Bundle the data. Dask gets it once, and hands it to each worker that asks."""
+        client = getattr(joblib.parallel.get_active_backend()[0], "client", None)
+        if client is None or self.n_jobs == 1:
+            return X, self.y, self.ids
+        if id(X) not in self._sent:
+            with warnings.catch_warnings():
+                # Unlike scattered data, a task's result is made again if a worker dies.
+                warnings.filterwarnings("ignore", "Sending large graph")
+                sent = client.submit(
+                    pickle.loads, pickle.dumps((X, self.y, self.ids)), pure=False
+                )
+            self._sent[id(X)] = sent
+        return self._sent[id(X)]
+
     def run(self, tasks: Sequence[Task], label: str) -> list[Run]:
-        """Run tasks, and give their results in order."""
-        prepared = {p: self._prepared(p) for p in {task.point for task in tasks}}
-        calls = []
-        for task in tasks:
+        """Run the tasks that no checkpoint holds, and give all results in order."""
+        done: dict[int, Run] = {}
+        keys, calls, prepared = [], [], {}
+        for number, task in enumerate(tasks):
+            if self.store is not None:
+                keys.append(
+                    fingerprint(
+                        self._key, self.steps[task.point], vars(task) | {"point": 0}
+                    )
+                )
+                if (result := self.store.get(keys[-1])) is not None:
+                    done[number] = result
+                    continue
+            if task.point not in prepared:
+                prepared[task.point] = self._prepared(task.point)
             (*steps, final), X = prepared[task.point]
             if task.n_passes is not None:
                 final = clone(final).set_params(max_epochs=task.n_passes)
-            arguments = X, self.y, self.ids, task.split, self.scorer, task.each_pass
+            options = task.split, self.scorer, task.each_pass, self.hand_over
             calls.append(
-                joblib.delayed(run)([*steps, final], *arguments, self.hand_over)
+                joblib.delayed(_numbered)(
+                    number, [*steps, final], self._send(X), *options
+                )
             )
-        results = joblib.Parallel(self.n_jobs, return_as="generator")(calls)
+        results = joblib.Parallel(
+            self.n_jobs, return_as="generator_unordered", batch_size=1
+        )
         # disable=None hides the bar where no one watches, as in a log file.
         hidden = None if self.progress else True
-        return list(
-            tqdm(results, label, len(tasks), leave=False, disable=hidden, unit="fit")
-        )
+        with tqdm(
+            None,
+            label,
+            len(tasks),
+            False,
+            initial=len(done),
+            disable=hidden,
+            unit="fit",
+        ) as bar:
+            for number, result in results(calls):
+                done[number] = result
+                if self.store is not None:
+                    self.store.put(keys[number], result)
+                bar.update()
+        return [done[number] for number in range(len(tasks))]
 
     def curves(self, groups_of_splits: Sequence[list[Split]]) -> list[np.ndarray]:
         """Give scores of shape (n_points, n_folds, n_passes) for each set of folds.
@@ -204,6 +263,12 @@ class Engine:
         return model
 
 
+def _numbered(
+    number: int, steps: list[Any], data: Any, *options: Any
+) -> tuple[int, Run]:
+    return number, run(steps, *data, *options)
+
+
 def best_index(scores: np.ndarray) -> tuple[int, ...]:
     """Give the place of the first highest score."""
     if np.isnan(scores).all():
@@ -216,3 +281,9 @@ def best_index(scores: np.ndarray) -> tuple[int, ...]:
 
 def _rows_of(groups: Any, rows: np.ndarray) -> Any:
     return groups.iloc[rows] if hasattr(groups, "iloc") else np.asarray(groups)[rows]
+
+
+def _own_copy(name: str, value: Any) -> Any:
+    """Clone a grid value, unless it is a fitted network that is only read."""
+    shared = name.rpartition("__")[2] in ("pretrained", "teacher")
+    return value if shared else clone(value, safe=False)

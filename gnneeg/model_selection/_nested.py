@@ -9,6 +9,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.metrics import check_scoring
 from sklearn.utils.metaestimators import available_if
 
+from .._files import PathLike
 from .._ids import id_table
 from ._engine import Engine, Grid
 from ._protocols import nested
@@ -53,6 +54,9 @@ class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
         Runs in parallel, through joblib.
     progress : bool, default=True
         Show a progress bar in a terminal or notebook.
+    checkpoint_dir : path-like, optional
+        A folder that keeps each finished run, so that an interrupted call resumes.
+        Runs on other data or with other parameters are never reused.
 
     Attributes
     ----------
@@ -93,6 +97,7 @@ class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
         transductive: bool = False,
         n_jobs: int | None = None,
         progress: bool = True,
+        checkpoint_dir: PathLike | None = None,
     ) -> None:
         self.estimator = estimator
         self.param_grid = param_grid
@@ -103,6 +108,7 @@ class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
         self.transductive = transductive
         self.n_jobs = n_jobs
         self.progress = progress
+        self.checkpoint_dir = checkpoint_dir
 
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
         """Run the protocol.
@@ -130,6 +136,7 @@ class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
             transductive=self.transductive,
             n_jobs=self.n_jobs,
             progress=self.progress,
+            checkpoint_dir=self.checkpoint_dir,
         )
         result, choice = nested(engine, self.outer_cv, self.inner_cv, bool(self.refit))
         self.result_ = result

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import check_option
+from .._files import PathLike
 from ._engine import Engine, Grid, Task, best_index
 from ._result import Evaluation
 
@@ -13,6 +14,7 @@ def _result(engine: Engine, protocol: str, **parts: Any) -> Evaluation:
     subjects = engine.ids["subject"].to_numpy() if "subject" in engine.ids else None
     return Evaluation(
         protocol,
+        metric=engine.metric,
         params=engine.params,
         transductive=engine.transductive,
         y=engine.y,
@@ -24,7 +26,8 @@ def _result(engine: Engine, protocol: str, **parts: Any) -> Evaluation:
 
 def flat(engine: Engine, cv: Any, protocol: str) -> Evaluation:
     """Choose on the folds that are reported: a pass for each (CV) or for all (FCV)."""
-    (curves,) = engine.curves([engine.splits(cv)])
+    splits = engine.splits(cv)
+    (curves,) = engine.curves([splits])
     if protocol == "cv":
         (point,) = best_index(np.fmax.reduce(curves, axis=2).mean(axis=1))
         passes = np.nanargmax(curves[point], axis=1)
@@ -40,6 +43,7 @@ def flat(engine: Engine, cv: Any, protocol: str) -> Evaluation:
             engine.describe(point, int(i) + 1 if network else None) for i in passes
         ],
         curves=curves,
+        splits=splits,
     )
 
 
@@ -83,6 +87,7 @@ def nested(
         choices=[engine.describe(*choice) for choice in choices[: len(outer)]],
         curves=curves,
         fit_times=np.array([run.fit_time for run in runs]),
+        splits=outer,
         folds=folds,
         predictions=np.ma.array(predictions, mask=untested)
         if untested.any()
@@ -106,6 +111,7 @@ def evaluate(
     transductive: bool = False,
     n_jobs: int | None = None,
     progress: bool = True,
+    checkpoint_dir: PathLike | None = None,
 ) -> Evaluation:
     """Score an estimator under one of GNN4EEG's three protocols.
 
@@ -140,6 +146,9 @@ def evaluate(
         Runs in parallel, through joblib.
     progress : bool, default=True
         Show a progress bar in a terminal or notebook.
+    checkpoint_dir : path-like, optional
+        A folder that keeps each finished run, so that an interrupted call resumes.
+        Runs on other data or with other parameters are never reused.
 
     Returns
     -------
@@ -157,6 +166,7 @@ def evaluate(
         transductive=transductive,
         n_jobs=n_jobs,
         progress=progress,
+        checkpoint_dir=checkpoint_dir,
     )
     if protocol == "ncv":
         return nested(engine, cv, inner_cv)[0]

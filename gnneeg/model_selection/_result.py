@@ -15,6 +15,10 @@ class Evaluation:
     ----------
     protocol : {"ncv", "fcv", "cv"}
         The protocol.
+    metric : str
+        The scorer's name.
+    splits : list of (train, test)
+        The rows of each fold.
     scores : ndarray, shape (n_folds,)
         The score of each fold.
     choices : list of dict
@@ -44,6 +48,8 @@ class Evaluation:
     """
 
     protocol: str
+    metric: str
+    splits: list[tuple[np.ndarray, np.ndarray]]
     scores: np.ndarray
     choices: list[dict[str, Any]]
     params: list[dict[str, Any]]

@@ -14,7 +14,6 @@ from sklearn.utils import check_random_state
 from .._checks import check_count
 from .._ids import codes, id_table, rows_by_code, subject_codes, trial_codes
 from .._input import check_labels
-from .._sources import count_epochs
 from ..exceptions import LeakageWarning, _warn
 
 Split = tuple[np.ndarray, np.ndarray]
@@ -68,7 +67,7 @@ class _Splitter(GroupsConsumerMixin, BaseCrossValidator):
             Rows of X.
         """
         check_count("n_splits", self.n_splits, 2)
-        y = None if y is None else check_labels(y, count_epochs(X))
+        y = None if y is None else check_labels(y, X)
         yield from self._splits(X, y, groups)
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:

@@ -77,6 +77,10 @@ class DGCNN(EEGModule):
         )
         self.final_layer = nn.Linear(64, self.n_outputs)
 
+    def graphs(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
+        """Give the graph in effect, shape ([batch,] n_chans, n_chans)."""
+        return self.graph(adjacency)
+
     def forward(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
         """Classify a batch.
 

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ..nn._graph import row_correlation
+from ..nn._graph import input_graph, row_correlation
 from ..nn._losses import info_nce_loss
-from ._graph_transformer import GraphEncoder, input_graph
+from ._graph_transformer import GraphEncoder
 
 _N_PROJECTED = 128
 

@@ -309,6 +309,16 @@ class GEFM(EEGModule):
         n_pooled = self.backbone.width * (4 if head == "linear" else 1)
         self.final_layer = nn.Linear(n_pooled, self.n_outputs)
 
+    def graphs(self, x: Tensor) -> Tensor:
+        """Give the fixed graph between the channels, shape (n_chans, n_chans)."""
+        sources, front = self.backbone.sources, self.backbone.gnn
+        if not front:
+            raise ValueError("With gnn=None, the model has no graph.")
+        place = (
+            sources[:, None] == torch.arange(self.n_chans, device=x.device)
+        ).float()
+        return place.T @ front.weights @ place
+
     def forward(self, x: Tensor) -> Tensor:
         """Give logits for a signal of shape (batch, n_chans, n_times)."""
         steps = self.backbone.encode(x)

@@ -8,17 +8,11 @@ from torch import Tensor, nn
 from .._checks import check_count, check_option
 from ..nn._attention import TransformerLayer
 from ..nn._basic import Dropout
-from ..nn._graph import ChebConv, LearnedAdjacency, row_correlation
+from ..nn._graph import ChebConv, LearnedAdjacency, input_graph
 from ._base import ChsInfo, EEGModule, FrontEnd
 
 #: Layers, width, attention heads and Chebyshev terms. "micro" is not the paper's.
 SIZES = {"micro": (2, 32, 2, 3), "tiny": (4, 64, 4, 10), "large": (8, 128, 8, 10)}
-
-
-def input_graph(x: Tensor, adjacency: Tensor | None) -> Tensor:
-    """Give each sample's absolute graph; by default its features' correlation."""
-    graph = row_correlation(x) if adjacency is None else adjacency
-    return graph.abs().expand(len(x), -1, -1)
 
 
 class GraphEncoder(nn.Module):
@@ -166,6 +160,10 @@ class GraphTransformer(EEGModule):
         )
         self.dropout = Dropout(drop_prob)
         self.final_layer = nn.Linear(self.n_chans * self.encoder.width, self.n_outputs)
+
+    def graphs(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
+        """Give the graph in effect, shape ([batch,] n_chans, n_chans)."""
+        return self.analyze(x, adjacency)[2]
 
     def analyze(
         self, x: Tensor, adjacency: Tensor | None = None

@@ -19,11 +19,12 @@ def _build(conv: Any, n_in: int, n_out: int, kwargs: Mapping[str, Any]) -> nn.Mo
     if isinstance(conv, nn.Module):
         return copy.deepcopy(conv)
     if isinstance(conv, str):
-        import torch_geometric.nn
+        from torch_geometric.nn import conv as sparse, dense
 
-        if not hasattr(torch_geometric.nn, conv):
+        layers = vars(sparse) | vars(dense)
+        if not isinstance(layers.get(conv), type):
             raise ValueError(f"torch_geometric.nn has no layer {conv!r}. Check conv.")
-        conv = getattr(torch_geometric.nn, conv)
+        conv = layers[conv]
     try:
         return (conv or GCNConv)(n_in, n_out, **kwargs)
     except TypeError as error:
@@ -102,9 +103,13 @@ class GraphNet(EEGModule):
         self.dropout = Dropout(drop_prob)
         self.final_layer = nn.Linear(self.n_chans * width, self.n_outputs)
 
+    def graphs(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
+        """Give the graph in effect, shape ([batch,] n_chans, n_chans)."""
+        return self.default_graph if adjacency is None else adjacency.abs()
+
     def forward(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
         """Give logits. Without ``adjacency``, each node links to its four nearest."""
-        graph = self.default_graph if adjacency is None else adjacency.abs()
+        graph = self.graphs(x, adjacency)
         x = self.front_end(x)
         for conv, skip in zip(self.convs, self.skips, strict=True):
             x = self.activation(conv(x, graph) + skip(x))

@@ -1,11 +1,13 @@
 """The two-stream heterogeneous graph recurrent network."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
 from .._checks import check_count
 from ..nn._basic import Dropout
-from ..nn._graph import normalize_adjacency, row_correlation
+from ..nn._graph import input_graph, normalize_adjacency
 from ._base import ChsInfo, EEGModule, FrontEnd
 
 _N_GRAPHS = 3
@@ -53,9 +55,12 @@ class _Stream(nn.Module):
         self.norm = nn.BatchNorm1d(n_steps)
         self.steps = nn.Linear(n_steps, n_out)
 
-    def forward(self, x: Tensor, adjacency: Tensor, types: Tensor) -> Tensor:
+    def graphs(self, adjacency: Tensor, types: Tensor) -> Tensor:
         graphs = adjacency[:, None] if self.gtn is None else self.gtn(adjacency, types)
-        mixed = normalize_adjacency(_unit_diagonal(graphs)) @ self.dropout(x)[:, None]
+        return normalize_adjacency(_unit_diagonal(graphs))
+
+    def forward(self, x: Tensor, adjacency: Tensor, types: Tensor) -> Tensor:
+        mixed = self.graphs(adjacency, types) @ self.dropout(x)[:, None]
         x = (self.blend * nn.functional.leaky_relu(self.gain * mixed)).sum(dim=1)
         return self.steps(self.norm(self.gru(x.mT)[0]).mT).flatten(1)
 
@@ -135,6 +140,14 @@ class HetEmotionNet(EEGModule):
         self.dense = nn.Sequential(nn.Linear(width, n_hidden), activation())
         self.final_layer = nn.Linear(n_hidden, self.n_outputs)
 
+    def graphs(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
+        """Give the graph in effect, shape ([batch,] n_chans, n_chans)."""
+        given = input_graph(x, adjacency)
+        streams: Any = self.streams
+        return torch.cat([s.graphs(given, self.types) for s in streams], dim=1).mean(
+            dim=1
+        )
+
     def forward(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
         """Classify a batch.
 
@@ -150,8 +163,7 @@ class HetEmotionNet(EEGModule):
         Tensor, shape (batch, n_outputs)
             Logits.
         """
-        graph = row_correlation(x) if adjacency is None else adjacency
-        graph = graph.abs().expand(len(x), -1, -1)
+        graph = input_graph(x, adjacency)
         inputs = self.front_end(x), nn.functional.adaptive_avg_pool1d(x, self.n_steps)
         pairs = zip(self.streams, inputs, strict=False)
         joined = torch.cat([stream(v, graph, self.types) for stream, v in pairs], dim=1)

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from .._checks import check_count, check_option
 from ..nn._basic import Dropout
-from ..nn._graph import ChebConv, row_correlation
+from ..nn._graph import ChebConv, input_graph
 from ..nn._longconv import MaskedConv, SLConv
 from ._base import ChsInfo, EEGModule
 
@@ -26,7 +26,7 @@ class LongConv(nn.Module):
         d_model: int = 16,
         kernel_size: int = 16,
         n_scales: int = 2,
-        n_linked: int = 0,
+        n_linked: int = 2,
         activation: type[nn.Module] = nn.GELU,
     ) -> None:
         super().__init__()
@@ -70,8 +70,9 @@ class MHGSL(EEGModule):
         Features an electrode after the encoder.
     kernel_size, n_scales : int, default=16 and 2
         The long kernels; see :class:`~gnneeg.nn.SLConv`.
-    n_linked : int, default=0
-        Hidden channels that the masked convolutions mix across electrodes.
+    n_linked : int, default=2
+        Hidden channels that the masked convolutions mix across electrodes. With 0,
+        a node holds its own electrode alone, and accuracy may be much lower.
     graph : {"learned", "pearson", None}, default="learned"
         Attention; the window's absolute correlation; or the encoder alone.
     n_heads : int, default=2
@@ -96,7 +97,7 @@ class MHGSL(EEGModule):
         d_model: int = 16,
         kernel_size: int = 16,
         n_scales: int = 2,
-        n_linked: int = 0,
+        n_linked: int = 2,
         graph: str | None = "learned",
         n_heads: int = 2,
         drop_prob: float = 0.2,
@@ -135,8 +136,8 @@ class MHGSL(EEGModule):
 
     def analyze(
         self, x: Tensor, adjacency: Tensor | None = None
-    ) -> tuple[Tensor, Tensor, Tensor | None]:
-        """Give logits, nodes and graphs of shape (batch, n_heads, n_chans, n_chans)."""
+    ) -> tuple[Tensor, Tensor | None]:
+        """Give the nodes, and graphs of shape (batch, n_heads, n_chans, n_chans)."""
         nodes, graphs = self.encoder(x), None
         if self.kind == "learned":
             parts = self.attend(nodes).unflatten(-1, (2, self.n_heads, -1))
@@ -145,18 +146,28 @@ class MHGSL(EEGModule):
             if adjacency is not None:
                 graphs = graphs * adjacency.abs().unsqueeze(-3)
         elif self.kind == "pearson":
-            fixed = row_correlation(x) if adjacency is None else adjacency
-            graphs = fixed.abs().expand(len(x), -1, -1)[:, None]
+            graphs = input_graph(x, adjacency)[:, None]
+        return nodes, graphs
+
+    def classify(self, nodes: Tensor, graphs: Tensor | None) -> Tensor:
+        """Give logits from what :meth:`analyze` gives."""
         if graphs is not None:
             heads = zip(self.convs, ((graphs + graphs.mT) / 2).unbind(1), strict=True)
             nodes = nodes + self.merge(
                 torch.cat([conv(nodes, a) for conv, a in heads], -1)
             )
-        return self.final_layer(nodes.mean(dim=-1)), nodes, graphs
+        return self.final_layer(nodes.mean(dim=-1))
+
+    def graphs(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
+        """Give the graph in effect, shape ([batch,] n_chans, n_chans)."""
+        graphs = self.analyze(x, adjacency)[1]
+        if graphs is None:
+            raise ValueError("With graph=None, the model has no graph.")
+        return graphs.mean(dim=1)
 
     def forward(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
         """Give logits. ``adjacency`` scales a learned graph or replaces Pearson's."""
-        return self.analyze(x, adjacency)[0]
+        return self.classify(*self.analyze(x, adjacency))
 
 
 class SimCLR(nn.Module):

@@ -56,13 +56,16 @@ class RGNN(EEGModule):
     n_features : int, optional
         Features a node. If None, the input is the signal and the module computes
         differential entropy itself, for which it needs ``sfreq``.
-    n_hidden : int, default=64
+    n_hidden : int, default=32
         Features a node after the convolution.
     n_layers : int, default=2
         Hops of the convolution.
+    node_bias : bool, default=True
+        Give each electrode a bias of its own. Without it, the sum over standardised
+        nodes hardly knows where on the head a value came from.
     n_domains : int, default=0
         Outputs of the domain classifier of NodeDAT; 0 for none.
-    drop_prob : float, default=0.5
+    drop_prob : float, default=0.1
         Dropout before the last layer.
     activation : type, default=torch.nn.ReLU
         The class of the activation.
@@ -78,10 +81,11 @@ class RGNN(EEGModule):
         sfreq: float | None = None,
         *,
         n_features: int | None = None,
-        n_hidden: int = 64,
+        n_hidden: int = 32,
         n_layers: int = 2,
+        node_bias: bool = True,
         n_domains: int = 0,
-        drop_prob: float = 0.5,
+        drop_prob: float = 0.1,
         activation: type[nn.Module] = nn.ReLU,
     ) -> None:
         super().__init__(
@@ -96,6 +100,8 @@ class RGNN(EEGModule):
             start[[i, j], [j, i]] -= 1
         self.graph = LearnedAdjacency(torch.from_numpy(start), signed=True)
         self.conv = SGConv(self.front_end.n_features, n_hidden, n_layers, False)
+        bias = node_bias * torch.randn(self.n_chans, n_hidden)
+        self.node_bias = nn.Parameter(bias, requires_grad=node_bias)
         self.activation = activation()
         self.dropout = Dropout(drop_prob)
         head = nn.Linear(n_hidden, self.n_outputs)
@@ -106,7 +112,8 @@ class RGNN(EEGModule):
 
     def embed(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
         """Give node embeddings, shape (batch, n_chans, n_hidden)."""
-        return self.activation(self.conv(self.front_end(x), self.graph(adjacency)))
+        nodes = self.conv(self.front_end(x), self.graph(adjacency))
+        return self.activation(nodes + self.node_bias)
 
     def classify(self, nodes: Tensor) -> Tensor:
         """Give class logits from node embeddings."""
@@ -116,6 +123,10 @@ class RGNN(EEGModule):
         """Give each node's domain logits, through a reversal of the gradient."""
         assert self.domain_layer is not None
         return self.domain_layer(reverse_gradient(nodes, strength))
+
+    def graphs(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
+        """Give the graph in effect, shape ([batch,] n_chans, n_chans)."""
+        return self.graph(adjacency)
 
     def forward(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
         """Give logits; the arguments are those of :meth:`DGCNN.forward`."""

@@ -43,6 +43,12 @@ def row_correlation(x: Tensor) -> Tensor:
     return rows @ rows.mT
 
 
+def input_graph(x: Tensor, adjacency: Tensor | None) -> Tensor:
+    """Give each sample's absolute graph; by default the correlation of its rows."""
+    graph = row_correlation(x) if adjacency is None else adjacency
+    return graph.abs().expand(len(x), -1, -1)
+
+
 def _identity(adjacency: Tensor) -> Tensor:
     return torch.eye(
         adjacency.shape[-1], dtype=adjacency.dtype, device=adjacency.device

@@ -1,0 +1,169 @@
+"""The graphs inside a fitted network."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._ids import id_table
+from .._input import check_labels
+from .._sources import count_epochs
+from ..model_selection._run import apply, flatten
+
+
+def final_net(estimator: Any) -> tuple[list[Any], Any]:
+    """Give the leading steps and the network of a fitted model."""
+    estimator = getattr(estimator, "best_estimator_", estimator)
+    *steps, net = (step for _, step in flatten(estimator))
+    if not hasattr(net, "_make_input"):
+        raise ValueError(
+            f"{type(net).__name__} is no gnneeg network, so it has no graph to show. "
+            "channel_occlusion and band_importance work with any classifier."
+        )
+    net.check_is_fitted()
+    return steps, net
+
+
+def _batches(steps: list[Any], net: Any, X: Any) -> Iterator[dict[str, Any]]:
+    net._set_training(False)
+    for inputs, _ in net.get_iterator(net.get_dataset(apply(steps, X, id_table(X)))):
+        yield {name: value.to(net.device) for name, value in inputs.items()}
+
+
+def _class_codes(net: Any, X: Any, y: Any) -> np.ndarray:
+    from ..estimators._classifier import encode_labels
+
+    return encode_labels(check_labels(y, X), net.classes_)
+
+
+def _class_means(values: np.ndarray, codes: np.ndarray, n_classes: int) -> np.ndarray:
+    absent = np.full(values.shape[1:], np.nan)
+    return np.stack(
+        [values[codes == k].mean(0) if k in codes else absent for k in range(n_classes)]
+    )
+
+
+def learned_adjacency(estimator: Any, X: Any = None) -> np.ndarray:
+    """Give the graph between electrodes that a network works with.
+
+    Parameters
+    ----------
+    estimator : fitted classifier, Pipeline or NestedCV
+        It must end in one of gnneeg's graph networks.
+    X : Epochs, EEGGraphs or array, optional
+        Data to average over. Models with a graph for each epoch need it. For those
+        with one learned graph, it brings in the graph that comes with the input.
+
+    Returns
+    -------
+    ndarray, shape (n_channels, n_channels)
+        In the order of the network's ``ch_names_``.
+    """
+    import torch
+
+    steps, net = final_net(estimator)
+    if not hasattr(net.module_, "graphs"):
+        raise ValueError(f"{type(net).__name__} has no graph between electrodes.")
+    if X is None and not hasattr(net, "adjacency_"):
+        raise ValueError(f"{type(net).__name__} has a graph for each epoch. Pass X.")
+    if X is None:
+        return net.adjacency_
+    with torch.no_grad():
+        sums = [
+            net.module_.graphs(**inputs).expand(len(inputs["x"]), -1, -1).sum(dim=0)
+            for inputs in _batches(steps, net, X)
+        ]
+    return torch.stack(sums).sum(dim=0).cpu().numpy() / count_epochs(X)
+
+
+def gradient_weighted_graphs(estimator: Any, X: Any, y: Any) -> np.ndarray:
+    """Weigh each attention head's graph by the gradient of the true class's logit.
+
+    This is the explainer of the MH-GSL thesis (its Eq. 10). Each class's mean over
+    its epochs is clipped to two standard deviations and scaled to [0, 1].
+
+    Parameters
+    ----------
+    estimator : fitted MHGSLClassifier, or a Pipeline that ends in one
+        The model.
+    X : Epochs or array
+        The data.
+    y : array-like, shape (n_epochs,)
+        The labels.
+
+    Returns
+    -------
+    ndarray, shape (n_classes, n_channels, n_channels)
+        In the order of ``classes_`` and ``ch_names_``; NaN for a class that y lacks.
+    """
+    import torch
+
+    steps, net = final_net(estimator)
+    if not getattr(net.module_, "n_heads", 0):
+        raise ValueError(
+            "This needs an MHGSLClassifier with a graph. For other networks, see "
+            "learned_adjacency and edge_importance."
+        )
+    codes, weighted = _class_codes(net, X, y), []
+    remaining = codes
+    for inputs in _batches(steps, net, X):
+        with torch.no_grad():
+            nodes, graphs = net.module_.analyze(**inputs)
+        own, remaining = remaining[: len(nodes)], remaining[len(nodes) :]
+        logits = net.module_.classify(nodes, graphs.requires_grad_())
+        (gradient,) = torch.autograd.grad(logits[range(len(own)), own].sum(), graphs)
+        norms = gradient.norm(dim=(2, 3), keepdim=True)
+        weighted.append((norms * graphs.detach()).mean(dim=1).cpu().numpy())
+    means = _class_means(np.concatenate(weighted), codes, len(net.classes_))
+    centre, spread = (f(means, axis=(1, 2), keepdims=True) for f in (np.mean, np.std))
+    clipped = np.clip(means, centre - 2 * spread, centre + 2 * spread)
+    extent = np.ptp(clipped, axis=(1, 2), keepdims=True)
+    return (clipped - clipped.min(axis=(1, 2), keepdims=True)) / np.where(
+        extent, extent, 1
+    )
+
+
+def edge_importance(estimator: Any, X: Any, y: Any) -> np.ndarray:
+    """Measure how much each edge of the per-epoch graphs helps the true class.
+
+    It is the first-order fall in the true class's log probability if the edge were
+    held at its mean over X. Unlike attention, it is near zero for an edge that the
+    model reads but that tells it nothing.
+
+    Parameters
+    ----------
+    estimator : fitted classifier, Pipeline or NestedCV
+        A gnneeg network whose input has a graph for each epoch.
+    X : Epochs or EEGGraphs
+        Data that it was not trained on.
+    y : array-like, shape (n_epochs,)
+        The labels.
+
+    Returns
+    -------
+    ndarray, shape (n_channels, n_channels)
+        Symmetric, in the order of the network's ``ch_names_``.
+    """
+    import torch
+
+    steps, net = final_net(estimator)
+    batches = list(_batches(steps, net, X))
+    if batches[0].get("adjacency", np.empty(0)).ndim != 3:
+        raise ValueError(
+            "The model's input has no graph for each epoch. Build it with GraphBuilder("
+            "edges=CoherenceAdjacency()), or another measure of the signal."
+        )
+    remaining, total = _class_codes(net, X, y), torch.zeros(())
+    n_epochs = len(remaining)
+    mean = (
+        torch.stack([b["adjacency"].sum(dim=0) for b in batches]).sum(dim=0) / n_epochs
+    )
+    for inputs in batches:
+        graphs = inputs["adjacency"]
+        own, remaining = remaining[: len(graphs)], remaining[len(graphs) :]
+        # The slope halfway is right to second order.
+        halfway = ((graphs + mean) / 2).requires_grad_()
+        logs = net.infer(inputs | {"adjacency": halfway}).log_softmax(dim=1)
+        (slope,) = torch.autograd.grad(logs[range(len(own)), own].sum(), halfway)
+        total = total + (slope * (graphs - mean)).sum(dim=0).cpu()
+    return (total + total.T).numpy() / n_epochs

@@ -1,0 +1,245 @@
+"""What a model loses when part of its input is taken away."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.fft
+from sklearn.metrics import check_scoring
+from sklearn.utils import check_random_state
+
+from .._checks import check_count, check_option, check_range
+from .._geometry import distance_weights
+from .._input import EEGData, check_input, check_labels
+from .._layout import choose_channels
+from .._rebuild import like
+from .._sources import open_source
+from .._spectra import Bands, band_bins, bands_below
+from ..exceptions import GnneegWarning
+
+_FILLS = ("permute", "zero")
+
+
+def _every_channel(X: Any, **options: Any) -> EEGData:
+    info = open_source(X).info
+    return check_input(X, picks="eeg" if info is None else info["ch_names"], **options)
+
+
+def _on(call: Callable[[Any], Any], data: EEGData, values: np.ndarray) -> Any:
+    """Call a function on changed values, in the container that X came in."""
+    with warnings.catch_warnings():
+        # Flat channels and odd scales are the point here.
+        warnings.simplefilter("ignore", GnneegWarning)
+        return call(like(data, values))
+
+
+def _values(data: EEGData) -> np.ndarray:
+    # A channel that the model does not use, such as a bad one, may hold NaN.
+    return np.array(data.source.read(slice(None)), dtype=float)
+
+
+def channel_occlusion(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    *,
+    fill: str = "permute",
+    random_state: int | None = 0,
+) -> np.ndarray:
+    """Measure how far the true class's probability falls when a channel is hidden.
+
+    Only epochs that the model gets right count. Use data it was not trained on.
+
+    Parameters
+    ----------
+    estimator : fitted classifier or Pipeline
+        Without ``predict_proba``, its predictions count as probabilities of 0 and 1.
+    X : Epochs, EEGGraphs or array
+        The data.
+    y : array-like, shape (n_epochs,)
+        The labels.
+    fill : {"permute", "zero"}, default="permute"
+        Put in the channel of another epoch, or zeros as in the EEG-SSFormer thesis.
+        Zeros suit only models of the raw signal: their log power is far from any
+        that a model of features has seen.
+    random_state : int, default=0
+        Seeds the permutation.
+
+    Returns
+    -------
+    ndarray, shape (n_classes, n_channels)
+        In the order of ``estimator.classes_`` and of all of X's channels. A class
+        with no correct epoch has NaN.
+    """
+    check_option("fill", fill, _FILLS)
+    data = _every_channel(X)
+    truth = check_labels(y, X)[:, None] == np.asarray(estimator.classes_)
+    values, others = (
+        _values(data),
+        check_random_state(random_state).permutation(len(data)),
+    )
+
+    def probabilities(X: Any) -> np.ndarray:
+        if hasattr(estimator, "predict_proba"):
+            return estimator.predict_proba(X)
+        return (estimator.predict(X)[:, None] == estimator.classes_).astype(float)
+
+    before = probabilities(X)
+    counted = truth & (before == before.max(axis=1, keepdims=True))
+    drops = np.empty((truth.shape[1], values.shape[1]))
+    for channel in range(values.shape[1]):
+        kept = values[:, channel].copy()
+        values[:, channel] = kept[others] if fill == "permute" else 0
+        drops[:, channel] = ((before - _on(probabilities, data, values)) * counted).sum(
+            0
+        )
+        values[:, channel] = kept
+    return drops / np.where(counted.any(axis=0), counted.sum(axis=0), np.nan)[:, None]
+
+
+def band_importance(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    bands: Bands | None = None,
+    *,
+    fill: str = "permute",
+    scoring: Any = None,
+    sfreq: float | None = None,
+    random_state: int | None = 0,
+) -> np.ndarray:
+    """Measure the share of its score that a model loses when a band is stopped.
+
+    Parameters
+    ----------
+    estimator : fitted classifier or Pipeline
+        It must take the signal.
+    X : Epochs or array, shape (n_epochs, n_channels, n_times)
+        Data that it was not trained on.
+    y : array-like, shape (n_epochs,)
+        The labels.
+    bands : dict, optional
+        Name to ``(low, high)`` in Hz, low included and high not. The default is
+        delta 1-4, theta 4-8, alpha 8-13, beta 13-30 and gamma 30-47.
+    fill : {"permute", "zero"}, default="permute"
+        Put in the band of another epoch, or nothing, which is a plain band-stop
+        filter and suits only models of the raw signal.
+    scoring : str or callable, optional
+        A scikit-learn scorer. The default is accuracy.
+    sfreq : float, optional
+        The sampling rate of a bare array, in Hz.
+    random_state : int, default=0
+        Seeds the permutation.
+
+    Returns
+    -------
+    ndarray, shape (n_bands,)
+        The fall in score, divided by the absolute score on the unchanged data.
+    """
+    check_option("fill", fill, _FILLS)
+    data = _every_channel(X, sfreq=sfreq, signal=True)
+    score = _scorer(estimator, scoring, check_labels(y, X))
+    n_times, others = (
+        data.layout.n_times,
+        check_random_state(random_state).permutation(len(data)),
+    )
+    spectrum, scores = scipy.fft.rfft(_values(data)), []
+    for bins in band_bins(bands or bands_below(data.sfreq), data.sfreq, n_times):
+        changed = spectrum.copy()
+        changed[..., bins] = spectrum[..., bins][others] if fill == "permute" else 0
+        scores.append(_on(score, data, scipy.fft.irfft(changed, n_times)))
+    before = score(X)
+    return (before - np.array(scores)) / (abs(before) or 1)
+
+
+def _scorer(estimator: Any, scoring: Any, y: np.ndarray) -> Callable[[Any], float]:
+    scorer = check_scoring(estimator, scoring)
+    return lambda X: float(scorer(estimator, X, y))
+
+
+def robustness(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    *,
+    noise: Sequence[float] = (0.25, 0.5, 1.0),
+    dropped: Sequence[float] = (0.1, 0.25, 0.5),
+    fill: str = "zero",
+    n_repeats: int = 3,
+    scoring: Any = None,
+    random_state: int | None = 0,
+) -> pd.DataFrame:
+    """Score a fitted model with noise added, and with electrodes dropped.
+
+    Parameters
+    ----------
+    estimator : fitted classifier or Pipeline
+        Any.
+    X : Epochs, EEGGraphs or array
+        Data that it was not trained on.
+    y : array-like, shape (n_epochs,)
+        The labels.
+    noise : sequence of float, default=(0.25, 0.5, 1.0)
+        Deviations of white Gaussian noise, relative to each EEG channel's own.
+    dropped : sequence of float, default=(0.1, 0.25, 0.5)
+        Shares of X's good EEG electrodes to drop, drawn anew for each epoch; at least
+        one for a share above 0.
+    fill : {"zero", "interpolate"}, default="zero"
+        Leave a dropped electrode flat, or rebuild it from the others by distance.
+    n_repeats : int, default=3
+        Draws for each level.
+    scoring : str or callable, optional
+        A scikit-learn scorer. The default is accuracy.
+    random_state : int, default=0
+        The seed.
+
+    Returns
+    -------
+    pandas.DataFrame
+        With the columns ``perturbation`` ("none", "noise" or "dropped"), ``level``,
+        ``score`` (the mean over draws) and ``std``.
+    """
+    check_option("fill", fill, ("zero", "interpolate"))
+    check_count("n_repeats", n_repeats)
+    data, rng = _every_channel(X), check_random_state(random_state)
+    score = _scorer(estimator, scoring, check_labels(y, X))
+    values, info = _values(data), data.source.info
+    eeg = np.arange(values.shape[1]) if info is None else choose_channels(info, "eeg")
+    x = values[:, eeg]
+    spread = (
+        x.std(axis=0)
+        if data.source.kind == "features"
+        else x.std(axis=2, keepdims=True)
+    )
+
+    def add_noise(level: float) -> np.ndarray:
+        check_range("noise", level)
+        return x + level * spread * rng.standard_normal(x.shape)
+
+    def drop(share: float) -> np.ndarray:
+        check_range("dropped", share, 0, 1)
+        count = min(len(eeg) - 1, max(share > 0, round(share * len(eeg))))
+        kept = rng.random_sample(x.shape[:2]).argsort(axis=1) >= count
+        if fill == "zero":
+            return x * kept[..., None]
+        weights = (
+            distance_weights(data.layout.subset(eeg).placed()) ** 2 * kept[:, None]
+        )
+        return np.where(
+            kept[..., None], x, weights / weights.sum(-1, keepdims=True) @ x
+        )
+
+    rows = [("none", 0.0, score(X), 0.0)]
+    for name, change, levels in (
+        ("noise", add_noise, noise),
+        ("dropped", drop, dropped),
+    ):
+        for level in levels:
+            scores = []
+            for _ in range(n_repeats):
+                values[:, eeg] = change(level)
+                scores.append(_on(score, data, values))
+            rows.append((name, level, float(np.mean(scores)), float(np.std(scores))))
+    return pd.DataFrame(rows, columns=["perturbation", "level", "score", "std"])

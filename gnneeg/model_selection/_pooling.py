@@ -1,0 +1,105 @@
+"""One prediction for each subject or recording."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.metrics import get_scorer
+
+from .._checks import listing
+from .._ids import codes, id_table
+from ._run import _Fitted
+
+By = str | Sequence[str]
+
+
+def _pool(
+    estimator: Any, X: Any, by: By, groups: Any
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Give the mean probabilities of each unit, and each epoch's unit."""
+    held_out = isinstance(estimator, _Fitted) and X is estimator.X
+    table = estimator.ids if held_out else id_table(X, groups)
+    columns = [by] if isinstance(by, str) else list(by)
+    if missing := [column for column in columns if column not in table]:
+        raise ValueError(
+            f"Pooling needs the column {listing(missing)}. Add it to epochs.metadata."
+        )
+    if hasattr(estimator, "predict_proba"):
+        votes = estimator.predict_proba(X)
+    else:
+        votes = estimator.predict(X)[:, None] == np.asarray(estimator.classes_)
+    units = codes(table, columns)
+    frame = pd.DataFrame(votes, columns=estimator.classes_, dtype=float)
+    keys = [table[column].reset_index(drop=True) for column in columns]
+    return frame.groupby(keys, sort=True, observed=True).mean(), units
+
+
+def pool_predictions(
+    estimator: Any, X: Any, by: By = "subject", *, groups: Any = None
+) -> pd.DataFrame:
+    """Average a model's probabilities over the epochs of each subject or recording.
+
+    Parameters
+    ----------
+    estimator : fitted classifier
+        Without ``predict_proba``, its votes are averaged.
+    X : Epochs, EEGGraphs or array
+        The data.
+    by : str or list of str, default="subject"
+        Metadata columns. ``["subject", "trial"]`` gives a row for each recording.
+    groups : array-like, shape (n_epochs,), optional
+        Subject ids, if they are not in the metadata.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each unit and a column for each class; ``.idxmax(axis=1)`` gives the
+        predicted labels.
+    """
+    return _pool(estimator, X, by, groups)[0]
+
+
+class _Given(ClassifierMixin, BaseEstimator):
+    """Presents probabilities to a scikit-learn scorer as if it had predicted them."""
+
+    def predict_proba(self, X: pd.DataFrame) -> np.ndarray:
+        return X.to_numpy()
+
+    def predict(self, X: pd.DataFrame) -> np.ndarray:
+        return self.classes_[X.to_numpy().argmax(axis=1)]
+
+
+@dataclass
+class PooledScorer:
+    """Score one pooled prediction for each subject or recording.
+
+    Pass it as ``scoring`` to scikit-learn's or gnneeg's cross-validation. It reads the
+    ids from the metadata; see :func:`pool_predictions`.
+
+    Parameters
+    ----------
+    scoring : str, default="accuracy"
+        The name of a scikit-learn scorer.
+    by : str or list of str, default="subject"
+        The metadata columns that make a unit. All its epochs must have one label.
+    """
+
+    scoring: str = "accuracy"
+    by: By = "subject"
+
+    def __call__(self, estimator: Any, X: Any, y: Any) -> float:
+        """Give the score of a fitted classifier on X and y."""
+        pooled, units = _pool(estimator, X, self.by, None)
+        y = np.asarray(y)
+        labels = y[np.unique(units, return_index=True)[1]]
+        if (mixed := labels[units] != y).any():
+            raise ValueError(
+                f"The epochs of {self.by} {pooled.index[units[mixed.argmax()]]} have "
+                'different labels. Pool smaller units: by=["subject", "trial"].'
+            )
+        given = _Given()
+        given.classes_ = np.asarray(estimator.classes_)
+        return float(get_scorer(self.scoring)(given, pooled, labels))

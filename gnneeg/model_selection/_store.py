@@ -1,0 +1,48 @@
+"""Finished runs on disk, so that an evaluation can resume."""
+
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from .._files import PathLike, replacing
+from ._run import Run
+
+
+class RunStore:
+    """Keeps each run in a file named by its fingerprint."""
+
+    def __init__(self, folder: PathLike, classes: np.ndarray) -> None:
+        self.folder = Path(folder).expanduser()
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self.classes = classes
+
+    def get(self, key: str) -> Run | None:
+        """Give a finished run, or None if it has to be made."""
+        try:
+            with (self.folder / f"{key}.npz").open("rb") as stream:
+                parts = dict(np.load(stream))
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+            return None
+        labels = {
+            k: self.classes[parts[k]] for k in ("predictions", "classes") if k in parts
+        }
+        return Run(
+            parts["curve"].tolist(),
+            float(parts["fit_time"]),
+            probabilities=parts.get("probabilities"),
+            diverged=bool(parts["diverged"]),
+            **labels,
+        )
+
+    def put(self, key: str, run: Run) -> None:
+        """Keep a run. Labels are stored as numbers, since they may be any objects."""
+        parts = {
+            name: np.searchsorted(self.classes, value)
+            if name in ("predictions", "classes")
+            else value
+            for name, value in vars(run).items()
+            if value is not None
+        }
+        with replacing(self.folder / f"{key}.npz") as file:
+            np.savez(file, **parts)

@@ -1,0 +1,21 @@
+"""Plots of explanations and scores, and the report."""
+
+from ._plots import (
+    plot_band_importance,
+    plot_channel_importance,
+    plot_connectivity_circle,
+    plot_scalp_graph,
+)
+from ._report import make_report
+from ._scores import plot_confusion, plot_curves, plot_scores
+
+__all__ = [
+    "make_report",
+    "plot_band_importance",
+    "plot_channel_importance",
+    "plot_confusion",
+    "plot_connectivity_circle",
+    "plot_curves",
+    "plot_scalp_graph",
+    "plot_scores",
+]

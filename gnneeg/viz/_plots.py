@@ -1,0 +1,262 @@
+"""Explanations on the scalp, on a circle and by band."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from .._images import project
+from .._spectra import DEFAULT_BANDS, Bands
+from ..channels import CHANNELS_1020, channel_positions, channel_types
+
+Channels = mne.Info | Sequence[str]
+
+
+def axes(
+    ax: Axes | None, size: tuple[float, float], **options: Any
+) -> tuple[Any, Axes]:
+    """Give the axes to draw on, and their figure."""
+    if ax is None:
+        return plt.subplots(figsize=size, layout="constrained", subplot_kw=options)
+    return ax.figure, ax
+
+
+def plain(text: Any) -> str:
+    """Keep Matplotlib from reading a user's text as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def _on_scalp(
+    channels: Channels, count: int
+) -> tuple[np.ndarray, list[str], np.ndarray]:
+    """Give the placed EEG channels: indices, names and points on the head."""
+    is_info = isinstance(channels, mne.Info)
+    names = list(channels["ch_names"] if is_info else channels)  # type: ignore[call-overload]
+    if len(names) != count:
+        raise ValueError(
+            f"There are values for {count} channels but {len(names)} channels. Pass "
+            "those that the values are for, such as the model's ch_names_."
+        )
+    positions = channel_positions(channels, strict=False)
+    keep = np.isfinite(positions).all(axis=1)
+    if is_info:
+        keep &= np.array(channel_types(channels)) == "eeg"
+    if not keep.any():
+        raise ValueError("No channel has a position to be drawn at. Set a montage.")
+    # The 10-20 cap sets the scale, so that a few electrodes stay in their places.
+    points = project(np.vstack([positions[keep], channel_positions(CHANNELS_1020)]))
+    index = np.flatnonzero(keep)
+    return index, [plain(names[i]) for i in index], 0.92 * points[: len(index)]
+
+
+def plot_channel_importance(
+    values: np.ndarray,
+    channels: Channels,
+    *,
+    label: str = "Fall in probability",
+    limit: float | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw one value a channel as a scalp map.
+
+    Parameters
+    ----------
+    values : ndarray, shape (n_channels,) or (n_classes, n_channels)
+        Such as from :func:`~gnneeg.inspection.channel_occlusion`. Rows are averaged.
+    channels : mne.Info or list of str
+        The channels of the values. Those that are not placed EEG are left out.
+    label : str, default="Fall in probability"
+        The colour bar's label.
+    limit : float, optional
+        The ends of the colour scale. The default is the largest absolute value.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    values = np.nanmean(np.atleast_2d(values), axis=0)
+    index, names, points = _on_scalp(channels, len(values))
+    figure, ax = axes(ax, (4.6, 3.8))
+    limit = limit or np.abs(values[index]).max() or 1.0
+    image, _ = mne.viz.plot_topomap(
+        values[index],
+        0.1 * points,
+        sphere=0.1,
+        names=names if len(names) <= 32 else None,
+        sensors=len(names) > 32,
+        contours=0,
+        cmap="RdBu_r",
+        vlim=(-limit, limit),
+        axes=ax,
+        show=False,
+    )
+    figure.colorbar(image, ax=ax, shrink=0.7, label=label)
+    return figure
+
+
+def _strongest(adjacency: np.ndarray, n_edges: int | None) -> tuple[np.ndarray, ...]:
+    """Give rows, columns and weights of the strongest edges, weakest first."""
+    rows, columns = np.triu_indices(len(adjacency), 1)
+    weights = (adjacency[rows, columns] + adjacency[columns, rows]) / 2
+    order = np.argsort(np.abs(weights))[-(n_edges or 2 * len(adjacency)) :]
+    order = order[weights[order] != 0]
+    return rows[order], columns[order], weights[order]
+
+
+def _colours(weights: np.ndarray) -> tuple[str, float, float]:
+    top = float(np.abs(weights).max(initial=1e-12))
+    if (weights < 0).any():
+        return "RdBu_r", -top, top
+    low = float(weights.min(initial=top))
+    return "Reds", max(0.0, low - 0.25 * (top - low or top)), top
+
+
+def plot_scalp_graph(
+    adjacency: np.ndarray,
+    channels: Channels,
+    *,
+    n_edges: int | None = None,
+    label: str = "Weight",
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw the strongest edges of a graph on the head, seen from above.
+
+    Parameters
+    ----------
+    adjacency : ndarray, shape (n_channels, n_channels)
+        Edge weights. The two directions of an edge are averaged.
+    channels : mne.Info or list of str
+        The nodes. Those that are not placed EEG are left out.
+    n_edges : int, optional
+        Edges drawn. The default is twice the number of nodes.
+    label : str, default="Weight"
+        The colour bar's label.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    index, names, points = _on_scalp(channels, len(adjacency))
+    rows, columns, weights = _strongest(
+        np.asarray(adjacency)[np.ix_(index, index)], n_edges
+    )
+    figure, ax = axes(ax, (4.8, 4.0))
+    cmap, low, high = _colours(weights)
+    lines = LineCollection(
+        list(np.stack([points[rows], points[columns]], axis=1)),
+        array=weights,
+        cmap=cmap,
+        clim=(low, high),
+        linewidths=0.5 + 2.5 * np.abs(weights) / high,
+    )
+    ax.add_collection(lines)
+    turn = np.linspace(0, 2 * np.pi, 100)
+    ax.plot(1.05 * np.cos(turn), 1.05 * np.sin(turn), "k", lw=1)
+    ax.plot([-0.12, 0, 0.12], [1.045, 1.17, 1.045], "k", lw=1)
+    few = len(names) <= 32
+    ax.scatter(*points.T, s=290 if few else 20, c="white", edgecolors="0.4", zorder=3)
+    for name, (x, y) in zip(names if few else [], points, strict=False):
+        ax.text(x, y, name, ha="center", va="center", size=7)
+    ax.set_aspect("equal")
+    ax.axis("off")
+    figure.colorbar(lines, ax=ax, shrink=0.7, label=label)
+    return figure
+
+
+def plot_connectivity_circle(
+    adjacency: np.ndarray,
+    channels: Channels,
+    *,
+    n_edges: int | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw the strongest edges on mne-connectivity's circle, with the front on top.
+
+    Parameters
+    ----------
+    adjacency : ndarray, shape (n_channels, n_channels)
+        Edge weights. The two directions of an edge are averaged.
+    channels : mne.Info or list of str
+        The nodes. Those that are not placed EEG are left out.
+    n_edges : int, optional
+        Edges drawn. The default is twice the number of nodes.
+    ax : matplotlib.axes.Axes, optional
+        Polar axes to draw on.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    from mne_connectivity import viz
+
+    index, names, points = _on_scalp(channels, len(adjacency))
+    rows, columns, weights = _strongest(
+        np.asarray(adjacency)[np.ix_(index, index)], n_edges
+    )
+    if not len(weights):
+        raise ValueError("The graph has no edge to draw.")
+    side = np.sign(points[:, 0].round(1))
+    # Down the left from the front, then up the right with the midline.
+    order = np.lexsort((np.where(side < 0, -1, 1) * points[:, 1], side >= 0))
+    figure, ax = axes(ax, (4.8, 4.4), polar=True)
+    cmap, low, high = _colours(weights)
+    viz.plot_connectivity_circle(
+        weights,
+        names,
+        indices=(rows, columns),
+        node_angles=90 + 360 * (np.argsort(order) + 0.5) / len(order),
+        node_colors=[("#4477aa", "#bbbbbb", "#228833")[int(s) + 1] for s in side],
+        node_edgecolor="white",
+        colormap=cmap,
+        vmin=low,
+        vmax=high,
+        facecolor="white",
+        textcolor="black",
+        colorbar_size=0.5,
+        padding=1.0,
+        interactive=False,
+        ax=ax,
+        show=False,
+    )
+    return figure
+
+
+def plot_band_importance(
+    values: np.ndarray, bands: Bands | None = None, *, ax: Axes | None = None
+) -> Figure:
+    """Draw a bar for each band.
+
+    Parameters
+    ----------
+    values : ndarray, shape (n_bands,)
+        From :func:`~gnneeg.inspection.band_importance`.
+    bands : dict, optional
+        The bands that it was given.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    named = list((bands or DEFAULT_BANDS).items())[: len(values)]
+    figure, ax = axes(ax, (4.8, 3.4))
+    labels = [f"{plain(name)}\n{low:g}-{high:g}" for name, (low, high) in named]
+    ax.bar(labels, 100 * np.asarray(values), color="#4477aa")
+    ax.axhline(0, color="k", lw=0.8)
+    ax.set(xlabel="Band (Hz)", ylabel="Share of the score lost (%)")
+    ax.spines[["top", "right"]].set_visible(False)
+    return figure

@@ -1,0 +1,140 @@
+"""Plots of an evaluation."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from sklearn.metrics import ConfusionMatrixDisplay
+
+from .._checks import check_option
+from ..model_selection import Evaluation
+from ._plots import axes, plain
+
+
+def plot_scores(
+    result: Evaluation,
+    baseline: Evaluation | None = None,
+    *,
+    by: str = "fold",
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw the score of each fold, or the accuracy of each subject.
+
+    Parameters
+    ----------
+    result : Evaluation
+        The model's result.
+    baseline : Evaluation, optional
+        Another model's, on the same folds.
+    by : {"fold", "subject"}, default="fold"
+        What a point stands for. Subjects are sorted by their accuracy.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    check_option("by", by, ("fold", "subject"))
+    figure, ax = axes(ax, (5.0 if by == "fold" else 8.0, 3.4))
+    order = None
+    for shown, name, style in ((result, "Model", "o"), (baseline, "Baseline", "x")):
+        if shown is None:
+            continue
+        scores = shown.to_frame()["score"] if by == "fold" else shown.subject_scores
+        if scores is None:
+            raise ValueError('Scores by subject need subject ids and protocol="ncv".')
+        if order is None:
+            order = scores.index if by == "fold" else scores.sort_values().index
+        ax.plot(
+            scores[order].to_numpy(),
+            style,
+            label=f"{name}, {shown.label}: {scores.mean():.3f}",
+        )
+    assert order is not None
+    if len(order) <= 40:
+        ax.set_xticks(
+            range(len(order)), map(plain, order), rotation=90 * (by != "fold")
+        )
+    is_accuracy = by == "subject" or result.metric == "accuracy"
+    if is_accuracy:
+        ax.axhline(
+            result.chance, color="0.5", ls="--", label=f"Chance: {result.chance:.3f}"
+        )
+        ax.set_ylim(-0.03, 1.03)
+    ax.set(xlabel=by.capitalize(), ylabel="Accuracy" if is_accuracy else result.metric)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(frameon=False, fontsize="small")
+    return figure
+
+
+def plot_confusion(result: Evaluation, *, ax: Axes | None = None) -> Figure:
+    """Draw the confusion matrix of the out-of-fold predictions.
+
+    Parameters
+    ----------
+    result : Evaluation
+        Of the nested protocol.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    if result.predictions is None or result.folds is None:
+        raise ValueError('Only protocol="ncv" gives out-of-fold predictions.')
+    figure, ax = axes(ax, (4.4, 3.8))
+    tested = result.folds >= 0
+    ConfusionMatrixDisplay.from_predictions(
+        np.searchsorted(result.classes, result.y[tested]),
+        np.searchsorted(result.classes, np.asarray(result.predictions)[tested]),
+        labels=range(len(result.classes)),
+        display_labels=[plain(c) for c in result.classes],
+        cmap="Blues",
+        colorbar=False,
+        values_format="d",
+        xticks_rotation=45 if len(result.classes) > 3 else "horizontal",
+        im_kw={"vmin": 0},
+        ax=ax,
+    )
+    return figure
+
+
+def plot_curves(result: Evaluation, *, ax: Axes | None = None) -> Figure:
+    """Draw the validation score after each pass, for each grid point and fold.
+
+    Parameters
+    ----------
+    result : Evaluation
+        Of a network.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Thin lines are folds and thick ones their means.
+    """
+    figure, ax = axes(ax, (5.4, 3.4))
+    passes = np.arange(1, result.curves.shape[2] + 1)
+    for k, (point, curves) in enumerate(zip(result.params, result.curves, strict=True)):
+        name = ", ".join(
+            f"{key.split('__')[-1]}={value}" for key, value in point.items()
+        )
+        ax.plot(passes, curves.T, color=f"C{k}", lw=0.7, alpha=0.35)
+        ax.plot(
+            passes,
+            curves.mean(axis=0),
+            color=f"C{k}",
+            lw=2,
+            label=plain(name or "mean"),
+        )
+    where = "inner folds" if result.protocol == "ncv" else "reported folds"
+    ax.set(xlabel="Passes", ylabel=f"{result.metric.capitalize()} on the {where}")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(frameon=False, fontsize="small")
+    return figure
