@@ -16,6 +16,7 @@ from . import (
 from .estimators import (
     DGCNNClassifier as DGCNNClassifier,
     DistillationClassifier as DistillationClassifier,
+    EnsembleGNNClassifier as EnsembleGNNClassifier,
     ForecastPretrainer as ForecastPretrainer,
     GCMAEPretrainer as GCMAEPretrainer,
     GEEGAClassifier as GEEGAClassifier,
@@ -31,5 +32,6 @@ from .estimators import (
     SSFormerClassifier as SSFormerClassifier,
 )
 from .graphs import EEGGraphs as EEGGraphs, GraphBuilder as GraphBuilder
+from .persistence import load as load, save as save
 
 __version__: str

@@ -3,8 +3,12 @@
 from typing import Any
 
 import numpy as np
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import FunctionTransformer
+from sklearn.svm import LinearSVC
 from skorch.callbacks import GradientNormClipping
 
+from ._baseline import de_svm
 from ._container import EEGGraphs
 from ._ids import subject_codes
 from .exceptions import LeakageWarning, _warn
@@ -31,7 +35,7 @@ class _InnerFolds(CrossSubjectKFold):
         return super()._splits(X, y, blocks)
 
 
-def folds(task: str, n_subjects: int, n_outer: int, n_inner: int) -> tuple[Any, Any]:
+def _folds(task: str, n_subjects: int, n_outer: int, n_inner: int) -> tuple[Any, Any]:
     """Give the outer and the inner splitter."""
     if task.startswith("intra"):
         return IntraSubjectKFold(n_outer), IntraSubjectKFold(n_inner)
@@ -39,7 +43,7 @@ def folds(task: str, n_subjects: int, n_outer: int, n_inner: int) -> tuple[Any, 
     return CrossSubjectKFold(n_outer, consecutive=True), inner
 
 
-def preparation(graphs: EEGGraphs) -> list[tuple[str, Any]]:
+def _preparation(graphs: EEGGraphs) -> list[tuple[str, Any]]:
     """Give the steps between differential entropy and the model."""
     assert graphs.metadata is not None
     scaler = [("scale", SubjectScaler())]
@@ -54,7 +58,7 @@ def preparation(graphs: EEGGraphs) -> list[tuple[str, Any]]:
     return [("normalize", RunningNormalizer()), ("smooth", LDSSmoother()), *scaler]
 
 
-def configure(model: Any, task: str) -> Any:
+def _configure(model: Any, task: str) -> Any:
     """Give a classifier the benchmark's settings, as far as it has them."""
     settings = {
         "graph_filter": "power",
@@ -68,3 +72,23 @@ def configure(model: Any, task: str) -> Any:
     }
     known = model.get_params(deep=False)
     return model.set_params(**{k: v for k, v in settings.items() if k in known})
+
+
+def study(
+    model: Any, graphs: EEGGraphs, task: str, n_outer: int, n_inner: int
+) -> tuple[Pipeline, Pipeline, dict[str, Any], str]:
+    """Give the model, the baseline, the protocol's arguments and what folds hold out."""
+    assert graphs.metadata is not None
+    outer, inner = _folds(task, graphs.metadata["subject"].nunique(), n_outer, n_inner)
+    steps = _preparation(graphs)
+    arrays = FunctionTransformer(np.asarray)
+    # A kernel SVM would take hours a fold on FACED's 100,000 samples.
+    baseline = [("array", arrays), *de_svm().steps[1:-1], ("svm", LinearSVC(C=0.01))]
+    return (
+        Pipeline([*steps, ("model", _configure(model, task))]),
+        Pipeline([*steps, *baseline]),
+        {"cv": outer, "inner_cv": inner, "param_grid": GRID},
+        "whole subjects"
+        if task.startswith("cross")
+        else "a block of time in each clip",
+    )

@@ -84,7 +84,7 @@ def whole_layout(info: mne.Info, n_times: int) -> Layout:
     )
 
 
-def choose_channels(info: mne.Info, picks: Picks) -> np.ndarray:
+def choose_channels(info: mne.Info, picks: Picks, tell: bool = True) -> np.ndarray:
     """Give the columns of the good channels of some types, or of named channels."""
     wanted = [picks] if isinstance(picks, str) else list(picks)
     known_types = {"all", *mne.io.get_channel_type_constants()}
@@ -100,7 +100,7 @@ def choose_channels(info: mne.Info, picks: Picks) -> np.ndarray:
             columns.append(i)
         elif declared[i] in wanted:
             mistyped.append(name)
-    if mistyped:
+    if mistyped and tell:
         _warn(
             f"Left out {listing(mistyped)}: typed as EEG, but by name not scalp EEG. "
             "Use set_channel_types to silence this, or rename a channel to keep it."

@@ -2,12 +2,16 @@
 
 from ._faced import load_faced
 from ._public import load_adhd, load_eegbci, load_eegmat
+from ._recordings import load_recordings
 from ._simulated import make_eeg_classification
+from ._windows import sliding_windows
 
 __all__ = [
     "load_adhd",
     "load_eegbci",
     "load_eegmat",
     "load_faced",
+    "load_recordings",
     "make_eeg_classification",
+    "sliding_windows",
 ]

@@ -89,3 +89,59 @@ def to_epochs(
         verbose="error",
     )
     return epochs, y
+
+
+def sliding_windows(
+    recordings: mne.io.BaseRaw | Sequence[mne.io.BaseRaw],
+    window: float = 50.0,
+    overlap: float = 0.0,
+    *,
+    subjects: Sequence[Any] | None = None,
+) -> list[mne.Epochs]:
+    """Cut recordings into windows without loading them, as a corpus for pre-training.
+
+    A recording gives ``floor((length - window) / (window - overlap)) + 1`` windows,
+    less those in a stretch annotated as BAD. EEG-DisGCMAE uses 50 s and 20 s.
+
+    Parameters
+    ----------
+    recordings : Raw or list of Raw
+        The recordings, or a braindecode data set of continuous ones.
+    window, overlap : float, default=50.0 and 0.0
+        Length and overlap of the windows, in seconds.
+    subjects : list, optional
+        An id for each recording. The default is its place in the list.
+
+    Returns
+    -------
+    list of mne.Epochs
+        One for each recording, with ``subject``, ``trial`` and ``onset`` (seconds).
+        Every estimator takes the list as X, and reads from disk as it goes.
+    """
+    listed = [recordings] if isinstance(recordings, mne.io.BaseRaw) else recordings
+    raws = [getattr(item, "raw", item) for item in getattr(listed, "datasets", listed)]
+    if subjects is not None and len(subjects) != len(raws):
+        raise ValueError(
+            f"There are {len(raws)} recordings but {len(subjects)} subjects."
+        )
+    corpus = []
+    for k, raw in enumerate(raws):
+        sfreq = raw.info["sfreq"]
+        starts, length = window_starts(raw.n_times, sfreq, window, overlap)
+        if not len(starts):
+            raise ValueError(
+                f"Recording {k} lasts {raw.n_times / sfreq:g} s, less than a window of "
+                f"{window:g} s. Shorten window."
+            )
+        events = np.column_stack([starts + raw.first_samp, 0 * starts, 1 + 0 * starts])
+        ids = {"subject": k if subjects is None else subjects[k], "trial": k}
+        metadata = pd.DataFrame(ids | {"onset": starts / sfreq})
+        options = {
+            "baseline": None,
+            "proj": False,
+            "metadata": metadata,
+            "verbose": "error",
+        }
+        epochs = mne.Epochs(raw, events, tmin=0, tmax=(length - 1) / sfreq, **options)
+        corpus.append(epochs.drop_bad(verbose="error"))
+    return corpus

@@ -1,32 +1,23 @@
 """The input of networks that read the signal itself."""
 
-from fractions import Fraction
 from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
 import torch
-from scipy.signal import resample_poly
 from sklearn.base import clone
 
 from .._input import EEGData, check_input
 from .._layout import Picks
 from .._transformer import SignalTransformer
 from ..graphs import GraphBuilder
+from ..preprocessing._resample import resample
 from ._batches import Fields, Tensors
 from ._inputs import CLIP, Input, Scaler, warn_of_unit
 
 #: Data on disk is read anew for each batch if it would take more bytes than this.
 MAX_PRELOAD = 2**27
-
-
-def resample(x: np.ndarray, old: float, new: float) -> np.ndarray:
-    """Resample the last axis, with a polyphase filter against aliasing."""
-    ratio = Fraction(new / old).limit_denominator(1000)
-    if ratio == 1:
-        return x
-    return resample_poly(x, ratio.numerator, ratio.denominator, axis=-1, padtype="line")
 
 
 class SignalInput(Input):

@@ -1,4 +1,5 @@
 from ._dgcnn import DGCNN as DGCNN
+from ._ensemble import EnsembleGNN as EnsembleGNN
 from ._gcmae import GCMAE as GCMAE
 from ._geega import GEEGA as GEEGA
 from ._gefm import GEFM as GEFM
