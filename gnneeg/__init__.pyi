@@ -10,6 +10,7 @@ from . import (
     model_selection as model_selection,
     models as models,
     nn as nn,
+    persistence as persistence,
     preprocessing as preprocessing,
     viz as viz,
 )

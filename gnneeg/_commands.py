@@ -71,7 +71,7 @@ def _limit_passes(model: Any, args: Namespace) -> Any:
 
 
 def _study(args: Namespace, X: Any) -> tuple[Any, Any, dict[str, Any], str]:
-    """Give the model, the baseline, the protocol's arguments and what folds hold out."""
+    """Give the model, the baseline, evaluate's arguments and what folds hold out."""
     if args.dataset == "faced":
         from . import _faced_benchmark as faced
 

@@ -77,7 +77,7 @@ def _configure(model: Any, task: str) -> Any:
 def study(
     model: Any, graphs: EEGGraphs, task: str, n_outer: int, n_inner: int
 ) -> tuple[Pipeline, Pipeline, dict[str, Any], str]:
-    """Give the model, the baseline, the protocol's arguments and what folds hold out."""
+    """Give the model, the baseline, evaluate's arguments and what folds hold out."""
     assert graphs.metadata is not None
     outer, inner = _folds(task, graphs.metadata["subject"].nunique(), n_outer, n_inner)
     steps = _preparation(graphs)

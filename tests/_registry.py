@@ -5,7 +5,7 @@ import numpy as np
 from sklearn.base import clone
 
 import gnneeg
-from gnneeg import connectivity, features
+from gnneeg import connectivity, features, preprocessing
 
 QUICK = {"max_epochs": 2, "batch_size": 16, "random_state": 0}
 
@@ -13,20 +13,45 @@ QUICK = {"max_epochs": 2, "batch_size": 16, "random_state": 0}
 EXTRACTORS = [
     features.BandPower(),
     features.DifferentialEntropy(),
+    features.LogCovariance(),
     features.PowerSpectrum(),
+    features.SpectralTopomaps(size=8),
+    features.Spectrograms(size=8),
     connectivity.CoherenceAdjacency(),
     connectivity.DistanceAdjacency(),
     connectivity.GeodesicAdjacency(),
+    connectivity.MutualInformationAdjacency(),
     connectivity.PearsonAdjacency(),
+    connectivity.SpectralAdjacency(band=(10, 11)),
 ]
 TRANSFORMERS = [
     *EXTRACTORS,
     gnneeg.GraphBuilder(edges=connectivity.CoherenceAdjacency()),
+    preprocessing.PickChannels(["C3", "O1", "Fp1"]),
+    preprocessing.SubjectScaler(),
 ]
+# Steps that take features only; the common tests put a GraphBuilder before them.
+FEATURE_STEPS = [preprocessing.LDSSmoother(), preprocessing.RunningNormalizer()]
 CLASSIFIERS = [
     gnneeg.DGCNNClassifier(**QUICK),
+    gnneeg.DistillationClassifier(["C3", "C4", "O1"], **QUICK),
+    gnneeg.EnsembleGNNClassifier(n_members=2, **QUICK),
+    gnneeg.GEEGAClassifier(**QUICK),
+    gnneeg.GEFMClassifier(**QUICK),
+    gnneeg.GraphClassifier(**QUICK),
+    gnneeg.GraphTransformerClassifier(**QUICK),
+    gnneeg.HetEmotionNetClassifier(n_steps=8, **QUICK),
+    gnneeg.MHGSLClassifier(**QUICK),
+    gnneeg.RGNNClassifier(**QUICK),
+    gnneeg.SSFormerClassifier(**QUICK),
+    gnneeg.SparseDGCNNClassifier(**QUICK),
 ]
-PRETRAINERS = []
+PRETRAINERS = [
+    gnneeg.ForecastPretrainer(**QUICK),
+    gnneeg.GCMAEPretrainer(queue_size=64, **QUICK),
+    gnneeg.GEFMPretrainer(**QUICK),
+    gnneeg.SimCLRPretrainer(**QUICK),
+]
 NETS = CLASSIFIERS + PRETRAINERS
 ESTIMATORS = TRANSFORMERS + NETS
 

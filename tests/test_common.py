@@ -8,10 +8,12 @@ import pkgutil
 import numpy as np
 import pytest
 import sklearn
+import torch
 from _registry import (
     CLASSIFIERS,
     ESTIMATORS,
     EXTRACTORS,
+    FEATURE_STEPS,
     NETS,
     fit_output,
     name,
@@ -29,13 +31,19 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 import gnneeg
+from gnneeg.connectivity import PearsonAdjacency
 from gnneeg.datasets import make_eeg_classification
-from gnneeg.exceptions import GnneegWarning
+from gnneeg.exceptions import DivergenceError, GnneegWarning
 from gnneeg.model_selection import CrossSubjectKFold
 
 
 def over(estimators):
-    return pytest.mark.parametrize("estimator", estimators, ids=name)
+    ids = [name(e[-1] if hasattr(e, "steps") else e) for e in estimators]
+    return pytest.mark.parametrize("estimator", estimators, ids=ids)
+
+
+# For the tests that start from Epochs.
+EVERY = ESTIMATORS + [make_pipeline(gnneeg.GraphBuilder(), s) for s in FEATURE_STEPS]
 
 
 def test_none_is_left_out():
@@ -51,10 +59,10 @@ def test_none_is_left_out():
             }
     # NestedCV wraps another estimator and has a test module of its own.
     bases = {n for n in public if n.startswith("Base")} | {"NestedCV"}
-    assert public - bases == set(map(name, ESTIMATORS))
+    assert public - bases == set(map(name, ESTIMATORS + FEATURE_STEPS))
 
 
-@over(ESTIMATORS)
+@over(ESTIMATORS + FEATURE_STEPS)
 def test_parameters_are_documented_and_settable(estimator):
     for parameter in list(inspect.signature(type(estimator)).parameters):
         assert parameter in type(estimator).__doc__
@@ -67,8 +75,8 @@ def test_parameters_are_documented_and_settable(estimator):
     assert name(estimator) in estimator._repr_html_()
 
 
-@over(ESTIMATORS)
-def test_clone_pickle_and_seed(estimator, epochs, y):
+@over(EVERY)
+def test_clone_pickle_save_and_seed(estimator, epochs, y, tmp_path):
     with pytest.raises(NotFittedError):
         output(clone(estimator), epochs)
     samples = epochs.get_data()
@@ -79,13 +87,17 @@ def test_clone_pickle_and_seed(estimator, epochs, y):
     assert repr(fitted) == repr(estimator), "fit wrote to a parameter"
     assert_array_equal(epochs.get_data(), samples)
     assert_array_equal(output(pickle.loads(pickle.dumps(fitted)), epochs), expected)
+    gnneeg.save(fitted, tmp_path / "model.gnneeg")
+    loaded = gnneeg.load(tmp_path / "model.gnneeg")
+    assert_array_equal(output(loaded, epochs), expected)
+    assert repr(loaded) == repr(fitted)
     assert_array_equal(fit_output(fitted, epochs, y), expected)
     assert_array_equal(output(fitted.fit(epochs, y), epochs), expected)
 
 
-@over(ESTIMATORS)
+@over(EVERY)
 def test_refit_on_another_cap(estimator, epochs, y):
-    cap = ["Fp1", "Fz", "C3", "C4", "O1", "O2"]
+    cap = ["O2", "Fz", "C3", "C4", "O1", "Fp1"]
     other, labels = make_eeg_classification(
         2, 6, n_classes=3, channels=cap, sfreq=100, window=2, random_state=0
     )
@@ -93,7 +105,7 @@ def test_refit_on_another_cap(estimator, epochs, y):
     assert_array_equal(output(refitted, other), fit_output(estimator, other, labels))
 
 
-@over(ESTIMATORS)
+@over(EVERY)
 def test_each_kind_of_input(estimator, epochs, y, tmp_path):
     expected = fit_output(estimator, epochs, y)
     # A file holds positions in single precision.
@@ -112,7 +124,7 @@ def test_each_kind_of_input(estimator, epochs, y, tmp_path):
         assert_allclose(single, expected, atol=1e-2 * np.abs(expected).max())
 
 
-@over(ESTIMATORS)
+@over(EVERY)
 def test_channels_are_matched_by_name(estimator, epochs, y):
     fitted = clone(estimator).fit(epochs, y)
     expected = output(fitted, epochs)
@@ -123,7 +135,7 @@ def test_channels_are_matched_by_name(estimator, epochs, y):
         output(fitted, epochs.copy().drop_channels(["C3"]))
 
 
-@over(ESTIMATORS)
+@over(EVERY)
 def test_nan_is_named(estimator, epochs, y):
     # Spatial graphs read no samples beyond the check in fit.
     row = 0 if name(estimator) in ("GeodesicAdjacency", "DistanceAdjacency") else 17
@@ -159,7 +171,7 @@ def as_array(X):
     return X.get_data() if hasattr(X, "get_data") else np.asarray(X)
 
 
-@over(ESTIMATORS)
+@over(EVERY)
 def test_cross_validation_in_parallel(estimator, epochs, y, subjects):
     if not is_classifier(estimator):
         flatten = FunctionTransformer(as_array), Vectorizer()
@@ -186,8 +198,6 @@ def test_volts_and_microvolts_agree(estimator, epochs, y):
 
 @over(NETS)
 def test_the_seed_matters_and_stays_private(estimator, epochs, y):
-    import torch
-
     before = torch.get_rng_state()
     first, second = (fit_output(estimator, epochs, y, random_state=s) for s in (1, 2))
     assert not np.allclose(first, second)
@@ -221,3 +231,51 @@ def test_learns_a_planted_effect_but_not_shuffled_labels(estimator, planted):
     assert (
         abs(model.fit(train, shuffled[:160]).score(test, shuffled[160:]) - 0.5) < 0.12
     )
+
+
+@over(CLASSIFIERS)
+def test_a_given_graph_matters_or_is_refused(estimator, epochs, y, rng):
+    graphs = gnneeg.GraphBuilder("signal", PearsonAdjacency()).fit_transform(epochs)
+    if name(estimator) in ("SSFormerClassifier", "GEFMClassifier", "GEEGAClassifier"):
+        with pytest.raises(ValueError, match="cannot use the adjacency"):
+            clone(estimator).fit(graphs, y)
+        return
+    fitted = clone(estimator).fit(graphs, y)
+    other = graphs.replace(adjacency=graphs.adjacency * rng.random((40, 8, 8)))
+    assert (
+        np.abs(fitted.predict_proba(other) - fitted.predict_proba(graphs)).max() > 1e-5
+    )
+
+
+@over(CLASSIFIERS)
+def test_class_balance_and_early_stopping(estimator, epochs, y):
+    options = {"undersample": True, "class_weight": "balanced", "patience": 1}
+    fitted = clone(estimator).set_params(**options).fit(epochs, y)
+    assert np.isfinite(fitted.history[-1, "valid_loss"])
+    assert fitted.criterion_.weight is not None
+
+
+@over(NETS)
+def test_training_goes_on_after_loading(estimator, epochs, y, tmp_path):
+    fitted = clone(estimator).fit(epochs, y)
+    gnneeg.save(fitted, tmp_path / "model.gnneeg")
+    loaded = gnneeg.load(tmp_path / "model.gnneeg").partial_fit(epochs, y)
+    assert len(loaded.history) == 4
+    assert_array_equal(
+        output(loaded, epochs), output(fitted.partial_fit(epochs, y), epochs)
+    )
+
+
+@over(NETS)
+def test_divergence_never_gives_nan(estimator, epochs, y):
+    wild = clone(estimator).set_params(lr=1e30, optimizer=torch.optim.SGD)
+    with pytest.raises(DivergenceError, match="Lower lr"):
+        fit_output(wild, epochs, y)
+
+
+@pytest.mark.filterwarnings("ignore:The cap has too few")
+@pytest.mark.parametrize("kind", [type(net) for net in NETS])
+def test_defaults_work_on_a_headband(kind):
+    cap = ["TP9", "AF7", "AF8", "TP10"]
+    epochs, y = make_eeg_classification(1, 6, channels=cap, sfreq=80, window=1)
+    assert np.isfinite(fit_output(kind(max_epochs=2, random_state=0), epochs, y)).all()

@@ -3,13 +3,16 @@ import numpy as np
 import pytest
 import scipy.signal
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.metrics import mutual_info_score
 
 from gnneeg.channels import CHANNELS_1020, channel_positions
 from gnneeg.connectivity import (
     CoherenceAdjacency,
     DistanceAdjacency,
     GeodesicAdjacency,
+    MutualInformationAdjacency,
     PearsonAdjacency,
+    SpectralAdjacency,
     coherence,
     distance_weights,
     geodesic_weights,
@@ -106,3 +109,29 @@ def test_every_graph_sparsifies(epochs, step):
     expected = sparsify(step().fit_transform(epochs), **options)
     assert (expected == 0).any()
     assert_array_equal(step(**options).fit_transform(epochs), expected)
+
+
+def test_mutual_information_equals_scikit_learn(rng):
+    x = rng.standard_normal((4, 4)) @ rng.standard_normal((2, 4, 300))
+    x[1] = np.round(3 * x[1])  # Whole numbers fall on the edges of bins.
+    ours = MutualInformationAdjacency(7).fit_transform(x)
+    for epoch, i, j in np.ndindex(ours.shape):
+        counts = np.histogram2d(x[epoch, i], x[epoch, j], 7)[0]
+        expected = mutual_info_score(None, None, contingency=counts)
+        assert ours[epoch, i, j] == pytest.approx(expected, abs=1e-12)
+
+
+def test_phase_measures_tell_lag_from_volume_conduction(rng):
+    phase = (
+        2 * np.pi * 10 * np.arange(1024) / 128
+        + 0.1 * rng.standard_normal(1024).cumsum()
+    )
+    x = np.array([np.sin(phase), np.sin(phase), np.cos(phase), 0 * phase])
+    x = (x + 0.2 * rng.standard_normal(x.shape))[None]
+    plv, wpli = (
+        SpectralAdjacency(m, (9, 12), sfreq=128).fit_transform(x)[0]
+        for m in ("plv", "wpli")
+    )
+    assert_array_equal(plv, plv.T)
+    assert plv[0, 1] > 0.95 > 0.5 > plv[0, 3]
+    assert wpli[0, 2] > 0.95 > 0.5 > wpli[0, 1]

@@ -1,14 +1,20 @@
 import mne
 import numpy as np
 import pytest
-import scipy.signal
+import scipy
+import torch
 from numpy.testing import assert_allclose, assert_array_equal
 
+from gnneeg._images import project
+from gnneeg.channels import CHANNELS_1020, channel_positions
 from gnneeg.features import (
     DEFAULT_BANDS,
     BandPower,
     DifferentialEntropy,
+    LogCovariance,
     PowerSpectrum,
+    SpectralTopomaps,
+    Spectrograms,
     differential_entropy,
     power_spectrum,
 )
@@ -98,3 +104,44 @@ def test_integers_are_read_as_numbers(rng):
 def test_bad_parameters_fail_in_fit(epochs, step, message):
     with pytest.raises(ValueError, match=message):
         step.fit(epochs)
+
+
+def test_log_covariance_equals_scipy(rng):
+    mixing = rng.standard_normal((3, 3))
+    x = mixing @ rng.standard_normal((1, 3, 200_000))
+    bands = {"low": (0, 10), "high": (10, 50)}
+    rows = LogCovariance(bands, shrinkage=0, sfreq=100).fit_transform(x)[0]
+    expected = [scipy.linalg.logm(share * mixing @ mixing.T) for share in (0.2, 0.8)]
+    assert_allclose(rows, np.hstack(expected), atol=0.03)
+
+
+@pytest.mark.parametrize("cap", [["TP9", "AF7", "AF8", "TP10"], CHANNELS_1020])
+def test_topomaps_equal_simpson_and_a_spline(rng, cap):
+    x = rng.standard_normal((1, len(cap), 512))
+    x[0, 1] *= 5
+    info = mne.create_info(list(cap), 128.0, "eeg")
+    maps = SpectralTopomaps(info=info).fit_transform(x)
+    assert maps.shape == (1, 5, 32, 32)
+    power = scipy.integrate.simpson(
+        scipy.signal.welch(x[0], 128, nperseg=128)[1][:, 13:30]
+    )
+    pixels = np.stack(
+        np.meshgrid(np.linspace(-1, 1, 32), np.linspace(1, -1, 32)), axis=-1
+    )
+    spline = scipy.interpolate.RBFInterpolator(
+        project(channel_positions(cap)), np.log(power)
+    )
+    assert_allclose(maps[0, 3].ravel(), spline(pixels.reshape(-1, 2)), atol=1e-6)
+    # The loud channel is frontal: AF7 on the left, or Fp2 on the right.
+    row, column = np.unravel_index(maps[0, 3].argmax(), (32, 32))
+    assert row < 8
+    assert (column < 16) == (cap[1] == "AF7")
+
+
+def test_spectrograms_equal_scipy_and_torch(rng):
+    x = rng.standard_normal((2, 3, 640))
+    power = scipy.signal.spectrogram(x, 128, "hann", 128, 64)[2][:, :, 1:47]
+    expected = torch.nn.functional.interpolate(
+        torch.from_numpy(np.log(power)), (32, 32), mode="bilinear", antialias=True
+    )
+    assert_allclose(Spectrograms(sfreq=128).fit_transform(x), expected, atol=1e-9)

@@ -181,3 +181,36 @@ def test_penalties_equal_autograd(epochs, y):
         torch.testing.assert_close(
             after, before - 1e-3 * before.grad, atol=1e-7, rtol=1e-6
         )
+
+
+def test_warm_up_cosine_and_plateau(epochs, y):
+    def rates(**kwargs):
+        return (
+            np.array(
+                net(batch_size=-1, lr=1e-12, **kwargs).fit(epochs, y).history[:, "lr"]
+            )
+            * 1e12
+        )
+
+    middle = np.arange(4) + 0.5
+    assert_allclose(rates(max_epochs=4, warmup_epochs=2), [0.25, 0.75, 1, 1])
+    assert_allclose(
+        rates(max_epochs=4, lr_schedule="cosine"), np.cos(np.pi * middle / 8) ** 2
+    )
+    # At this rate nothing is learned, so the loss never falls after the first pass.
+    assert_allclose(
+        rates(max_epochs=9, lr_schedule="plateau", drop_prob=0), [1] * 7 + [0.1] * 2
+    )
+
+
+def test_a_pass_ends_at_the_mean_of_its_weights(epochs, y):
+    seen = []
+
+    class Watch(Callback):
+        def on_batch_end(self, net, **kwargs):
+            seen.append(net.module_.final_layer.weight.detach().clone())
+
+    model = net(max_epochs=1, average_weights=True, callbacks=[Watch()]).fit(epochs, y)
+    torch.testing.assert_close(
+        model.module_.final_layer.weight, torch.stack(seen).mean(0)
+    )

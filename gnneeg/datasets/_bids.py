@@ -49,7 +49,7 @@ def read_bids(root: Path, label: str | None, encoding: str | None) -> pd.DataFra
         name = "group"
     if name is not None and name not in people and name not in table:
         raise ValueError(
-            f'Say where the labels of {root} are: label="events", or one of the columns '
+            f'Say where the labels of {root} are: label="events", or a column of '
             f"{listing(sorted({*people, *table} - {'_path', 'file', 'subject'}))}."
         )
     if name in people:

@@ -52,7 +52,7 @@ def _candidates(file: Path, encoding: str | None) -> list[tuple[Rows, str]]:
 
 
 def read_cells(file: Path, key: str, encoding: str | None) -> tuple[pd.DataFrame, str]:
-    """Give the text under the header that holds ``key``, by row number, and the separator."""
+    """Give the cells under the header with ``key``, by row, and the separator."""
     tables = [
         (rows[start:], separator)
         for rows, separator in _candidates(file, encoding)

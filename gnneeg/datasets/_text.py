@@ -40,7 +40,7 @@ def clean(cell: str) -> str:
 def decode(
     file: Path, encoding: str | None = None, merit: Callable[[str], int] | None = None
 ) -> str:
-    """Give a file's text. Of the legacy code pages, the one with most merit is taken."""
+    """Give a file's text. Of the legacy code pages, that of most merit is taken."""
     data = file.read_bytes()
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:200]

@@ -68,7 +68,7 @@ class BaseClassifier(ClassifierMixin, BaseNet):
 
     def _leading_step(self, X: Any) -> GraphBuilder | None:
         """Give the per-epoch step that ``fit`` would apply to X, to run it once."""
-        return self._make_input(X).builder_for(X)
+        return None if self._augmentations() else self._make_input(X).builder_for(X)
 
     def _module_kwargs(self) -> dict[str, Any]:
         return super()._module_kwargs() | {"n_outputs": len(self.classes_)}

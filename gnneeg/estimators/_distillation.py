@@ -154,7 +154,8 @@ class DistillationClassifier(EncoderClassifier):
         check_positive("temperature", self.temperature)
 
     def _leading_step(self, X: Any) -> Any:
-        return spectrum_input(self, X).builder_for(X) if self.teacher is None else None
+        needs_signal = self.teacher is not None or self._augmentations()
+        return None if needs_signal else spectrum_input(self, X).builder_for(X)
 
     def _make_input(self, X: Any) -> Input:
         channels, source = (

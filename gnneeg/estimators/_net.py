@@ -183,6 +183,10 @@ class BaseNet(NeuralNet):
 
     # Fitting.
 
+    def _augmentations(self) -> Any:
+        # braindecode's way of passing them works too.
+        return self.transforms or vars(self).get("iterator_train__transforms")
+
     def _start(self, X: Any) -> int:
         """Set up a new network, and give the number of passes already made."""
         self.seed_ = int(check_random_state(self.random_state).randint(2**31))
@@ -194,9 +198,7 @@ class BaseNet(NeuralNet):
 
     def _train(self, dataset: Tensors, X: Any, ids: pd.DataFrame) -> Self:
         """Set the network up if it is new, and run ``max_epochs`` passes."""
-        # braindecode's way of passing augmentations works too.
-        transforms = self.transforms or vars(self).get("iterator_train__transforms")
-        if transforms:
+        if transforms := self._augmentations():
             dataset.augment = Augmenter(transforms, self.input_, X)
         done = 0 if self.initialized_ else self._start(X)
         train, valid = self._split(dataset, ids)

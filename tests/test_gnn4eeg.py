@@ -1,0 +1,220 @@
+"""What is particular to RGNN, SparseDGCNN, HetEmotionNet and GraphClassifier."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+import torch
+from _registry import QUICK
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import rel_entr
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from torch_geometric import nn as pyg
+
+from gnneeg import (
+    GraphBuilder,
+    GraphClassifier,
+    HetEmotionNetClassifier,
+    RGNNClassifier,
+    SparseDGCNNClassifier,
+)
+from gnneeg.channels import channel_positions
+from gnneeg.connectivity import PearsonAdjacency, distance_weights
+from gnneeg.datasets import load_eegmat
+from gnneeg.datasets._faced import _CHANNELS as FACED
+from gnneeg.estimators._label_tables import label_table
+from gnneeg.exceptions import GnneegWarning
+from gnneeg.model_selection import evaluate
+from gnneeg.models import hemisphere_pairs
+from gnneeg.preprocessing import CHANNEL_PRESETS
+
+
+@pytest.mark.parametrize(
+    ("cap", "published"),
+    [
+        (FACED, "Fp1-Fp2 F3-F4 FC5-FC6 C3-C4 CP5-CP6 P3-P4 PO3-PO4 O1-O2"),
+        (
+            [*CHANNEL_PRESETS["64"], "PO5", "PO6"],
+            "Fp1-Fp2 AF3-AF4 F5-F6 FC5-FC6 C5-C6 CP5-CP6 P5-P6 PO5-PO6 O1-O2",
+        ),
+        (CHANNEL_PRESETS["muse"], "AF7-AF8 TP9-TP10"),
+        (["Fz", "Cz", "C3"], ""),
+    ],
+)
+def test_hemisphere_pairs_are_the_published_ones(cap, published):
+    pairs = hemisphere_pairs(channel_positions(cap))
+    assert " ".join(f"{cap[i]}-{cap[j]}" for i, j in pairs) == published
+
+
+def test_rgnn_starts_from_distances(epochs, y):
+    start = RGNNClassifier(max_epochs=0).fit(epochs, y).adjacency_
+    expected = distance_weights(channel_positions(epochs.info))
+    expected[[0, 1, 3, 4], [1, 0, 4, 3]] -= 1
+    assert_allclose(start, expected, atol=1e-6)
+    with pytest.raises(ValueError, match="needs electrode positions"):
+        RGNNClassifier().fit(np.ones((40, 8, 5)), y)
+
+
+def test_node_dat_brings_source_and_target_together(planted):
+    graphs = GraphBuilder().fit_transform(planted[0])
+    source, target = graphs[:160], graphs[160:]
+    target.x = target.x + np.array([1, 0, 0, 0, 1])
+
+    def gap(**fit):
+        model = RGNNClassifier(**QUICK | {"max_epochs": 15}).fit(
+            source, planted[1][:160], **fit
+        )
+        assert (
+            model.transductive_
+            == bool(fit)
+            == ("train_domain_loss" in model.history[-1])
+        )
+        a, b = (
+            model.module_.embed(**model.get_dataset(X).fields) for X in (source, target)
+        )
+        return ((a.mean(0) - b.mean(0)).norm() / a.std(0).norm()).item()
+
+    assert gap(X_target=target) < 0.6 * gap()
+
+
+def test_the_subject_adversary_hides_subjects(planted, rng):
+    graphs = GraphBuilder().fit_transform(planted[0])
+    subjects = graphs.metadata["subject"].to_numpy()
+    graphs.x[..., 0] += 0.5 * subjects[:, None]
+
+    def leak(adversary):
+        model = RGNNClassifier(adversary=adversary, **QUICK | {"max_epochs": 15}).fit(
+            graphs, planted[1]
+        )
+        assert not model.transductive_
+        nodes = (
+            model.module_.embed(**model.get_dataset(graphs).fields)
+            .detach()
+            .flatten(0, 1)
+        )
+        probe = LogisticRegression(C=0.001, max_iter=500)
+        return probe.fit(nodes, subjects.repeat(8)).score(nodes, subjects.repeat(8))
+
+    assert leak("subjects") < leak("target")
+    with pytest.raises(ValueError, match="Pass groups="):
+        RGNNClassifier(adversary="subjects").fit(
+            graphs.replace(metadata=None), planted[1]
+        )
+
+
+@pytest.mark.parametrize("transductive", [False, True])
+def test_protocols_hand_over_target_data_only_on_request(epochs, y, transductive):
+    def saw_target(model, X, y):
+        return float(model.transductive_)
+
+    pipe = make_pipeline(GraphBuilder(), RGNNClassifier(**QUICK))
+    result = evaluate(
+        pipe, epochs, y, cv=2, inner_cv=2, scoring=saw_target, transductive=transductive
+    )
+    assert result.mean == result.transductive == transductive
+    assert ("transductive" in repr(result)) == transductive
+
+
+def test_emotion_dl_is_the_loss(epochs, y):
+    table = np.array([[0.7, 0.3], [0.1, 0.9]])
+    options = {"lr": 1e-12, "drop_prob": 0, "max_epochs": 1}
+    model = RGNNClassifier(label_distribution=table, **options).fit(epochs, y)
+    expected = rel_entr(table[y], model.predict_proba(epochs)).sum(axis=1).mean()
+    assert model.history[0, "train_loss"] == pytest.approx(expected, 1e-4)
+    with pytest.raises(ValueError, match=r"shape \(3, 3\), but y has 2"):
+        RGNNClassifier(label_distribution="seed").fit(epochs, y)
+
+
+def test_published_label_tables():
+    faced = label_table("faced", np.arange(9), 0.2)
+    s = 0.05 / 3
+    assert_allclose(faced[1], [0.03, 0.79, 0.03, 0.05, 0.05, s, s, s, 0])
+    assert_allclose(faced[8], [0, 0, 0, 0.05, 0.05, s, s, s, 0.85])
+    assert_allclose(label_table("seed", np.array([-1, 0, 1]), 0.3)[0], [0.8, 0.2, 0])
+    by_name = label_table("seed-iv", np.array(["fear", "happy", "neutral", "sad"]), 0.3)
+    assert_allclose(by_name[1], [0.1, 0.8, 0.1, 0])
+
+
+def test_exact_zeros_rise_with_the_penalty(epochs, y):
+    options = QUICK | {"lr": 0.01, "max_epochs": 15}
+    zeros = [
+        (
+            SparseDGCNNClassifier(l1_penalty=penalty, **options)
+            .fit(epochs, y)
+            .adjacency_
+            == 0
+        ).sum()
+        for penalty in (0, 0.3, 0.8, 3)
+    ]
+    assert zeros == sorted(set(zeros))
+    assert zeros[-1] == 64
+
+
+def test_the_backward_step_is_a_soft_threshold(epochs, y):
+    options = QUICK | {"lr": 0.01, "max_epochs": 1, "batch_size": -1}
+    free, shrunk = (
+        SparseDGCNNClassifier(l1_penalty=p, **options).fit(epochs, y) for p in (0, 20)
+    )
+    assert_allclose(shrunk.adjacency_, np.maximum(free.adjacency_ - 0.2, 0), atol=1e-7)
+
+
+def check_heterogeneous(epochs, y, n_types):
+    options = QUICK | {"threshold": None, "l1_penalty": 0, "n_steps": 8}
+    module = HetEmotionNetClassifier(**options).fit(epochs, y).module_
+    assert len(module.types.unique()) == n_types
+    assert len(module.streams) == 2
+    for stream in module.streams:
+        assert (stream.gtn.logits.grad != 0).all()
+        assert stream.gru.weight_hh_l0_reverse.grad.any()
+
+
+def test_both_gtns_get_a_gradient(epochs, y):
+    plain = HetEmotionNetClassifier(**QUICK).fit(epochs, y).module_
+    assert [stream.gtn for stream in plain.streams] == [None, None]
+    check_heterogeneous(epochs.set_channel_types({"Fp1": "eog", "O1": "ecg"}), y, 6)
+
+
+def test_hetemotionnet_on_real_eeg_and_ecg(data_dir):
+    check_heterogeneous(*load_eegmat(subjects=1, ecg=True), 3)
+
+
+def test_hetemotionnet_on_features(epochs, y):
+    graphs = GraphBuilder().fit_transform(epochs)
+    assert len(HetEmotionNetClassifier(**QUICK).fit(graphs, y).module_.streams) == 1
+
+
+class Mine(torch.nn.Linear):
+    def forward(self, x, adjacency):
+        return super().forward(adjacency @ x)
+
+
+@pytest.mark.parametrize(
+    ("conv", "kwargs"),
+    [
+        (pyg.GCNConv, None),
+        ("SAGEConv", None),
+        (pyg.DenseGraphConv, None),
+        (pyg.GATConv, {"heads": 2, "edge_dim": 1}),
+        (partial(pyg.ChebConv, K=2), None),
+        (lambda a, b: pyg.GINConv(torch.nn.Linear(a, b)), None),
+        (pyg.GCNConv(-1, 4), None),
+        (Mine, None),
+    ],
+)
+def test_any_layer_runs_and_reads_the_graph(epochs, y, conv, kwargs):
+    graphs = GraphBuilder(edges=PearsonAdjacency(n_neighbors=2)).fit_transform(epochs)
+    model = GraphClassifier(**QUICK).set_params(conv=conv, conv_kwargs=kwargs)
+    proba = model.fit(graphs, y).predict_proba(graphs)
+    assert not np.allclose(
+        model.predict_proba(graphs.replace(adjacency=np.eye(8))), proba
+    )
+    assert_array_equal(model.fit(graphs, y).predict_proba(graphs), proba)
+
+
+def test_a_layer_that_cannot_use_the_graph_says_so(epochs, y):
+    graphs = GraphBuilder(edges=PearsonAdjacency()).fit_transform(epochs)
+    with pytest.warns(GnneegWarning, match="SAGEConv ignores edge weights"):
+        GraphClassifier("SAGEConv", **QUICK).fit(graphs, y)
+    with pytest.raises(ValueError, match="conv_kwargs"):
+        GraphClassifier("ChebConv").fit(graphs, y)
