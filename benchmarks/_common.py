@@ -7,7 +7,6 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from sklearn.metrics import roc_auc_score
 
 from gnneeg.datasets import load_adhd, load_eegmat
 from gnneeg.model_selection import CrossSubjectKFold, evaluate
@@ -34,22 +33,19 @@ def stored(key, compute):
     return json.loads(file.read_text())
 
 
-def score(model, X, y, cv, n_jobs=None, **options):
+def score(model, X, y, cv, n_jobs=None):
     """Score a model as it is: nothing is tuned, not even the number of passes."""
-    result = evaluate(model, X, y, cv=cv, inner_cv=None, n_jobs=n_jobs, **options)
-    votes = (
-        result.predictions
-        if result.probabilities is None
-        else result.probabilities[:, 1]
-    )
+    options = {"cv": cv, "inner_cv": None, "scoring": "roc_auc", "n_jobs": n_jobs}
+    result = evaluate(model, X, y, **options)
+    correct, proba = result.predictions == y, result.probabilities
+    # A recording is a subject of the ADHD task, and one condition of an EEGMAT subject.
     recordings = np.unique(np.c_[result.subjects, y], axis=0, return_inverse=True)[1]
+    votes = result.predictions if proba is None else proba[:, 1]
     mean = [np.bincount(recordings, v) / np.bincount(recordings) for v in (votes, y)]
-    folds = [result.folds == k for k in range(len(result.scores))]
-    auc = [roc_auc_score(y[f], votes[f]) for f in folds]
     return {
-        "folds": result.scores.tolist(),
+        "folds": [correct[test].mean() for _, test in result.splits],
         "pooled": float(np.mean((mean[0] > 0.5) == mean[1])),
-        "auc": np.nan if result.probabilities is None else float(np.mean(auc)),
+        "auc": result.mean,
         "seconds": float(result.fit_times.mean()),
     }
 

@@ -29,9 +29,9 @@ class _InnerFolds(CrossSubjectKFold):
 
     def _splits(self, X: Any, y: Any, groups: Any) -> list[Split]:
         subjects = subject_codes(X, groups, "The FACED benchmark")
-        blocks = np.minimum(
-            subjects // self.outer_size, (subjects.max() + 1) // self.outer_size - 1
-        )
+        count = subjects.max() + 1
+        size = max(1, min(self.outer_size, count // self.n_splits))
+        blocks = np.minimum(subjects // size, count // size - 1)
         return super()._splits(X, y, blocks)
 
 

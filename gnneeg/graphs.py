@@ -27,8 +27,8 @@ class GraphBuilder(EEGTransformer):
         default is :class:`~gnneeg.features.DifferentialEntropy`.
     edges : transformer or array, optional
         Gives edges of shape (n_epochs, n_channels, n_channels). An array of shape
-        (n_channels, n_channels) is the graph of all epochs. By default there are
-        no edges, and a model uses its own.
+        (n_channels, n_channels) is the graph of all epochs. By default the edges
+        that X brings are kept; without any, a model uses its own.
     picks : str or list of str, default="eeg"
         Channel types, of which the good channels are used, or channel names.
     info : mne.Info, optional
@@ -150,7 +150,7 @@ class GraphBuilder(EEGTransformer):
                     "(n_epochs, n_channels, n_features)."
                 )
         x = np.concatenate(parts, axis=-1) if parts else data.map(np.array)
-        edges = self.edges_
+        edges = data.adjacency() if self.edges_ is None else self.edges_
         if hasattr(edges, "transform"):
             edges = edges.transform(_feed(edges, data))
             if isinstance(edges, np.ndarray) and edges.strides[0] == 0:

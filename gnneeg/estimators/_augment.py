@@ -50,9 +50,10 @@ class Augmenter:
         signal = self.data.read(rows.numpy())
         signal = (signal - signal.mean(axis=-1, keepdims=True)) / self.unit
         x = torch.tensor(signal, dtype=torch.float32)
-        for transform in self.transforms:
+        for k, transform in enumerate(self.transforms):
             if hasattr(transform, "rng"):  # The net's seed rules these too.
-                transform.rng = np.random.RandomState(int(torch.randint(2**31, ())))
+                seed = [torch.initial_seed() % 2**32, int(rows[0]), k]
+                transform.rng = np.random.RandomState(seed)
             x, changed = transform(x, y)
             if isinstance(changed, tuple):
                 # Mixup: a label drawn by its share has the expected loss of the mix.

@@ -11,12 +11,12 @@ from ..models._gefm import GEFMBackbone
 
 Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
-_POSITION = "contextualizer.relative_position.0.parametrizations.weight"
+_POSITION = "contextualizer.relative_position.0"
 _RENAMED = {
     "encoder.Encoder_": "encoder.encoder.Encoder_",
     "mask_replacement": "mask_token",
-    "relative_position.0.weight_g": f"{_POSITION}.original0",
-    "relative_position.0.weight_v": f"{_POSITION}.original1",
+    f"{_POSITION}.parametrizations.weight.original0": f"{_POSITION}.weight_g",
+    f"{_POSITION}.parametrizations.weight.original1": f"{_POSITION}.weight_v",
     "input_conditioning.4.": "contextualizer.input_conditioning.3.",
 }
 

@@ -347,7 +347,7 @@ class BaseNet(NeuralNet):
         )
         for batch in iterator:
             self.notify("on_batch_begin", batch=batch, training=training)
-            if self.module_.training != training:
+            if not n_batches or self.module_.training != training:
                 self._set_training(training)
             step = step_fn(batch)
             terms = {"loss": step["loss"]} | step.pop("terms", {})

@@ -67,8 +67,10 @@ class BasePretrainer(TransformerMixin, BaseNet, auto_wrap_output_keys=None):
         """
         return self._fit(X, groups, restart=not self.warm_start)
 
-    def partial_fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
-        """Pre-train for ``max_epochs`` more passes; see :meth:`fit`."""
+    def partial_fit(
+        self, X: Any, y: Any = None, classes: Any = None, groups: Any = None
+    ) -> Self:
+        """Pre-train for ``max_epochs`` more passes. y and classes are ignored."""
         return self._fit(X, groups, restart=False)
 
     def _fit(self, X: Any, groups: Any, restart: bool) -> Self:

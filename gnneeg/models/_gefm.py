@@ -101,6 +101,23 @@ class _SwitchedNorm(nn.LayerNorm):
         return super().forward(x) if self.active else x
 
 
+class _NormedConv(nn.Module):
+    """A weight-normalised convolution which, unlike torch's, can be pickled."""
+
+    def __init__(self, conv: nn.Conv1d) -> None:
+        super().__init__()
+        weight = conv.weight.detach()
+        self.weight_g = nn.Parameter(weight.norm(dim=(0, 1), keepdim=True))
+        self.weight_v = nn.Parameter(weight)
+        self.bias, self.groups = conv.bias, conv.groups
+
+    def forward(self, x: Tensor) -> Tensor:
+        scale = self.weight_g / self.weight_v.norm(dim=(0, 1), keepdim=True)
+        return F.conv1d(
+            x, scale * self.weight_v, self.bias, padding="same", groups=self.groups
+        )
+
+
 class GEFMBackbone(EEGModule):
     """BENDR's input rules, the length adjuster, the graph layers and BENDR.
 
@@ -174,6 +191,8 @@ class GEFMBackbone(EEGModule):
         )
         self.encoder, self.contextualizer = bendr.encoder, bendr.contextualizer
         self.contextualizer.norm = _SwitchedNorm(3 * self.width)
+        position = self.contextualizer.relative_position
+        position[0] = _NormedConv(position[0])
         self.mask_token = nn.Parameter(torch.randn(self.width) / self.width**0.5)
 
     def prepare(self, x: Tensor) -> tuple[Tensor, Tensor]:
