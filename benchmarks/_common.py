@@ -66,6 +66,12 @@ def best_time(function, repeats=3):
     return min(times)
 
 
+def peak_memory():
+    """Give the most megabytes that this process has held. It needs Linux."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) / 1024
+
+
 def report(work, peer, ours, theirs, target=None):
     ratio = theirs / ours
     verdict = (

@@ -4,8 +4,9 @@ import mne
 import numpy as np
 import scipy.signal
 from _common import best_time, report
+from sklearn.metrics import mutual_info_score
 
-from gnneeg.connectivity import CoherenceAdjacency
+from gnneeg.connectivity import CoherenceAdjacency, MutualInformationAdjacency
 from gnneeg.features import BandPower, DifferentialEntropy, PowerSpectrum
 
 
@@ -37,6 +38,14 @@ def main():
         ours(CoherenceAdjacency()),
         peer,
     )
+
+    def per_pair(epoch):
+        bins = [np.digitize(row, np.histogram_bin_edges(row)[1:-1]) for row in epoch]
+        return [mutual_info_score(bins[a], bins[b]) for a, b in zip(i, j, strict=True)]
+
+    own = best_time(lambda: MutualInformationAdjacency().fit_transform(few)) / len(few)
+    peer = best_time(lambda: per_pair(x[0]), 1)
+    report("MutualInformationAdjacency", "scikit-learn, pair by pair", own, peer, 100)
 
 
 if __name__ == "__main__":

@@ -120,6 +120,7 @@ class EEGData:
         if len(self) > step:
             out = np.empty((len(self), *first.shape[1:]), dtype=first.dtype)
             out[:step] = first
+            keep_heap()
             # MNE's file readers are not thread-safe.
             n_threads = _n_threads() if threaded and self.source.in_memory else 1
             with ThreadPoolExecutor(n_threads) as pool:
@@ -131,6 +132,15 @@ class EEGData:
                 "no information there. Mark it as bad, or drop those epochs."
             )
         return out
+
+
+def keep_heap() -> None:
+    """Have the C library reuse freed memory, not fetch fresh pages for each temporary.
+
+    glibc keeps free memory up to twice the largest block (under 32 MB) it has released.
+    The block is never touched, so this costs nothing.
+    """
+    np.empty(30 * 2**20, dtype=np.uint8)
 
 
 @cache

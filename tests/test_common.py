@@ -130,7 +130,7 @@ def test_channels_are_matched_by_name(estimator, epochs, y):
     expected = output(fitted, epochs)
     renamed = epochs.copy().reorder_channels(epochs.ch_names[::-1])
     renamed.rename_channels({"T7": "T3", "C3": "EEG C3-REF"})
-    assert_array_equal(output(fitted, renamed), expected)
+    assert_allclose(output(fitted, renamed), expected, rtol=1e-10)
     with pytest.raises(ValueError, match="lacks channel C3"):
         output(fitted, epochs.copy().drop_channels(["C3"]))
 

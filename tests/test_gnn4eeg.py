@@ -8,8 +8,8 @@ import torch
 from _registry import QUICK
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import rel_entr
-from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
+from torch.nn.functional import cross_entropy
 from torch_geometric import nn as pyg
 
 from gnneeg import (
@@ -56,51 +56,49 @@ def test_rgnn_starts_from_distances(epochs, y):
         RGNNClassifier().fit(np.ones((40, 8, 5)), y)
 
 
-def test_node_dat_brings_source_and_target_together(planted):
-    graphs = GraphBuilder().fit_transform(planted[0])
-    source, target = graphs[:160], graphs[160:]
-    target.x = target.x + np.array([1, 0, 0, 0, 1])
+@pytest.mark.parametrize("adversary", ["target", "subjects"])
+def test_a_node_dat_step_equals_the_objective_written_out(
+    epochs, y, subjects, adversary
+):
+    options = {
+        "optimizer": torch.optim.SGD,
+        "lr": 0.1,
+        "batch_size": -1,
+        "drop_prob": 0,
+    }
+    options |= {
+        "l1_penalty": 0,
+        "l2_penalty": 0,
+        "random_state": 0,
+        "adversary": adversary,
+    }
+    # One target epoch, so that every draw gives it.
+    extra = {"X_target": epochs[0]} if adversary == "target" else {}
+    before, after = (
+        RGNNClassifier(max_epochs=n, **options).fit(epochs, y, **extra) for n in (1, 2)
+    )
+    assert after.transductive_ == (adversary == "target")
+    module = before.module_
+    nodes = module.embed(**before.get_dataset(epochs).fields)
+    classes = cross_entropy(module.classify(nodes), torch.tensor(y))
+    domains = torch.tensor(subjects)
+    if adversary == "target":
+        nodes, domains = torch.cat([nodes, nodes[[0] * 40]]), torch.arange(80) // 40
+    guesses = module.domain_layer(nodes).permute(0, 2, 1)
+    confusion = cross_entropy(guesses, domains[:, None].expand(-1, 8))
+    beta = 2 / (1 + np.exp(-10)) - 1  # In the last pass.
+    for (name, old), new in zip(
+        module.named_parameters(), after.module_.parameters(), strict=True
+    ):
+        loss = confusion if name.startswith("domain") else classes - beta * confusion
+        (gradient,) = torch.autograd.grad(loss, old, retain_graph=True)
+        torch.testing.assert_close(new, old - 0.1 * gradient, atol=1e-6, rtol=1e-5)
 
-    def gap(**fit):
-        model = RGNNClassifier(**QUICK | {"max_epochs": 15}).fit(
-            source, planted[1][:160], **fit
-        )
-        assert (
-            model.transductive_
-            == bool(fit)
-            == ("train_domain_loss" in model.history[-1])
-        )
-        a, b = (
-            model.module_.embed(**model.get_dataset(X).fields) for X in (source, target)
-        )
-        return ((a.mean(0) - b.mean(0)).norm() / a.std(0).norm()).item()
 
-    assert gap(X_target=target) < 0.6 * gap()
-
-
-def test_the_subject_adversary_hides_subjects(planted, rng):
-    graphs = GraphBuilder().fit_transform(planted[0])
-    subjects = graphs.metadata["subject"].to_numpy()
-    graphs.x[..., 0] += 0.5 * subjects[:, None]
-
-    def leak(adversary):
-        model = RGNNClassifier(adversary=adversary, **QUICK | {"max_epochs": 15}).fit(
-            graphs, planted[1]
-        )
-        assert not model.transductive_
-        nodes = (
-            model.module_.embed(**model.get_dataset(graphs).fields)
-            .detach()
-            .flatten(0, 1)
-        )
-        probe = LogisticRegression(C=0.001, max_iter=500)
-        return probe.fit(nodes, subjects.repeat(8)).score(nodes, subjects.repeat(8))
-
-    assert leak("subjects") < leak("target")
+def test_the_subject_adversary_needs_subjects(epochs, y):
+    epochs.metadata = None
     with pytest.raises(ValueError, match="Pass groups="):
-        RGNNClassifier(adversary="subjects").fit(
-            graphs.replace(metadata=None), planted[1]
-        )
+        RGNNClassifier(adversary="subjects").fit(epochs, y)
 
 
 @pytest.mark.parametrize("transductive", [False, True])

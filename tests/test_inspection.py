@@ -12,7 +12,6 @@ from sklearn.pipeline import make_pipeline
 from gnneeg import (
     DGCNNClassifier,
     GraphBuilder,
-    GraphClassifier,
     MHGSLClassifier,
     inspection,
     viz,
@@ -71,20 +70,16 @@ def strongest(matrix, names):
 def test_the_planted_edge_is_found(coupled):
     epochs, y = coupled
     edges = CoherenceAdjacency((8, 24))
-    model = make_pipeline(
-        GraphBuilder(edges=edges), GraphClassifier(weight_decay=0, **LONGER)
-    )
+    model = make_pipeline(GraphBuilder(edges=edges), DGCNNClassifier(**LONGER))
     importance = inspection.edge_importance(
         model.fit(epochs[:320], y[:320]), epochs[320:], y[320:]
     )
     assert strongest(importance, epochs.ch_names) == {"F4", "P4"}
-    model = make_pipeline(
-        GraphBuilder("signal", edges), MHGSLClassifier(n_linked=0, **QUICK)
-    )
-    graphs = inspection.gradient_weighted_graphs(
-        model.fit(epochs[:320], y[:320]), epochs[320:], y[320:]
-    )
-    assert strongest(graphs[1] - graphs[0], epochs.ch_names) == {"F4", "P4"}
+    # Attention multiplies the given coherence, so the classes' graphs differ there.
+    graphs = GraphBuilder("signal", edges).fit_transform(epochs)
+    model = MHGSLClassifier(n_linked=0, **QUICK).fit(graphs[:320], y[:320])
+    weighted = inspection.gradient_weighted_graphs(model, graphs[320:], y[320:])
+    assert strongest(weighted[1] - weighted[0], epochs.ch_names) == {"F4", "P4"}
 
 
 def test_gradient_weighted_graphs_by_finite_differences(epochs, y):

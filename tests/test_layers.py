@@ -7,6 +7,7 @@ from torch_geometric import nn as pyg
 
 from gnneeg import nn
 from gnneeg.features import DifferentialEntropy
+from gnneeg.models import DGCNN
 
 
 @pytest.fixture(autouse=True)
@@ -109,3 +110,10 @@ def test_masked_conv_links_only_what_it_should(n_linked):
     expected = torch.block_diag(*torch.ones(3, 2, 2)).bool()
     expected[::2, ::2] |= bool(n_linked)
     assert torch.equal(reach, expected)
+
+
+def test_folding_dgcnns_linear_maps_changes_nothing():
+    module = DGCNN(3, 6, n_features=5, graph_filter="power").eval()
+    x = torch.randn(4, 6, 5)
+    plain = module.final_layer(module.dense(module.conv(x, module.graph())))
+    assert_close(module(x), plain)

@@ -86,4 +86,4 @@ def test_pretraining_lowers_its_loss(source, planted):
         .history
     )
     # The queue starts with random keys, which are easier than real ones.
-    assert history[-1, "train_loss"] < max(history[:4, "train_loss"]) - 0.05
+    assert history[-1, "train_loss"] < 0.99 * max(history[:4, "train_loss"])

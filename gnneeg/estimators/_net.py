@@ -23,6 +23,7 @@ from torch import Tensor
 from .._braindecode_data import targets
 from .._checks import check_count, check_option, check_positive, check_range
 from .._ids import wants_groups
+from .._input import keep_heap
 from .._sources import is_epochs_list, open_source
 from ..exceptions import DivergenceError
 from ._augment import Augmenter
@@ -200,6 +201,7 @@ class BaseNet(NeuralNet):
         """Set the network up if it is new, and run ``max_epochs`` passes."""
         if transforms := self._augmentations():
             dataset.augment = Augmenter(transforms, self.input_, X)
+        keep_heap()
         done = 0 if self.initialized_ else self._start(X)
         train, valid = self._split(dataset, ids)
         sets = {"dataset_train": train, "dataset_valid": valid}

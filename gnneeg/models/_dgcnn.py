@@ -1,5 +1,7 @@
 """The dynamical graph convolutional network."""
 
+from typing import cast
+
 import torch
 from torch import Tensor, nn
 
@@ -96,5 +98,16 @@ class DGCNN(EEGModule):
         Tensor, shape (batch, n_outputs)
             Logits.
         """
-        nodes = self.conv(self.front_end(x), self.graph(adjacency))
-        return self.final_layer(self.dense(nodes))
+        x, graph = self.front_end(x), self.graph(adjacency)
+        if not isinstance(self.conv, SGConv):
+            return self.final_layer(self.dense(self.conv(x, graph)))
+        # No activation parts the two linear maps, so their product does the work of
+        # both, without ever widening the nodes.
+        first, second, activation, dropout = self.conv.linear, *list(self.dense)[2:]
+        by_node = cast(Tensor, second.weight).view(-1, first.out_features)
+        weight = (by_node @ first.weight).view(64, -1)
+        bias = (by_node @ first.bias).view(64, -1).sum(dim=1) + cast(
+            Tensor, second.bias
+        )
+        hidden = nn.functional.linear(self.conv.hop(x, graph).flatten(1), weight, bias)
+        return self.final_layer(dropout(activation(hidden)))

@@ -119,16 +119,20 @@ class SGConv(nn.Module):
         self.n_hops = n_hops
         self.add_self_loops = add_self_loops
 
-    def forward(self, x: Tensor, adjacency: Tensor) -> Tensor:
-        """Give new node values, shape (batch, n_nodes, out_channels)."""
+    def hop(self, x: Tensor, adjacency: Tensor) -> Tensor:
+        """Give the node values after the hops, before the linear map."""
         if self.add_self_loops:
             adjacency = adjacency + _identity(adjacency)
         operator = normalize_adjacency(adjacency)
         if operator.ndim == 2:
-            return self.linear(propagate(operator.matrix_power(self.n_hops), x))
+            return propagate(operator.matrix_power(self.n_hops), x)
         for _ in range(self.n_hops):
             x = operator @ x
-        return self.linear(x)
+        return x
+
+    def forward(self, x: Tensor, adjacency: Tensor) -> Tensor:
+        """Give new node values, shape (batch, n_nodes, out_channels)."""
+        return self.linear(self.hop(x, adjacency))
 
 
 class GCNConv(SGConv):

@@ -1,0 +1,54 @@
+"""
+What a model has learned
+========================
+
+In a clinical study each subject has one label. Train MH-GSL on the raw signal, pool its
+predictions by subject, and ask which channels, bands and edges it relies on.
+"""
+
+import os
+
+import matplotlib.pyplot as plt
+
+from gnneeg import MHGSLClassifier, inspection, viz
+from gnneeg.datasets import load_adhd, make_eeg_classification
+from gnneeg.features import DEFAULT_BANDS
+from gnneeg.model_selection import PooledScorer
+
+if "GNNEEG_DATA" in os.environ:
+    source, (epochs, y) = "ADHD", load_adhd(tmax=40)
+else:
+    source, (epochs, y) = (
+        "Simulated EEG",
+        make_eeg_classification(
+            60, 15, label_per_subject=True, power_effect=3, random_state=0
+        ),
+    )
+print(f"{source}: {len(y)} windows")
+held = (epochs.metadata["subject"] % 3 == 0).to_numpy()
+train, test = (epochs[~held], y[~held]), (epochs[held], y[held])
+
+model = MHGSLClassifier(max_epochs=6, random_state=0).fit(*train)
+print(
+    f"Windows: {model.score(*test):.1%}; subjects: {PooledScorer()(model, *test):.1%}"
+)
+
+# %%
+# Always test the band around the mains frequency too. If a model depends on it, it may
+# be telling rooms or amplifiers apart, not brains.
+
+bands = {**DEFAULT_BANDS, "mains": (47, 53)}
+figure = plt.figure(figsize=(10, 8), layout="constrained")
+drops = inspection.channel_occlusion(model, *test)
+viz.plot_channel_importance(
+    drops, epochs.info, ax=figure.add_subplot(221, title="Channels")
+)
+losses = inspection.band_importance(model, *test, bands)
+viz.plot_band_importance(losses, bands, ax=figure.add_subplot(222, title="Bands"))
+graphs = inspection.gradient_weighted_graphs(model, *test)
+for k, name in enumerate(epochs.event_id):
+    ax = figure.add_subplot(223 + k, polar=True)
+    viz.plot_connectivity_circle(graphs[k], model.ch_names_, n_edges=20, ax=ax)
+    ax.set_title(f"Gradient-weighted graph: {name}", pad=28)
+figure.suptitle(source)
+plt.show()
