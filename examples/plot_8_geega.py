@@ -35,7 +35,7 @@ for ax, name, image in zip(top.subplots(1, 5), DEFAULT_BANDS, contrast, strict=T
     shown = ax.imshow(image, cmap="RdBu_r", vmin=-limit, vmax=limit)
     ax.set(title=name, xticks=[], yticks=[])
 top.colorbar(shown, ax=top.axes, label="Log power ratio")
-top.suptitle("{}: {2} against {1}, nose up".format(source, *epochs.event_id))
+top.suptitle("{0}: {2} against {1}, nose up".format(source, *epochs.event_id))
 left, right = bottom.subplots(1, 2)
 left.imshow(spectrogram, origin="lower", aspect="auto", extent=(0, 2, 1, 47))
 left.set(title="One window at O1", xlabel="Time (s)", ylabel="Frequency (Hz)")

@@ -1,0 +1,46 @@
+"""Save a small fit of each estimator that has no file yet. No file is ever replaced."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
+
+import gnneeg
+from gnneeg.datasets import make_eeg_classification
+from gnneeg.model_selection import NestedCV
+from gnneeg.persistence import FORMAT_VERSION
+
+HERE = Path(__file__).parent
+
+
+def main():
+    sys.path.insert(0, str(HERE.parent))
+    from _registry import ESTIMATORS, FEATURE_STEPS, QUICK, name, output
+
+    folder = HERE / f"format{FORMAT_VERSION}"
+    folder.mkdir(exist_ok=True)
+    cap = ["Fp1", "C3", "C4", "O1"]
+    epochs, y = make_eeg_classification(4, 4, channels=cap, window=1, random_state=0)
+    stored = {"ch_names": np.array(cap), "signal": epochs.get_data()[:6]}
+    if (folder / "expected.npz").exists():
+        stored = dict(np.load(folder / "expected.npz"))
+    ids = {"subject": [0] * 6, "trial": [0] * 6}
+    X = gnneeg.EEGGraphs(stored["signal"], None, epochs.info, ids, is_signal=True)
+    net = gnneeg.DGCNNClassifier(n_hidden=2, **QUICK)
+    models = {name(e): e for e in [*ESTIMATORS, NestedCV(net, outer_cv=2, inner_cv=2)]}
+    models |= {name(s): make_pipeline(gnneeg.GraphBuilder(), s) for s in FEATURE_STEPS}
+    models["default_pipeline"] = gnneeg.default_pipeline(0).set_params(
+        ensemblegnnclassifier__n_members=1, ensemblegnnclassifier__max_epochs=1
+    )
+    for key, model in models.items():
+        if not (folder / f"{key}.gnneeg").exists():
+            fitted = clone(model).fit(epochs, y)
+            gnneeg.save(fitted, folder / f"{key}.gnneeg")
+            stored[key] = output(fitted, X)
+    np.savez_compressed(folder / "expected.npz", **stored)
+
+
+if __name__ == "__main__":
+    main()
