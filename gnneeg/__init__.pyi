@@ -14,6 +14,7 @@ from . import (
     preprocessing as preprocessing,
     viz as viz,
 )
+from ._default import default_pipeline as default_pipeline
 from .estimators import (
     DGCNNClassifier as DGCNNClassifier,
     DistillationClassifier as DistillationClassifier,

@@ -8,6 +8,7 @@ import functools
 import inspect
 import sys
 from collections.abc import Callable, Iterable
+from operator import attrgetter
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -30,9 +31,7 @@ _REBUILT = {
 
 def _is_torch(value: Any, kind: str) -> bool:
     torch = sys.modules.get("torch")
-    return torch is not None and isinstance(
-        value, functools.reduce(getattr, kind.split("."), torch)
-    )
+    return torch is not None and isinstance(value, attrgetter(kind)(torch))
 
 
 def _arguments(value: Any) -> dict[str, Any]:
@@ -88,13 +87,13 @@ class Writer:
         if _is_torch(value, "Tensor"):
             return ["tensor", self._array(value.detach().cpu().numpy(), where)]
         if isinstance(value, pd.Series):
-            parts = (
+            series = (
                 value.to_numpy(),
                 value.index.to_numpy(),
                 value.name,
                 value.index.name,
             )
-            return ["series", self.write(parts, where)]
+            return ["series", self.write(series, where)]
         if isinstance(value, PurePath):
             return ["path", str(value)]
         if _is_torch(value, "device"):

@@ -20,6 +20,14 @@ from .cli import MODELS
 from .model_selection import CrossSubjectKFold, CrossTrialKFold, Evaluation
 from .model_selection._run import flatten
 
+_FEATURE_MODELS = (
+    "dgcnn",
+    "sparse-dgcnn",
+    "rgnn",
+    "hetemotionnet",
+    "gcn",
+    "graph-transformer",
+)
 _FILE_OPTIONS = ("sfreq", "ch_names", "unit", "encoding")
 _PREPARATION = ("window", "overlap", "band_pass", "resample", "channels", "label")
 
@@ -61,7 +69,7 @@ def _load(args: Namespace) -> tuple[Any, Any, str]:
 
 
 def _model(args: Namespace) -> Any:
-    args.model = args.model or "dgcnn"
+    args.model = args.model or "default"
     return getattr(gnneeg, MODELS[args.model])(random_state=args.seed)
 
 
@@ -76,6 +84,10 @@ def _study(args: Namespace, X: Any) -> tuple[Any, Any, dict[str, Any], str]:
         from . import _faced_benchmark as faced
 
         args.model = args.model or "dgcnn"
+        if args.model not in _FEATURE_MODELS:
+            raise ValueError(
+                f"On FACED, --model is one of {', '.join(_FEATURE_MODELS)}."
+            )
         return faced.study(
             _model(args), X, args.task, args.folds or 10, args.inner_folds
         )

@@ -12,7 +12,7 @@ from ._input import EEGData, check_input
 from ._layout import Layout, Picks
 
 
-class EEGTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
+class EEGTransformer(TransformerMixin, BaseEstimator):
     """A scikit-learn transformer of three-dimensional data."""
 
     def __init_subclass__(cls, **kwargs: Any) -> None:

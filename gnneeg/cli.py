@@ -10,6 +10,7 @@ from . import __version__
 from .exceptions import GnneegWarning
 
 MODELS = {
+    "default": "default_pipeline",
     "dgcnn": "DGCNNClassifier",
     "sparse-dgcnn": "SparseDGCNNClassifier",
     "rgnn": "RGNNClassifier",
@@ -59,7 +60,7 @@ def _add_training_options(parser: argparse.ArgumentParser) -> None:
     add("--label", help="the column of the labels (default: label), or events")
     _add_file_options(parser)
     add = parser.add_argument_group("the model").add_argument
-    add("--model", choices=MODELS, metavar="NAME", help=f"one of {', '.join(MODELS)}")
+    add("--model", choices=MODELS, metavar="NAME", help=", ".join(MODELS))
     add("--max-epochs", type=int, metavar="N", help="the most training passes")
     add("--seed", type=int, default=0, help="default: %(default)s")
 

@@ -150,7 +150,7 @@ class GraphBuilder(EEGTransformer):
                     "(n_epochs, n_channels, n_features)."
                 )
         x = np.concatenate(parts, axis=-1) if parts else data.map(np.array)
-        edges = data.adjacency() if self.edges_ is None else self.edges_
+        edges: Any = data.adjacency() if self.edges_ is None else self.edges_
         if hasattr(edges, "transform"):
             edges = edges.transform(_feed(edges, data))
             if isinstance(edges, np.ndarray) and edges.strides[0] == 0:

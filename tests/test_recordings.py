@@ -265,6 +265,9 @@ def test_bids(tmp_path):
     assert epochs.metadata["trial"].tolist() == [0, 1, 1, 2, 3, 3]
     with pytest.raises(ValueError, match="a column of age, group, task"):
         load_recordings(tmp_path, label="diagnosis")
+    (tmp_path / "participants.tsv").write_text(people.replace("\t", ";"))
+    with pytest.raises(ValueError, match="participants.tsv is not as BIDS requires"):
+        load_recordings(tmp_path)
 
 
 def test_real_rates_are_not_mixed(data_dir, tmp_path):
@@ -316,3 +319,20 @@ def test_evaluate_fit_and_predict_from_the_command_line(
     ):
         assert main(command.split()) == 1
         assert capsys.readouterr().err.count("\n") == 1
+
+
+def test_a_signal_with_a_title_units_and_an_empty_channel(tmp_path):
+    rows = [["Export"], [*NAMES, "Cz"], ["uV"] * 5, *([*row, ""] for row in SIGNAL.T)]
+    (tmp_path / "a.csv").write_bytes(text(rows).encode())
+    with pytest.warns(GnneegWarning, match="Left out Cz"):
+        epochs, _ = load_recordings(table_of(tmp_path, "a.csv"), sfreq=100)
+    assert epochs.ch_names == NAMES
+    assert_allclose(np.hstack(epochs.get_data()), 1e-6 * SIGNAL)
+
+
+def test_one_odd_cell_among_numbers_is_named(folder):
+    (folder / "table.csv").write_bytes(
+        text([*ROWS, ["eeg/Ж.npy", "9", "rest", "(4)"]]).encode()
+    )
+    with pytest.warns(GnneegWarning, match=r"row 4: '\(4\)' is no plain number"):
+        load_recordings(folder / "table.csv", **ARRAYS)

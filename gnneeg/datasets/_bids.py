@@ -1,5 +1,6 @@
 """A BIDS folder as a table of recordings."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -38,6 +39,13 @@ def read_bids(root: Path, label: str | None, encoding: str | None) -> pd.DataFra
     file, people = root / "participants.tsv", pd.DataFrame(columns=["subject"])
     if file.is_file():
         people, separator = read_cells(file, "participant_id", encoding)
+        text = file.read_text("utf-8-sig", "replace")
+        if not re.fullmatch(r"participant_id(\t.*)?(\n+sub-.*)*\n*", text):
+            raise ValueError(
+                f"{file} is not as BIDS requires: UTF-8 with tabs, a first row that "
+                "starts "
+                "with participant_id, and only rows that start with sub-. Save it so."
+            )
         people["subject"] = people.pop("participant_id").str.removeprefix("sub-")
         if people["subject"].duplicated().any():
             raise ValueError(

@@ -203,7 +203,8 @@ def load_recordings(
         return open_recording(paths[k], sfreq, ch_names, unit)
 
     # A first look at every file, so that nothing large is read in vain.
-    layouts, seconds, present = {}, [], {}
+    layouts, seconds = {}, []
+    present: dict[str, None] = {}
     for k, file in enumerate(table["file"]):
         raw = opened(k)
         layouts[file], columns = _good_channels(raw, file, picks)
@@ -224,7 +225,9 @@ def load_recordings(
     if picks == "eeg" and (left := [name for name in present if name not in names]):
         _warn(f"Left out {listing(left)}: not EEG, marked bad, or not in every file.")
 
-    parts, rows, dropped, n_trials = [], [], {}, 0
+    parts: list[np.ndarray] = []
+    rows: list[dict[str, Any]] = []
+    dropped: dict[str, int] = {}
     for k, row in enumerate(table.to_dict("records")):
         raw = opened(k)
         layout, columns = _good_channels(raw, row["file"], picks)
@@ -242,14 +245,13 @@ def load_recordings(
             if lost:
                 dropped[row["file"]] = dropped.get(row["file"], 0) + lost
             ids = (
-                {"subject": row["file"], "trial": n_trials}
+                {"subject": row["file"], "trial": len(parts)}
                 | row
                 | labelled
                 | {"recording": k}
             )
             rows += [ids | {"onset": start + onset} for onset in onsets]
             parts.append(windows)
-            n_trials += 1
         if len(rows) == before:
             raise ValueError(
                 f"{row['file']} gives no window of {window:g} s: it or its events are "

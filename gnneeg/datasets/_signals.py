@@ -4,6 +4,7 @@ import csv
 import re
 import warnings
 from collections.abc import Sequence
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -33,9 +34,11 @@ def _read_text(file: Path) -> tuple[np.ndarray, list[str] | None]:
         for n, line in enumerate(decode(file).splitlines(), 1)
         if line.strip(" \t,;\x1a")
     ]
-    lines = [
-        (n, line) for n, line in lines if not line.lstrip('" ').startswith(("#", "%"))
-    ]
+    lines = list(
+        dropwhile(lambda row: row[1].lstrip('" ').startswith(("#", "%")), lines)
+    )
+    if len(lines) < 3:
+        raise _Refused("it holds no samples. Export it again.")
     middle = lines[len(lines) // 2][1]
     separator = next((mark for mark in "\t;|," if mark in middle.strip()), None)
     rows = [
@@ -59,19 +62,25 @@ def _read_text(file: Path) -> tuple[np.ndarray, list[str] | None]:
             f"row {uneven[0]} does not have {width} values like the first. The file "
             "may be cut short; export it again."
         )
-    header = rows[start - 1][1] if start else []
+    # Of the rows above the data, titles are short and units repeat themselves.
+    above = [cells for _, cells in reversed(rows[:start])]
+    header = max(above, key=lambda cells: len(set(cells) - {""}), default=[])
     names = header + [""] * (width - len(header)) if len(header) > width / 2 else None
     numbers = table.apply(
         lambda c: pd.to_numeric(
             c.str.replace(",", ".").str.replace("\u2212", "-"), errors="coerce"
         )
     )
-    # Time stamps and empty or unnamed columns are no channels.
+    blank = table.apply(lambda cells: cells.str.lower().isin(["", "nan", "n/a", "na"]))
+    # Columns of text, such as time stamps, and unnamed ones are no channels.
     keep = [
-        k for k in table if numbers[k].notna().any() and (names is None or names[k])
+        k
+        for k in table
+        if (numbers[k].notna().any() or (names and blank[k].all()))
+        and (names is None or names[k])
     ]
     for k in keep:
-        if (wrong := numbers[k].isna() & ~table[k].str.lower().isin(["", "nan"])).any():
+        if (wrong := numbers[k].isna() & ~blank[k]).any():
             row = wrong.idxmax()
             raise _Refused(
                 f"row {row} has {table[k][row]!r} where a number belongs. Mend it."
@@ -126,6 +135,7 @@ def _from_array(
         )
     data = np.asarray(array if len(array) == len(names) else array.T, dtype=float)
     info = mne.create_info(list(names), sfreq, "eeg")
+    info["bads"] = list(np.array(info["ch_names"], object)[np.isnan(data).all(axis=1)])
     return mne.io.RawArray(data * UNITS[unit], info)
 
 

@@ -60,8 +60,7 @@ def read_cells(file: Path, key: str, encoding: str | None) -> tuple[pd.DataFrame
     ]
     if not tables:
         raise ValueError(
-            f"{file} has no column '{key}'. Its header should be: {key}, subject, "
-            "label."
+            f"{file} has no column '{key}'. Add a header row that names it."
         )
     if len(tables) > 1 and tables[0][1] == "sheet":
         raise ValueError(
@@ -107,10 +106,16 @@ def _locate(cell: str, folder: Path) -> Path | None:
 def as_numbers(column: pd.Series, separator: str, file: Path) -> pd.Series:
     """Give a column as numbers if all its cells are, with decimal points or commas."""
     missing = column.str.casefold().isin(_MISSING)
-    cells = column[~missing].str.replace("\u2212", "-")
+    cells = column[~missing].str.normalize("NFKC").str.replace("\u2212", "-")
     cells = cells.str.replace(r"(?<=\d)[ \u202f'’](?=\d{3}\b)", "", regex=True)
     if cells.empty or cells.str.match(r"0\d").any():  # A code such as 007 stays text.
         return column.mask(missing)
+    numeric = cells.str.fullmatch(r"[+-]?[\d.,]*\d[\d.,]*(?:[eE][+-]?\d+)?")
+    if 0.5 < numeric.mean() < 1:
+        _warn(
+            f"{file}, row {numeric.idxmin()}: {cells[numeric.idxmin()]!r} is no plain "
+            f"number, so the column '{column.name}' stays text. Mend it if it is one."
+        )
     readings = {}
     for point, group in (".,", ",."):
         digits = rf"(?:\d*|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)"
@@ -145,7 +150,8 @@ def check_ids(table: pd.DataFrame, name: str, file: Path) -> None:
             raise ValueError(
                 f"{file}, row {number}: no {name}. Fill it in, or delete the row."
             )
-        key = re.sub(r"^0+(?=\d)|(?<=\d)[.,]0+$", "", column_name(value))
+        plain = column_name(unicodedata.normalize("NFKC", value))
+        key = re.sub(r"^0+(?=\d)|(?<=\d)[.,]0+$|\.$", "", plain)
         first, spelled = seen.setdefault(key, (number, value))
         if spelled != value:
             raise ValueError(

@@ -26,6 +26,7 @@ _MARKS = (
 _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("cp932", "gbk", "cp949", "cp950", "cp850", "mac_roman"),
+    "utf-8",  # With a stray byte.
 )
 
 
@@ -64,11 +65,11 @@ def decode(
         return texts["cp1252"]
     scores = {page: (merit(text), "\ufffd" not in text) for page, text in texts.items()}
     best = max(scores, key=scores.__getitem__)
-    if scores[best][0] == min(score for score, _ in scores.values()):
+    if "\ufffd" in texts[best] or scores[best][0] == min(s for s, _ in scores.values()):
         line = texts[best].splitlines()[row - 1]
         _warn(
-            f"{file} is not UTF-8 and was read as {best}, so row {row} is {line!r}. If "
-            "that is wrong, set encoding, or save the file as UTF-8."
+            f"{file} is not valid UTF-8 and was read as {best}, so row {row} is "
+            f"{line!r}. If that is wrong, set encoding, or save the file as UTF-8."
         )
     return texts[best]
 

@@ -16,6 +16,7 @@ from torch.utils.data import Subset
 from .._checks import check_count, check_option, check_range, listing
 from .._ids import id_table, subject_codes
 from .._input import check_classes, check_labels
+from .._sources import open_source
 from .._spectra import bands_below
 from ..features import DifferentialEntropy
 from ..graphs import GraphBuilder
@@ -47,6 +48,8 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         The labels, in the order of the columns of ``predict_proba``.
     """
 
+    classes_: np.ndarray
+
     def __init__(
         self,
         *,
@@ -63,7 +66,9 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         self.validation_fraction = validation_fraction
 
     def _make_input(self, X: Any) -> Input:
-        nodes = DifferentialEntropy(bands_below(self._sampling_rate(X)))
+        info = open_source(X).info or self.info
+        rate = self.sfreq or (np.inf if info is None else info["sfreq"])
+        nodes = DifferentialEntropy(bands_below(rate))
         return FeatureInput(GraphBuilder(nodes), self.info, self.sfreq)
 
     def _leading_step(self, X: Any) -> GraphBuilder | None:

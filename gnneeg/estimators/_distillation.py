@@ -94,6 +94,7 @@ class DistillationClassifier(EncoderClassifier):
         The teacher.
     """
 
+    teacher_: GraphTransformerClassifier
     _branch = "student"
     _module_params = ("encoder", "drop_prob")
 
@@ -155,7 +156,7 @@ class DistillationClassifier(EncoderClassifier):
 
     def _leading_step(self, X: Any) -> Any:
         needs_signal = self.teacher is not None or self._augmentations()
-        return None if needs_signal else spectrum_input(self, X).builder_for(X)
+        return None if needs_signal else spectrum_input(self).builder_for(X)
 
     def _make_input(self, X: Any) -> Input:
         channels, source = (
@@ -165,7 +166,7 @@ class DistillationClassifier(EncoderClassifier):
         if channels is None and source is not None:
             channels = source.student_channels_
         dense = check_input(X, info=self.info, sfreq=self.sfreq).layout
-        stage = spectrum_input(self, X)
+        stage = spectrum_input(self)
         stage.picks = dense.subset(student_columns(channels, dense)).names()
         return stage
 
@@ -209,7 +210,7 @@ class DistillationClassifier(EncoderClassifier):
         """Run the teacher once: it is fixed while the student learns."""
         teacher, parts = self.teacher_, []
         kept = torch.tensor(
-            find_channels(teacher.ch_names_, self.input_.layout.names())
+            find_channels(teacher.input_.layout.names(), self.input_.layout.names())
         )
         for inputs, _ in Batches(teacher.get_dataset(X), 256):
             moved = {name: value.to(teacher.device) for name, value in inputs.items()}

@@ -20,10 +20,9 @@ from ._net import BaseNet, Losses
 from ._pretrainer import BasePretrainer
 
 
-def spectrum_input(net: BaseNet, X: Any) -> FeatureInput:
+def spectrum_input(net: BaseNet) -> FeatureInput:
     """Give EEG-DisGCMAE's input: each electrode's log spectrum from 1 to 47 Hz."""
-    nodes = PowerSpectrum(fmax=min(47.0, net._sampling_rate(X) / 2), log=True)
-    return FeatureInput(GraphBuilder(nodes), net.info, net.sfreq)
+    return FeatureInput(GraphBuilder(PowerSpectrum(log=True)), net.info, net.sfreq)
 
 
 def student_columns(channels: Channels | None, layout: Layout) -> np.ndarray:
@@ -68,7 +67,7 @@ class CapsInput(Input):
         if len({layout.n_times for layout in layouts}) > 1:
             raise ValueError(
                 "The recordings give spectra of different sizes. Use windows of 1 s or "
-                "longer throughout."
+                "longer, at 94 Hz or faster."
             )
         self.layout = layouts[0] if len(layouts) == 1 else _union(layouts)
         return self._merge(blocks)
@@ -234,7 +233,7 @@ class GCMAEPretrainer(BasePretrainer):
         check_count("queue_size", self.queue_size)
 
     def _make_input(self, X: Any) -> Input:
-        return CapsInput(spectrum_input(self, X))
+        return CapsInput(spectrum_input(self))
 
     def _module_kwargs(self) -> dict[str, Any]:
         columns = student_columns(self.student_channels, self.input_.layout)

@@ -123,7 +123,8 @@ class GEEGAClassifier(BaseClassifier):
         return logits, terms
 
     def _backward(self, loss: Tensor, terms: Losses) -> None:
-        corrections, conflicts = [], []
+        corrections: list[tuple[Any, Tensor]] = []
+        conflicts = []
         for view, encoder in self.module_.encoders.items():
             weights = list(encoder.parameters())
             fused, own = (

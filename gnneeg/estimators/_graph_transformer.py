@@ -22,7 +22,7 @@ class EncoderClassifier(BaseClassifier):
     freeze: bool
 
     def _make_input(self, X: Any) -> Input:
-        return spectrum_input(self, X)
+        return spectrum_input(self)
 
     def _module_kwargs(self) -> dict[str, Any]:
         kwargs, source = (

@@ -104,7 +104,7 @@ class Input:
         dataset = Tensors(fields, len(data))
         if edges is not None:
             place = dataset.shared if edges.ndim == 2 else dataset.extra
-            place["adjacency"] = as_tensor(edges).div_(self.graph_scale)
+            place["adjacency"] = as_tensor(edges).div_(self.graph_scale or 1)
         return dataset
 
 

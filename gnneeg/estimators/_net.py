@@ -24,7 +24,6 @@ from .._braindecode_data import targets
 from .._checks import check_count, check_option, check_positive, check_range
 from .._ids import wants_groups
 from .._input import keep_heap
-from .._sources import is_epochs_list, open_source
 from ..exceptions import DivergenceError
 from ._augment import Augmenter
 from ._batches import Batches, Fields, Tensors, is_prepared
@@ -88,6 +87,8 @@ class BaseNet(NeuralNet):
     _module_class: ClassVar[type[torch.nn.Module]]
     _module_params: ClassVar[tuple[str, ...]] = ()
 
+    input_: Any
+
     __metadata_request__fit = {"groups": True}
     __metadata_request__partial_fit = {"groups": True}
 
@@ -130,7 +131,7 @@ class BaseNet(NeuralNet):
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("conv", "transforms"):  # skorch would take these for ones to train.
-            vars(self)[name] = value
+            object.__setattr__(self, name, value)
         else:
             super().__setattr__(name, value)
 
@@ -162,12 +163,6 @@ class BaseNet(NeuralNet):
 
     def _load_pretrained(self) -> None:
         """Copy earlier weights into the new module."""
-
-    def _sampling_rate(self, X: Any) -> float:
-        """Give the lowest sampling rate in X, or infinity if it has none."""
-        infos = [p.info for p in X] if is_epochs_list(X) else [open_source(X).info]
-        rates = [info["sfreq"] for info in (*infos, self.info) if info is not None]
-        return self.sfreq or min(rates, default=math.inf)
 
     def _check_params(self) -> None:
         check_positive("lr", self.lr)

@@ -20,7 +20,7 @@ from ._net import BaseNet
 Net = TypeVar("Net", bound=BaseNet)
 
 
-class BasePretrainer(TransformerMixin, BaseNet, auto_wrap_output_keys=None):
+class BasePretrainer(TransformerMixin, BaseNet):
     """The base of pre-trainers: ``fit`` without labels, ``transform`` to embeddings.
 
     Parameters
@@ -45,9 +45,6 @@ class BasePretrainer(TransformerMixin, BaseNet, auto_wrap_output_keys=None):
         super().__init__(**kwargs)
         self.checkpoint_dir = checkpoint_dir
         self.distributed = distributed
-
-    def __init_subclass__(cls, **kwargs: Any) -> None:
-        super().__init_subclass__(auto_wrap_output_keys=None, **kwargs)
 
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
         """Pre-train a new network, or go on if ``warm_start`` is set.

@@ -62,8 +62,9 @@ class SignalInput(Input):
             return None
         if self._check(X).source.adjacency is not None:
             return None
-        described = {"info": self.info, "sfreq": self.sfreq, "picks": self.picks}
-        return GraphBuilder("signal", self.edges, **described)
+        return GraphBuilder(
+            "signal", self.edges, picks=self.picks, info=self.info, sfreq=self.sfreq
+        )
 
     def _check(self, X: Any, fitted: bool = False) -> EEGData:
         data = check_input(

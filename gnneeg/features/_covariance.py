@@ -1,11 +1,13 @@
 """Matrix logarithms of band covariances."""
 
+from itertools import pairwise
+
 import mne
 import numpy as np
 import scipy.fft
 from scipy.signal.windows import tukey
 
-from .._checks import check_range
+from .._checks import check_option, check_range
 from .._input import EEGData
 from .._layout import Picks
 from .._spectra import Bands, band_bins, floored
@@ -76,6 +78,15 @@ def log_covariance(
     return logs.swapaxes(-2, -3).reshape(*x.shape[:-1], -1)
 
 
+def _fine_bands(sfreq: float, n_times: int) -> Bands:
+    """Give the bands of "fine". One that would hold no bin joins the next."""
+    edges, step = [1.0], sfreq / n_times
+    for edge in np.minimum([4, 8, 13, 20, 30, 38, 47], sfreq / 2).tolist():
+        if edge - edges[-1] >= step:
+            edges.append(edge)
+    return {f"{low:g}-{high:g}": (low, high) for low, high in pairwise(edges)}
+
+
 class LogCovariance(SignalTransformer):
     """Rows of log-covariances, shape (n_epochs, n_channels, n_bands * n_channels).
 
@@ -84,9 +95,11 @@ class LogCovariance(SignalTransformer):
 
     Parameters
     ----------
-    bands : dict, optional
+    bands : dict or "fine", optional
         Name to ``(low, high)`` in Hz, low included and high not. The default is
-        delta 1-4, theta 4-8, alpha 8-13, beta 13-30 and gamma 30-47.
+        delta 1-4, theta 4-8, alpha 8-13, beta 13-30 and gamma 30-47. "fine" is seven
+        bands between 1, 4, 8, 13, 20, 30, 38 and 47 Hz, as far as the rate and the
+        length of an epoch allow.
     shrinkage : float, default=0.01
         The share by which each covariance moves towards a multiple of the identity.
     picks : str or list of str, default="eeg"
@@ -99,7 +112,7 @@ class LogCovariance(SignalTransformer):
 
     def __init__(
         self,
-        bands: Bands | None = None,
+        bands: Bands | str | None = None,
         *,
         shrinkage: float = 0.01,
         picks: Picks = "eeg",
@@ -113,4 +126,8 @@ class LogCovariance(SignalTransformer):
         self.sfreq = sfreq
 
     def _compute(self, x: np.ndarray, data: EEGData) -> np.ndarray:
-        return log_covariance(x, data.sfreq, self.bands, shrinkage=self.shrinkage)
+        bands = self.bands
+        if isinstance(bands, str):
+            check_option("bands", bands, ("fine",))
+            bands = _fine_bands(data.sfreq, x.shape[-1])
+        return log_covariance(x, data.sfreq, bands, shrinkage=self.shrinkage)

@@ -34,7 +34,7 @@ def band_pass(x: np.ndarray, sfreq: float, low: float, high: float) -> np.ndarra
 
 def gaussian_entropy(variance: np.ndarray) -> np.ndarray:
     """Give the entropy in nats, for variances of shape (..., n_channels, n_bands)."""
-    return 0.5 * np.log(2 * np.pi * np.e * floored(variance))
+    return 0.5 * (1 + np.log(2 * np.pi * floored(variance)))
 
 
 def differential_entropy(

@@ -14,7 +14,7 @@ def power_spectrum(
     sfreq: float,
     *,
     fmin: float = 1.0,
-    fmax: float = 47.0,
+    fmax: float | None = None,
     log: bool = False,
     segment: float = 1.0,
     segment_overlap: float = 0.5,
@@ -27,8 +27,9 @@ def power_spectrum(
         The signal.
     sfreq : float
         The sampling rate in Hz.
-    fmin, fmax : float, default=1.0 and 47.0
-        The range in Hz, ``fmin`` included and ``fmax`` not.
+    fmin, fmax : float, optional
+        The range in Hz, ``fmin`` included and ``fmax`` not. The default is from 1 Hz
+        to 47 Hz, or to the Nyquist frequency if that is lower.
     log : bool, default=False
         Take the natural logarithm.
     segment : float, default=1.0
@@ -44,6 +45,7 @@ def power_spectrum(
         In Hz.
     """
     n_fft, hop = segmenting(x.shape[-1], sfreq, segment, segment_overlap)
+    fmax = min(47.0, sfreq / 2) if fmax is None else fmax
     (bins,) = band_bins({"fmin to fmax": (fmin, fmax)}, sfreq, n_fft)
     psd = welch(x, sfreq, n_fft, hop, bins)
     freqs = np.arange(bins.start, bins.stop) * sfreq / n_fft
@@ -107,8 +109,9 @@ class PowerSpectrum(SignalTransformer):
 
     Parameters
     ----------
-    fmin, fmax : float, default=1.0 and 47.0
-        The range in Hz, ``fmin`` included and ``fmax`` not.
+    fmin, fmax : float, optional
+        The range in Hz, ``fmin`` included and ``fmax`` not. The default is from 1 Hz
+        to 47 Hz, or to the Nyquist frequency if that is lower.
     log : bool, default=False
         Take the natural logarithm, which suits classifiers better.
     segment : float, default=1.0
@@ -126,7 +129,7 @@ class PowerSpectrum(SignalTransformer):
     def __init__(
         self,
         fmin: float = 1.0,
-        fmax: float = 47.0,
+        fmax: float | None = None,
         *,
         log: bool = False,
         segment: float = 1.0,

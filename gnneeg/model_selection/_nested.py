@@ -148,7 +148,8 @@ class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
         self.oof_probabilities_ = result.probabilities
         self.subject_scores_ = result.subject_scores
         for stale in ("best_params_", "best_estimator_"):
-            vars(self).pop(stale, None)
+            if hasattr(self, stale):
+                delattr(self, stale)
         if choice is not None:
             self.best_params_ = engine.describe(*choice)
             self.best_estimator_ = engine.refit(*choice)

@@ -155,7 +155,7 @@ class GEEGA(EEGModule):
         )
         check_option("size", size, SIZES)
         self.views = [views] if isinstance(views, str) else list(dict.fromkeys(views))
-        for view in self.views or [None]:
+        for view in self.views or [""]:
             check_option("views", view, VIEWS)
         width, n_layers, n_heads, n_dense = SIZES[size]
         self.images = _Images(self, "topomap" in self.views)

@@ -1,7 +1,7 @@
 """Explanations on the scalp, on a circle and by band."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import matplotlib.pyplot as plt
 import mne
@@ -14,7 +14,7 @@ from .._images import project
 from .._spectra import DEFAULT_BANDS, Bands
 from ..channels import CHANNELS_1020, channel_positions, channel_types
 
-Channels = mne.Info | Sequence[str]
+Channels: TypeAlias = mne.Info | Sequence[str]
 
 
 def axes(
@@ -36,7 +36,7 @@ def _on_scalp(
 ) -> tuple[np.ndarray, list[str], np.ndarray]:
     """Give the placed EEG channels: indices, names and points on the head."""
     is_info = isinstance(channels, mne.Info)
-    names = list(channels["ch_names"] if is_info else channels)  # type: ignore[call-overload]
+    names = list(getattr(channels, "ch_names", channels))
     if len(names) != count:
         raise ValueError(
             f"There are values for {count} channels but {len(names)} channels. Pass "
@@ -165,7 +165,14 @@ def plot_scalp_graph(
     ax.plot(1.05 * np.cos(turn), 1.05 * np.sin(turn), "k", lw=1)
     ax.plot([-0.12, 0, 0.12], [1.045, 1.17, 1.045], "k", lw=1)
     few = len(names) <= 32
-    ax.scatter(*points.T, s=290 if few else 20, c="white", edgecolors="0.4", zorder=3)
+    ax.scatter(
+        points[:, 0],
+        points[:, 1],
+        s=290 if few else 20,
+        c="white",
+        edgecolors="0.4",
+        zorder=3,
+    )
     for name, (x, y) in zip(names if few else [], points, strict=False):
         ax.text(x, y, name, ha="center", va="center", size=7)
     ax.set_aspect("equal")
