@@ -38,6 +38,12 @@ def pretrained_gefm(gnn):
     )
 
 
+def with_mains(seed):
+    model = gnneeg.default_pipeline(seed)
+    above = LogCovariance({"mains": (47, 53), "above": (53, 63)}, shrinkage=0.003)
+    return model.set_params(graphbuilder__nodes=[*model[0].nodes, above])
+
+
 def svm_on(low, high):
     entry = LogCovariance({"band": (low, high)})
     return lambda seed: make_pipeline(entry, de_svm()[1:])
@@ -77,6 +83,7 @@ ABLATIONS = {
     "mhgsl-below-mains": lambda seed: BelowMains(
         gnneeg.MHGSLClassifier(random_state=seed)
     ),
+    "default-with-mains": with_mains,
     "svm-47-53": svm_on(47, 53),
     "svm-53-63": svm_on(53, 63),
 }

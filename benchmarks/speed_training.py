@@ -28,7 +28,7 @@ TRAINING = {
     "verbose": 0,
 }
 TRAINING |= {"batch_size": 256, "iterator_train__shuffle": True, "train_split": None}
-FILTERS = ("chebyshev", "power")
+FILTERS = ("power", "chebyshev")
 
 
 class SparseSGC(torch.nn.Module):

@@ -63,7 +63,8 @@ class EEGGraphs:
                 "Pass the info of exactly these channels (mne.pick_info)."
             )
         if metadata is not None:
-            metadata = pd.DataFrame(metadata).reset_index(drop=True)
+            metadata = pd.DataFrame(metadata, copy=True)
+            metadata.index = pd.RangeIndex(len(metadata))
             if len(metadata) != n_epochs:
                 raise ValueError(
                     f"metadata has {len(metadata)} rows but x has {n_epochs} epochs. "

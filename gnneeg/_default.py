@@ -16,9 +16,10 @@ def default_pipeline(
 ) -> Pipeline:
     """Give a graph pipeline that needs no tuning, for any cap, rate and window.
 
-    Each electrode holds its log spectrum and its rows of seven band covariances, all
+    Each electrode holds its log spectrum and its rows of ten band covariances, all
     below the mains frequency. An ensemble of small residual graph networks classifies
-    them. It is inductive: a prediction depends on its own window alone.
+    them. Of a denser cap, 64 evenly spread electrodes are used. It is inductive: a
+    prediction depends on its own window alone.
 
     Parameters
     ----------
@@ -35,8 +36,13 @@ def default_pipeline(
         A :class:`~gnneeg.graphs.GraphBuilder` and an
         :class:`~gnneeg.estimators.EnsembleGNNClassifier`.
     """
-    nodes = [LogCovariance("fine", shrinkage=0.003), PowerSpectrum(log=True)]
+    nodes = [
+        LogCovariance("fine", shrinkage=0.003),
+        # Wider bands hold more samples, so their weak directions need less shrinking.
+        LogCovariance("coarse", shrinkage=0.0003),
+        PowerSpectrum(log=True),
+    ]
     return make_pipeline(
-        GraphBuilder(nodes, info=info, sfreq=sfreq),
+        GraphBuilder(nodes, max_channels=64, info=info, sfreq=sfreq),
         EnsembleGNNClassifier(random_state=random_state),
     )

@@ -97,3 +97,46 @@ def sparsify(
         check_range("threshold", threshold)
         keep &= strength >= threshold
     return np.where(keep | diagonal, adjacency, 0.0)
+
+
+def spread_channels(positions: np.ndarray, count: int) -> np.ndarray:
+    """Choose electrodes that cover a cap evenly.
+
+    The choice makes the mean squared distance from an electrode to the nearest
+    chosen one small (k-medoids).
+
+    Parameters
+    ----------
+    positions : ndarray, shape (n_channels, 3)
+        Head coordinates in metres.
+    count : int
+        How many to choose.
+
+    Returns
+    -------
+    ndarray of int, shape (count,)
+        Their indices, sorted.
+    """
+    check_count("channels", count)
+    if count > len(positions):
+        raise ValueError(f"Cannot choose {count} of {len(positions)} channels.")
+    points = sphere_directions(positions)
+    # Rounded, so that the precision of a file does not decide a tie.
+    cost = ((points[:, None] - points) ** 2).sum(axis=-1).round(4)
+
+    def totals(others: list[int]) -> np.ndarray:
+        total = np.minimum(cost[others].min(axis=0, initial=np.inf), cost).sum(axis=1)
+        total[others] = np.inf
+        return total
+
+    chosen: list[int] = []
+    for _ in range(count):
+        chosen.append(int(totals(chosen).argmin()))
+    improved = True
+    while improved:
+        improved = False
+        for k in range(count):
+            total = totals(chosen[:k] + chosen[k + 1 :])
+            if total.min() < total[chosen[k]] - 1e-6:
+                chosen[k], improved = int(total.argmin()), True
+    return np.sort(chosen)

@@ -23,6 +23,10 @@ CHUNK_SIZE = 2**18
 MAX_CHANNELS = 1024
 MAX_TIMES = 2**22
 
+# glibc keeps free memory up to twice the largest block (under 32 MB) it has released.
+# After this untouched one, temporaries reuse memory instead of faulting in new pages.
+np.empty(30 * 2**20, dtype=np.uint8)
+
 
 @dataclass
 class EEGData:
@@ -108,7 +112,8 @@ class EEGData:
         def compute(start: int) -> np.ndarray:
             block = np.asarray(self.read(slice(start, start + step)), dtype=float)
             # Equal ends are rare, so most channels are spared the full comparison.
-            for epoch, channel in np.argwhere(block[..., 0] == block[..., -1]):
+            suspects = (block[..., 0] == block[..., -1]).nonzero()
+            for epoch, channel in zip(*suspects, strict=True):
                 if not flat[channel] and np.ptp(block[epoch, channel]) == 0:
                     flat[channel] = True
             return function(block)
@@ -120,7 +125,6 @@ class EEGData:
         if len(self) > step:
             out = np.empty((len(self), *first.shape[1:]), dtype=first.dtype)
             out[:step] = first
-            keep_heap()
             # MNE's file readers are not thread-safe.
             n_threads = _n_threads() if threaded and self.source.in_memory else 1
             with ThreadPoolExecutor(n_threads) as pool:
@@ -132,15 +136,6 @@ class EEGData:
                 "no information there. Mark it as bad, or drop those epochs."
             )
         return out
-
-
-def keep_heap() -> None:
-    """Have the C library reuse freed memory, not fetch fresh pages for each temporary.
-
-    glibc keeps free memory up to twice the largest block (under 32 MB) it has released.
-    The block is never touched, so this costs nothing.
-    """
-    np.empty(30 * 2**20, dtype=np.uint8)
 
 
 @cache

@@ -1,5 +1,6 @@
 """Welch segments and frequency bands, shared by features and connectivity."""
 
+import math
 from collections.abc import Mapping
 from functools import lru_cache
 
@@ -30,7 +31,8 @@ def check_bands(bands: Bands | None, sfreq: float) -> Bands:
             f'bands must be a dict such as {{"alpha": (8, 13)}}; got {bands!r}.'
         )
     for name, band in bands.items():
-        if np.shape(band) != (2,) or not 0 <= band[0] < band[1]:
+        shape = (len(band),) if isinstance(band, tuple) else np.shape(band)
+        if shape != (2,) or not 0 <= band[0] < band[1]:
             raise ValueError(
                 f"Band {name!r} must be (low, high) in Hz with 0 <= low < high; got "
                 f"{band!r}."
@@ -48,7 +50,7 @@ def band_bins(bands: Bands | None, sfreq: float, n_fft: int) -> list[slice]:
     step, bins = sfreq / n_fft, []
     for name, (low, high) in check_bands(bands, sfreq).items():
         # The slack keeps a bin that rounding has put just below an edge.
-        start, stop = (int(np.ceil(edge / step - 1e-9)) for edge in (low, high))
+        start, stop = math.ceil(low / step - 1e-9), math.ceil(high / step - 1e-9)
         if start == stop:
             raise ValueError(
                 f"Band {name!r} ({low:g}-{high:g} Hz) holds no frequency bin, as bins "
@@ -83,13 +85,27 @@ def _window(n_fft: int) -> np.ndarray:
     return 0.5 - 0.5 * np.cos(2 * np.pi * np.arange(n_fft) / n_fft)
 
 
+@lru_cache(maxsize=8)
+def _fourier_basis(n_fft: int, start: int, stop: int) -> np.ndarray:
+    """Give the map from a segment to real and imaginary parts of its coefficients."""
+    turns = np.outer(np.arange(n_fft), np.arange(start, stop)) % n_fft / n_fft
+    basis = _window(n_fft)[:, None] * np.exp(-2j * np.pi * turns)
+    return (basis - basis.mean(axis=0)).view(float)
+
+
 def segment_spectra(x: np.ndarray, n_fft: int, hop: int, bins: slice) -> np.ndarray:
     """Give the Fourier coefficients of de-meaned, Hann-windowed segments.
 
     The shape is (..., n_segments, n_bins).
     """
     segments = sliding_window_view(x, n_fft, axis=-1)[..., ::hop, :]
-    spectra = scipy.fft.rfft(segments * _window(n_fft))
+    if bins.stop is not None and bins.stop - bins.start <= 16:
+        # For a few bins, matrix products beat the FFT, and need no windowed copy.
+        basis = _fourier_basis(n_fft, bins.start, bins.stop)
+        if x.ndim == 1:
+            return (segments @ basis).view(complex)
+        return (segments.swapaxes(-2, -3) @ basis).view(complex).swapaxes(-2, -3)
+    spectra = scipy.fft.rfft(np.einsum("...t,t->...t", segments, _window(n_fft)))
     if bins.start < 2:
         # Under a Hann window a constant shows in bins 0 and 1 only, so the mean is
         # removed there, which spares a pass over the samples.
@@ -108,13 +124,35 @@ def density_scale(sfreq: float, n_fft: int) -> np.ndarray:
     return scale
 
 
-def welch(x: np.ndarray, sfreq: float, n_fft: int, hop: int, bins: slice) -> np.ndarray:
-    """Give Welch's power spectral density, shape (..., n_bins)."""
+def _mean_squares(x: np.ndarray, n_fft: int, hop: int, bins: slice) -> np.ndarray:
+    """Average squared real and imaginary parts over segments; they alternate."""
     spectra = segment_spectra(x, n_fft, hop, bins)
     parts = spectra.view(spectra.real.dtype)
-    squares = np.einsum("...sf,...sf->...f", parts, parts)
-    scale = density_scale(sfreq, n_fft)[bins] / spectra.shape[-2]
-    return (squares[..., ::2] + squares[..., 1::2]) * scale
+    return np.einsum("...sf,...sf->...f", parts, parts) / spectra.shape[-2]
+
+
+def welch(x: np.ndarray, sfreq: float, n_fft: int, hop: int, bins: slice) -> np.ndarray:
+    """Give Welch's power spectral density, shape (..., n_bins)."""
+    squares = _mean_squares(x, n_fft, hop, bins)
+    return (squares[..., ::2] + squares[..., 1::2]) * density_scale(sfreq, n_fft)[bins]
+
+
+def welch_bands(x: np.ndarray, n_fft: int, hop: int, bins: list[slice]) -> np.ndarray:
+    """Give the power in each run of bins, shape (..., n_bands)."""
+    cover = span(bins)
+    weights = _band_weights(n_fft, *((b.start, b.stop) for b in bins))
+    rows = slice(2 * cover.start, 2 * cover.stop)
+    return _mean_squares(x, n_fft, hop, cover) @ weights[rows]
+
+
+@lru_cache(maxsize=8)
+def _band_weights(n_fft: int, *runs: tuple[int, int]) -> np.ndarray:
+    # At a rate of n_fft Hz bins are 1 Hz apart, so density is power.
+    scale = density_scale(n_fft, n_fft)
+    weights = np.zeros((len(scale), len(runs)))
+    for band, (start, stop) in enumerate(runs):
+        weights[start:stop, band] = scale[start:stop]
+    return weights.repeat(2, axis=0)
 
 
 def floored(power: np.ndarray) -> np.ndarray:

@@ -25,6 +25,10 @@ class EEGTransformer(TransformerMixin, BaseEstimator):
         tags.input_tags.three_d_array = True
         return tags
 
+    def _check_fitted(self) -> None:
+        if not hasattr(self, "layout_"):  # Spares each window scikit-learn's tags.
+            check_is_fitted(self, "layout_")
+
     def _is_per_epoch(self) -> bool:
         """Tell whether the step learns nothing and treats each epoch on its own."""
         return False
@@ -94,7 +98,7 @@ class SignalTransformer(EEGTransformer):
         ndarray, shape (n_epochs, ...)
             As the class describes.
         """
-        check_is_fitted(self, "layout_")
+        self._check_fitted()
         data = self._check_input(X, self.layout_)
         return data.map(lambda x: self._compute(x, data), self._threaded)
 

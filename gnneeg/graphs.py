@@ -5,9 +5,10 @@ from typing import Any, Self
 import mne
 import numpy as np
 from sklearn.base import clone
-from sklearn.utils.validation import check_is_fitted
 
+from ._checks import check_count
 from ._container import EEGGraphs
+from ._geometry import spread_channels
 from ._input import EEGData, check_input
 from ._layout import Layout, Picks
 from ._transformer import EEGTransformer, SignalTransformer, is_per_epoch
@@ -31,6 +32,8 @@ class GraphBuilder(EEGTransformer):
         that X brings are kept; without any, a model uses its own.
     picks : str or list of str, default="eeg"
         Channel types, of which the good channels are used, or channel names.
+    max_channels : int, optional
+        If more are picked and their positions are known, use this many, evenly spread.
     info : mne.Info, optional
         Describes the channels and the rate of a bare array.
     sfreq : float, optional
@@ -57,12 +60,14 @@ class GraphBuilder(EEGTransformer):
         edges: Any = None,
         *,
         picks: Picks = "eeg",
+        max_channels: int | None = None,
         info: mne.Info | None = None,
         sfreq: float | None = None,
     ) -> None:
         self.nodes = nodes
         self.edges = edges
         self.picks = picks
+        self.max_channels = max_channels
         self.info = info
         self.sfreq = sfreq
 
@@ -111,6 +116,13 @@ class GraphBuilder(EEGTransformer):
         self
         """
         data = self._check_input(X, None)
+        if self.max_channels is not None:
+            check_count("max_channels", self.max_channels)
+            cap = data.layout
+            placed = cap.positions is not None and np.isfinite(cap.positions).all()
+            if placed and cap.n_channels > self.max_channels:
+                fewer = cap.subset(spread_channels(cap.placed(), self.max_channels))
+                data = self._check_input(X, fewer)
         self.nodes_ = [clone(s).fit(_feed(s, data), y) for s in self._node_steps()]
         if hasattr(self.edges, "fit"):
             self.edges_ = clone(self.edges).fit(_feed(self.edges, data), y)
@@ -140,7 +152,7 @@ class GraphBuilder(EEGTransformer):
         EEGGraphs
             The graphs.
         """
-        check_is_fitted(self, "layout_")
+        self._check_fitted()
         data = self._check_input(X, self.layout_)
         parts = [np.asarray(s.transform(_feed(s, data))) for s in self.nodes_]
         for step, part in zip(self.nodes_, parts, strict=True):

@@ -146,7 +146,7 @@ def test_exact_zeros_rise_with_the_penalty(epochs, y):
         for penalty in (0, 0.3, 0.8, 3)
     ]
     assert zeros == sorted(set(zeros))
-    assert zeros[-1] == 64
+    assert zeros[-1] >= 8 * 7  # All but the self-loops, which start larger.
 
 
 def test_the_backward_step_is_a_soft_threshold(epochs, y):

@@ -70,7 +70,8 @@ def strongest(matrix, names):
 def test_the_planted_edge_is_found(coupled):
     epochs, y = coupled
     edges = CoherenceAdjacency((8, 24))
-    model = make_pipeline(GraphBuilder(edges=edges), DGCNNClassifier(**LONGER))
+    net = DGCNNClassifier(graph_filter="chebyshev", **LONGER)
+    model = make_pipeline(GraphBuilder(edges=edges), net)
     importance = inspection.edge_importance(
         model.fit(epochs[:320], y[:320]), epochs[320:], y[320:]
     )

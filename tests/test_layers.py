@@ -112,8 +112,16 @@ def test_masked_conv_links_only_what_it_should(n_linked):
     assert torch.equal(reach, expected)
 
 
-def test_folding_dgcnns_linear_maps_changes_nothing():
-    module = DGCNN(3, 6, n_features=5, graph_filter="power").eval()
-    x = torch.randn(4, 6, 5)
-    plain = module.final_layer(module.dense(module.conv(x, module.graph())))
-    assert_close(module(x), plain)
+@pytest.mark.parametrize("shape", [None, (5, 5), (3, 5, 5)])
+@pytest.mark.parametrize("kind", ["chebyshev", "power"])
+def test_dgcnn_shortcuts_equal_its_layers_in_turn(kind, shape):
+    torch.manual_seed(0)
+    net = DGCNN(2, 5, n_features=4, graph_filter=kind, drop_prob=0).double()
+    x = torch.randn(3, 5, 4, dtype=torch.float64, requires_grad=True)
+    given = shape and torch.rand(shape, dtype=torch.float64)
+    each = net.graph(given).expand(3, 5, 5)
+    results = [
+        (out, *torch.autograd.grad(out.square().sum(), [x, *net.parameters()]))
+        for out in (net(x, given), net.final_layer(net.dense(net.conv(x, each))))
+    ]
+    assert_close(*results)

@@ -120,7 +120,9 @@ def test_labels_shuffled_by_subject_score_at_chance(rng):
     )
     y = rng.permutation(np.arange(40) % 2)[epochs.metadata["subject"]]
     free = {"weight_decay": 0, "l2_penalty": 0, "average_weights": False, "lr": 3e-3}
-    model = DGCNNClassifier(**QUICK | free | {"max_epochs": 15})
+    model = DGCNNClassifier(
+        graph_filter="chebyshev", **QUICK | free | {"max_epochs": 15}
+    )
     honest = NestedCV(model, outer_cv=4, inner_cv=2, refit=False).fit(epochs, y)
     # 40 subjects give a standard error of 0.08.
     assert abs(honest.outer_scores_.mean() - 0.5) < 0.16

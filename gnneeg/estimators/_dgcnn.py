@@ -32,10 +32,12 @@ class LearnedGraphClassifier(BaseClassifier):
         edges = self.module_.graph.weight
         self._penalize_edges(edges)
         if self.l2_penalty:
-            for group in self.optimizer_.param_groups:
-                for p in group["params"]:
-                    if p is not edges and p.grad is not None:
-                        p.grad.add_(p.data, alpha=2 * self.l2_penalty)
+            groups = self.optimizer_.param_groups
+            rest = [p for g in groups for p in g["params"] if p is not edges]
+            rest = [p for p in rest if p.grad is not None]
+            with torch.no_grad():
+                grads = [p.grad for p in rest]
+                torch._foreach_add_(grads, rest, alpha=2 * self.l2_penalty)
 
     def _penalize_edges(self, edges: Tensor) -> None:
         if self.l1_penalty and edges.grad is not None:
@@ -64,14 +66,14 @@ class DGCNNClassifier(LearnedGraphClassifier):
         Features a node after the graph filter.
     n_layers : int, default=2
         Hops of the graph filter.
-    graph_filter : {"chebyshev", "power"}, default="chebyshev"
-        Chebyshev polynomials and a ReLU, as in the DGCNN paper; or one power of the
-        adjacency, as in GNN4EEG.
+    graph_filter : {"power", "chebyshev"}, default="power"
+        One power of the adjacency, as in GNN4EEG; or Chebyshev polynomials and a
+        ReLU, as in the DGCNN paper, which takes longer.
     drop_prob : float, default=0.5
         Dropout before the last layer.
     l1_penalty : float, default=0.001
         Weight of the sum of the edges, each pair counted once.
-    l2_penalty : float, default=0.01
+    l2_penalty : float, default=0.003
         Weight of the sum of squares of all other parameters.
     weight_decay : float, default=10.0
         AdamW's decay: each step shrinks the matrices by ``lr * weight_decay``. It is
@@ -97,10 +99,10 @@ class DGCNNClassifier(LearnedGraphClassifier):
         *,
         n_hidden: int = 32,
         n_layers: int = 2,
-        graph_filter: str = "chebyshev",
+        graph_filter: str = "power",
         drop_prob: float = 0.5,
         l1_penalty: float = 0.001,
-        l2_penalty: float = 0.01,
+        l2_penalty: float = 0.003,
         weight_decay: float = 10.0,
         lr: float = 0.001,
         batch_size: int = 64,
@@ -137,14 +139,14 @@ class SparseDGCNNClassifier(DGCNNClassifier):
         Features a node after the graph filter.
     n_layers : int, default=2
         Hops of the graph filter.
-    graph_filter : {"chebyshev", "power"}, default="chebyshev"
+    graph_filter : {"power", "chebyshev"}, default="power"
         As in :class:`DGCNNClassifier`.
     drop_prob : float, default=0.5
         Dropout before the last layer.
     l1_penalty : float, default=0.5
         The strength of the shrinkage. Adam's own steps are about ``lr`` long, so
         values from 0.1 to 1 matter.
-    l2_penalty : float, default=0.01
+    l2_penalty : float, default=0.003
         Weight of the sum of squares of all other parameters.
     weight_decay : float, default=10.0
         AdamW's decay of the matrices.
@@ -166,10 +168,10 @@ class SparseDGCNNClassifier(DGCNNClassifier):
         *,
         n_hidden: int = 32,
         n_layers: int = 2,
-        graph_filter: str = "chebyshev",
+        graph_filter: str = "power",
         drop_prob: float = 0.5,
         l1_penalty: float = 0.5,
-        l2_penalty: float = 0.01,
+        l2_penalty: float = 0.003,
         weight_decay: float = 10.0,
         lr: float = 0.001,
         batch_size: int = 64,

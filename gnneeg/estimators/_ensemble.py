@@ -1,11 +1,17 @@
-"""The ensemble of residual graph networks, and the default pipeline around it."""
+"""The ensemble of residual graph networks."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+import pandas as pd
+import torch
 from torch import Tensor
 
+from .._checks import check_count
 from ..models._ensemble import EnsembleGNN
-from ._batches import Fields
+from ._batches import Fields, Tensors
 from ._classifier import BaseClassifier
 from ._net import Losses
 
@@ -17,22 +23,26 @@ class EnsembleGNNClassifier(BaseClassifier):
     may be a row of a covariance matrix. The absolute weights of a graph that comes
     with the input multiply the learned one.
 
+    There are two families of members; see :class:`~gnneeg.models.EnsembleGNN`. Each
+    member leaves out a part of the training subjects, and the families are weighted by
+    how well they do on those. Without subject ids, a part is a run of epochs.
+
     Parameters
     ----------
-    n_members : int, default=8
-        Networks in the ensemble.
-    n_hidden : int, default=16
+    n_members : int, default=4
+        Networks in each family, and so the number of parts; two at least.
+    n_hidden : int, default=8
         Features a node in each.
     n_layers : int, default=1
         Residual graph convolutions.
-    drop_prob : float, default=0.3
-        Dropout on the input and before the last layer.
-    weight_decay : float, default=3.0
-        AdamW's decay of the matrices.
-    lr : float, default=0.002
+    drop_prob : float, default=0.5
+        Dropout on the input and before the last layer; ``size`` gets a quarter of it.
+    weight_decay : float, default=2.0
+        AdamW's decay of the matrices; ``direction`` gets four times as much.
+    lr : float, default=0.005
         The learning rate.
-    batch_size : int, default=64
-        Epochs of EEG in a training step.
+    batch_size : int or "auto", default="auto"
+        Epochs of EEG in a training step; see :class:`BaseNet`.
     max_epochs : int, default=15
         Passes over the training data.
     random_state : int, optional
@@ -48,13 +58,13 @@ class EnsembleGNNClassifier(BaseClassifier):
     def __init__(
         self,
         *,
-        n_members: int = 8,
-        n_hidden: int = 16,
+        n_members: int = 4,
+        n_hidden: int = 8,
         n_layers: int = 1,
-        drop_prob: float = 0.3,
-        weight_decay: float = 3.0,
-        lr: float = 0.002,
-        batch_size: int = 64,
+        drop_prob: float = 0.5,
+        weight_decay: float = 2.0,
+        lr: float = 0.005,
+        batch_size: int | str = "auto",
         max_epochs: int = 15,
         random_state: int | None = None,
         **kwargs: Any,
@@ -72,8 +82,46 @@ class EnsembleGNNClassifier(BaseClassifier):
         self.n_layers = n_layers
         self.drop_prob = drop_prob
 
+    def _check_params(self) -> None:
+        super()._check_params()
+        check_count("n_members", self.n_members, 2)
+
+    @contextmanager
+    def _training_on(
+        self, dataset: Tensors, X: Any, ids: pd.DataFrame, **extra: Any
+    ) -> Iterator[None]:
+        assert dataset.y is not None
+        subjects = pd.factorize(ids["subject"])[0] if "subject" in ids else 0
+        rows = pd.DataFrame({"y": dataset.y.numpy(), "subject": subjects})
+        # How far into its class an epoch lies, once subjects are kept together.
+        place = rows.groupby("y")["subject"].rank(method="first", pct=True)
+        dataset.extra["place"] = torch.tensor(place.to_numpy(np.float32))
+        yield
+
     def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
+        module = self.module_
+        logits = module.members(inputs["x"], inputs.get("adjacency"))
+        output = module.combine(logits.mean(dim=1))
+        if not module.training:
+            return output, {"loss": self.criterion_(output, y)}
+        members = torch.arange(logits.shape[1], device=y.device)[:, None]
+        absent = members == (inputs["place"] * len(members)).ceil() - 1
         # Each member has its own loss, or they would learn to lean on one another.
-        logits = self.module_.members(**inputs)
-        loss = self.criterion_(logits.flatten(0, 1), y.repeat(len(logits)))
-        return logits.mean(dim=0), {"loss": loss}
+        seen, labels = logits[:, ~absent], y.expand_as(absent)[~absent]
+        unseen = (logits.detach() * absent[..., None]).sum(dim=1)
+        return output, {
+            "member_loss": self.criterion_(seen.flatten(0, 1), labels.repeat(2)),
+            "held_out_loss": self.criterion_(module.combine(unseen), y),
+        }
+
+    def _after_step(self) -> None:
+        # The optimiser has applied one of the four parts.
+        keep = 1 - 3 * self.optimizer_.param_groups[0]["lr"] * self.weight_decay
+        for name, weight in self.module_.direction.named_parameters():
+            if name.endswith("weight"):
+                weight.data.mul_(max(0, keep))
+
+    @property
+    def family_weights_(self) -> np.ndarray:
+        """The weights of the families ``direction`` and ``size``, shape (2,)."""
+        return self.module_.family_weights().detach().cpu().numpy()

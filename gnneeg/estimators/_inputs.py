@@ -163,7 +163,7 @@ class FeatureInput(Input):
                 f"{self.layout.n_times}. Extract the same features."
             )
         x = self.scaler(data.read())
-        if x[:256].abs().median() > CLIP / 2:
+        if (np.abs(x.numpy()[:256]) > CLIP / 2).mean() > 0.5:
             warn_of_unit()
         return self._with_graph({"x": x}, data)
 

@@ -23,7 +23,6 @@ from torch import Tensor
 from .._braindecode_data import targets
 from .._checks import check_count, check_option, check_positive, check_range
 from .._ids import wants_groups
-from .._input import keep_heap
 from ..exceptions import DivergenceError
 from ._augment import Augmenter
 from ._batches import Batches, Fields, Tensors, is_prepared
@@ -48,8 +47,9 @@ class BaseNet(NeuralNet):
     ----------
     lr : float
         The learning rate.
-    batch_size : int
-        Epochs of EEG in a training step.
+    batch_size : int or "auto"
+        Epochs of EEG in a training step. "auto" takes a 25th of the data, from 4 to
+        256, so that a small study gets as many steps as a large one.
     max_epochs : int
         Passes over the training data.
     random_state : int, optional
@@ -96,7 +96,7 @@ class BaseNet(NeuralNet):
         self,
         *,
         lr: float,
-        batch_size: int,
+        batch_size: int | str,
         max_epochs: int,
         random_state: int | None = None,
         weight_decay: float = 0.0,
@@ -174,7 +174,7 @@ class BaseNet(NeuralNet):
             isinstance(c, str) for c in self.callbacks
         ):
             raise ValueError('Pass callbacks as objects: EpochScoring("accuracy").')
-        if self.batch_size != -1:
+        if self.batch_size not in (-1, "auto"):
             check_count("batch_size", self.batch_size)
 
     # Fitting.
@@ -196,7 +196,6 @@ class BaseNet(NeuralNet):
         """Set the network up if it is new, and run ``max_epochs`` passes."""
         if transforms := self._augmentations():
             dataset.augment = Augmenter(transforms, self.input_, X)
-        keep_heap()
         done = 0 if self.initialized_ else self._start(X)
         train, valid = self._split(dataset, ids)
         sets = {"dataset_train": train, "dataset_valid": valid}
@@ -310,6 +309,10 @@ class BaseNet(NeuralNet):
         kwargs = self._batching(training) | self.get_params_for(name)
         if kwargs["batch_size"] == -1:
             kwargs["batch_size"] = len(dataset)
+        elif kwargs["batch_size"] == "auto":
+            kwargs["batch_size"] = (
+                min(max(4, len(dataset) // 25), 256) if training else 256
+            )
         kwargs.pop("transforms", None)
         iterator = self._iterator_class(getattr(self, name), training)
         return iterator(dataset, **kwargs)
@@ -324,7 +327,7 @@ class BaseNet(NeuralNet):
 
     def _batching(self, training: bool) -> dict[str, Any]:
         # Without gradients, a larger batch fits into the same memory.
-        factor = 1 if training or self.batch_size == -1 else 4
+        factor = 1 if training or self.batch_size in (-1, "auto") else 4
         return {
             "batch_size": factor * self.batch_size,
             "shuffle": training,

@@ -13,6 +13,8 @@ from .._layout import Picks
 from .._spectra import Bands, band_bins, floored
 from .._transformer import SignalTransformer
 
+_UPPER_EDGES = {"fine": [4, 8, 13, 20, 30, 38, 47], "coarse": [13, 30, 47]}
+
 
 def band_covariance(
     x: np.ndarray, sfreq: float, bands: Bands | None = None
@@ -78,10 +80,11 @@ def log_covariance(
     return logs.swapaxes(-2, -3).reshape(*x.shape[:-1], -1)
 
 
-def _fine_bands(sfreq: float, n_times: int) -> Bands:
-    """Give the bands of "fine". One that would hold no bin joins the next."""
+def _named_bands(name: str, sfreq: float, n_times: int) -> Bands:
+    """Give a named set of bands. One that would hold no bin joins the next."""
+    check_option("bands", name, _UPPER_EDGES)
     edges, step = [1.0], sfreq / n_times
-    for edge in np.minimum([4, 8, 13, 20, 30, 38, 47], sfreq / 2).tolist():
+    for edge in np.minimum(_UPPER_EDGES[name], sfreq / 2).tolist():
         if edge - edges[-1] >= step:
             edges.append(edge)
     return {f"{low:g}-{high:g}": (low, high) for low, high in pairwise(edges)}
@@ -95,11 +98,11 @@ class LogCovariance(SignalTransformer):
 
     Parameters
     ----------
-    bands : dict or "fine", optional
+    bands : dict, "fine" or "coarse", optional
         Name to ``(low, high)`` in Hz, low included and high not. The default is
         delta 1-4, theta 4-8, alpha 8-13, beta 13-30 and gamma 30-47. "fine" is seven
-        bands between 1, 4, 8, 13, 20, 30, 38 and 47 Hz, as far as the rate and the
-        length of an epoch allow.
+        bands between 1, 4, 8, 13, 20, 30, 38 and 47 Hz, and "coarse" three between
+        1, 13, 30 and 47 Hz, as far as the rate and the length of an epoch allow.
     shrinkage : float, default=0.01
         The share by which each covariance moves towards a multiple of the identity.
     picks : str or list of str, default="eeg"
@@ -128,6 +131,5 @@ class LogCovariance(SignalTransformer):
     def _compute(self, x: np.ndarray, data: EEGData) -> np.ndarray:
         bands = self.bands
         if isinstance(bands, str):
-            check_option("bands", bands, ("fine",))
-            bands = _fine_bands(data.sfreq, x.shape[-1])
+            bands = _named_bands(bands, data.sfreq, x.shape[-1])
         return log_covariance(x, data.sfreq, bands, shrinkage=self.shrinkage)

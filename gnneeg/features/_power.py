@@ -5,7 +5,7 @@ import numpy as np
 
 from .._input import EEGData
 from .._layout import Picks
-from .._spectra import Bands, band_bins, floored, segmenting, span, welch
+from .._spectra import Bands, band_bins, floored, segmenting, welch, welch_bands
 from .._transformer import SignalTransformer
 
 
@@ -88,13 +88,7 @@ def band_power(
         Absolute power is in squared units of ``x``.
     """
     n_fft, hop = segmenting(x.shape[-1], sfreq, segment, segment_overlap)
-    bins = band_bins(bands, sfreq, n_fft)
-    cover = span(bins)
-    psd = welch(x, sfreq, n_fft, hop, cover)
-    sums = [
-        psd[..., b.start - cover.start : b.stop - cover.start].sum(-1) for b in bins
-    ]
-    power = np.stack(sums, axis=-1) * (sfreq / n_fft)
+    power = welch_bands(x, n_fft, hop, band_bins(bands, sfreq, n_fft))
     if relative or log:
         power = floored(power)
     if relative:

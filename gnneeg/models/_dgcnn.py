@@ -1,13 +1,13 @@
 """The dynamical graph convolutional network."""
 
-from typing import cast
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from .._checks import check_count, check_option
 from ..nn._basic import Dropout
-from ..nn._graph import ChebConv, LearnedAdjacency, SGConv
+from ..nn._graph import ChebConv, LearnedAdjacency, SGConv, with_constant
 from ._base import ChsInfo, EEGModule, FrontEnd
 
 
@@ -28,9 +28,9 @@ class DGCNN(EEGModule):
         Features a node after the graph filter.
     n_layers : int, default=2
         Hops of the graph filter.
-    graph_filter : {"chebyshev", "power"}, default="chebyshev"
-        Chebyshev polynomials up to order ``n_layers`` and an activation, as in the
-        DGCNN paper; or that power of the adjacency alone, as in GNN4EEG.
+    graph_filter : {"power", "chebyshev"}, default="power"
+        That power of the adjacency, as in GNN4EEG; or Chebyshev polynomials up to
+        order ``n_layers`` and an activation, as in the DGCNN paper.
     drop_prob : float, default=0.5
         Dropout before the last layer.
     activation : type, default=torch.nn.ReLU
@@ -49,7 +49,7 @@ class DGCNN(EEGModule):
         n_features: int | None = None,
         n_hidden: int = 32,
         n_layers: int = 2,
-        graph_filter: str = "chebyshev",
+        graph_filter: str = "power",
         drop_prob: float = 0.5,
         activation: type[nn.Module] = nn.ReLU,
     ) -> None:
@@ -99,15 +99,39 @@ class DGCNN(EEGModule):
             Logits.
         """
         x, graph = self.front_end(x), self.graph(adjacency)
-        if not isinstance(self.conv, SGConv):
-            return self.final_layer(self.dense(self.conv(x, graph)))
-        # No activation parts the two linear maps, so their product does the work of
-        # both, without ever widening the nodes.
-        first, second, activation, dropout = self.conv.linear, *list(self.dense)[2:]
-        by_node = cast(Tensor, second.weight).view(-1, first.out_features)
-        weight = (by_node @ first.weight).view(64, -1)
-        bias = (by_node @ first.bias).view(64, -1).sum(dim=1) + cast(
-            Tensor, second.bias
-        )
-        hidden = nn.functional.linear(self.conv.hop(x, graph).flatten(1), weight, bias)
+        inner, _, dense, activation, dropout = self.dense
+        assert isinstance(dense, nn.Linear)
+        if isinstance(self.conv, SGConv):
+            # No activation parts the two linear maps, so their product does the work
+            # of both, without ever widening the nodes.
+            hops = self.conv.hop(x, graph).permute(1, 2, 0)
+            first, hops = with_constant(self.conv.linear, hops)
+            weight = (dense.weight.view(-1, len(first)) @ first).view(64, -1)
+            hidden = nn.functional.linear(hops.flatten(0, 1).T, weight, dense.bias)
+        elif type(inner) is nn.ReLU:
+            nodes = self.conv(x, graph).flatten(1)
+            hidden = _ReLULinear.apply(nodes, dense.weight, dense.bias)
+        else:
+            hidden = dense(inner(self.conv(x, graph)).flatten(1))
         return self.final_layer(dropout(activation(hidden)))
+
+
+class _ReLULinear(torch.autograd.Function):
+    """A ReLU that overwrites its input, then a linear map.
+
+    On the wide node values, each new tensor costs as much as a matrix product.
+    """
+
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
+        x = x.data.relu_()
+        ctx.save_for_backward(x, weight)
+        return nn.functional.linear(x, weight, bias)
+
+    @staticmethod
+    @torch.autograd.function.once_differentiable
+    def backward(ctx: Any, d_y: Tensor) -> tuple[Tensor, ...]:
+        x, weight = ctx.saved_tensors
+        d_x = d_y @ weight if x.is_contiguous() else (weight.T @ d_y.T).T
+        torch.ops.aten.threshold_backward(d_x, x, 0, grad_input=d_x)
+        return d_x, d_y.T @ x, d_y.sum(dim=0)

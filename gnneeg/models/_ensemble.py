@@ -3,16 +3,56 @@
 import torch
 from torch import Tensor, nn
 
-from .._checks import check_count
+from .._checks import check_count, check_range
 from ..nn._basic import Dropout
 from ..nn._graph import LearnedAdjacency, normalize_adjacency
 from ._base import ChsInfo, EEGModule, FrontEnd
 
 
-class EnsembleGNN(EEGModule):
-    """Residual graph networks with an input map for each node, and their mean logits.
+def _uniform(*shape: int, fan_in: int) -> nn.Parameter:
+    return nn.Parameter((2 * torch.rand(shape) - 1) / fan_in**0.5)
 
-    The members share one learned, non-negative adjacency and nothing else.
+
+class _Family(nn.Module):
+    """Networks of one kind, side by side. ``slope`` is the input map's below zero."""
+
+    def __init__(
+        self, shape: tuple[int, ...], n_layers: int, slope: float, drop_prob: float
+    ) -> None:
+        super().__init__()
+        n_members, n_chans, n_in, n_hidden, n_outputs = shape
+        self.input_weight = _uniform(n_chans, n_in, n_members * n_hidden, fan_in=n_in)
+        self.input_bias = _uniform(n_chans, 1, n_members * n_hidden, fan_in=n_in)
+        self.conv_weight = _uniform(
+            n_layers, n_members, n_hidden, n_hidden, fan_in=n_hidden
+        )
+        width = n_chans * n_hidden
+        self.head_weight = _uniform(n_members, width, n_outputs, fan_in=width)
+        self.head_bias = nn.Parameter(torch.zeros(n_members, 1, n_outputs))
+        self.slope = slope
+        self.dropout = Dropout(drop_prob)
+
+    def forward(self, x: Tensor, operator: Tensor) -> Tensor:
+        x = self.dropout(x).transpose(0, 1)
+        nodes = torch.baddbmm(self.input_bias, x, self.input_weight)
+        nodes = nn.functional.leaky_relu(nodes, self.slope)
+        # To (member, batch, node, feature).
+        nodes = nodes.unflatten(2, (len(self.head_bias), -1))
+        nodes = nodes.permute(2, 1, 0, 3).contiguous()
+        for weight in self.conv_weight:
+            mapped = (nodes.flatten(1, 2) @ weight).view_as(nodes)
+            nodes = nodes + (operator @ mapped).relu()
+        flat = self.dropout(nodes.flatten(2))
+        return torch.baddbmm(self.head_bias, flat, self.head_weight)
+
+
+class EnsembleGNN(EEGModule):
+    """Two families of residual graph networks, with an input map for each node.
+
+    In the family ``direction`` that map ends in a ReLU. In ``size`` it ends in the
+    absolute value, which tells how far a window lies from the usual. The output is a
+    weighted sum of the families' mean logits. All members share a learned,
+    non-negative adjacency, and nothing else.
 
     Parameters
     ----------
@@ -22,16 +62,14 @@ class EnsembleGNN(EEGModule):
     n_features : int, optional
         Features a node. If None, the input is the signal and the module computes
         differential entropy itself, for which it needs ``sfreq``.
-    n_members : int, default=8
-        Networks in the ensemble.
-    n_hidden : int, default=16
+    n_members : int, default=4
+        Networks in each family.
+    n_hidden : int, default=8
         Features a node in each.
     n_layers : int, default=1
         Residual graph convolutions.
-    drop_prob : float, default=0.3
-        Dropout on the input and before the last layer.
-    activation : type, default=torch.nn.ReLU
-        The class of the activation.
+    drop_prob : float, default=0.5
+        Dropout on the input and before the last layer; ``size`` gets a quarter of it.
     """
 
     def __init__(
@@ -44,11 +82,10 @@ class EnsembleGNN(EEGModule):
         sfreq: float | None = None,
         *,
         n_features: int | None = None,
-        n_members: int = 8,
-        n_hidden: int = 16,
+        n_members: int = 4,
+        n_hidden: int = 8,
         n_layers: int = 1,
-        drop_prob: float = 0.3,
-        activation: type[nn.Module] = nn.ReLU,
+        drop_prob: float = 0.5,
     ) -> None:
         super().__init__(
             n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
@@ -56,45 +93,33 @@ class EnsembleGNN(EEGModule):
         check_count("n_members", n_members)
         check_count("n_hidden", n_hidden)
         check_count("n_layers", n_layers, 0)
+        check_range("drop_prob", drop_prob, 0, 1)
         self.front_end = FrontEnd(self, n_features)
         n_chans, n_in = self.n_chans, self.front_end.n_features
-
-        def weight(*shape: int, fan_in: int) -> nn.Parameter:
-            return nn.Parameter((2 * torch.rand(shape) - 1) / fan_in**0.5)
-
-        self.input_weight = weight(n_chans, n_in, n_members * n_hidden, fan_in=n_in)
-        self.input_bias = weight(n_chans, 1, n_members * n_hidden, fan_in=n_in)
+        shape = n_members, n_chans, n_in, n_hidden, self.n_outputs
+        self.direction = _Family(shape, n_layers, 0.0, drop_prob)
+        self.size = _Family(shape, n_layers, -1.0, drop_prob / 4)
         self.graph = LearnedAdjacency(torch.empty(n_chans, n_chans).uniform_(0.01, 0.5))
-        self.conv_weight = weight(
-            n_layers, n_members, n_hidden, n_hidden, fan_in=n_hidden
-        )
-        width = n_chans * n_hidden
-        self.head_weight = weight(n_members, width, self.n_outputs, fan_in=width)
-        self.head_bias = nn.Parameter(torch.zeros(n_members, 1, self.n_outputs))
-        self.activation = activation()
-        self.dropout = Dropout(drop_prob)
+        self.trust = nn.Parameter(torch.zeros(2))
 
     def graphs(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
         """Give the graph in effect, shape ([batch,] n_chans, n_chans)."""
         return self.graph(adjacency)
 
     def members(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
-        """Give each member's logits, shape (n_members, batch, n_outputs)."""
-        x = self.dropout(self.front_end(x)).transpose(0, 1)
-        nodes = self.activation(torch.baddbmm(self.input_bias, x, self.input_weight))
-        n_members, operator = (
-            len(self.head_bias),
-            normalize_adjacency(self.graph(adjacency)),
-        )
-        # To (member, batch, node, feature).
-        nodes = nodes.unflatten(2, (n_members, -1)).permute(2, 1, 0, 3).contiguous()
-        for weight in self.conv_weight:
-            mapped = (nodes.flatten(1, 2) @ weight).view_as(nodes)
-            nodes = nodes + self.activation(operator @ mapped)
-        return torch.baddbmm(
-            self.head_bias, self.dropout(nodes.flatten(2)), self.head_weight
-        )
+        """Give each member's logits, shape (2, n_members, batch, n_outputs)."""
+        inputs = self.front_end(x), normalize_adjacency(self.graph(adjacency))
+        return torch.stack([self.direction(*inputs), self.size(*inputs)])
+
+    def family_weights(self) -> Tensor:
+        """Give the weights of ``direction`` and ``size``, which start at a half."""
+        # The factor lets them cross orders of magnitude in a few hundred steps.
+        return (4 * self.trust).exp() / 2
+
+    def combine(self, logits: Tensor) -> Tensor:
+        """Join the families' logits, of shape (2, batch, n_outputs)."""
+        return (self.family_weights()[:, None, None] * logits).sum(dim=0)
 
     def forward(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
         """Give logits; the arguments are those of :meth:`DGCNN.forward`."""
-        return self.members(x, adjacency).mean(dim=0)
+        return self.combine(self.members(x, adjacency).mean(dim=1))

@@ -32,9 +32,16 @@ def propagate(operator: Tensor, x: Tensor) -> Tensor:
     """Give ``operator @ x``, as one large product if the batch shares the operator."""
     if operator.ndim == 3:
         return operator @ x
+    # With the batch last in memory, the result flattens into rows without a copy.
     batch, n_nodes, width = x.shape
-    flat = x.transpose(0, 1).reshape(n_nodes, -1)
-    return (operator @ flat).view(-1, batch, width).transpose(0, 1)
+    flat = x.flatten(1).T.reshape(n_nodes, -1)
+    return (operator @ flat).view(-1, width, batch).permute(2, 0, 1)
+
+
+def with_constant(linear: nn.Linear, x: Tensor) -> tuple[Tensor, Tensor]:
+    """Make the bias the weight of a constant, added to x (n_nodes, width, batch)."""
+    weight = torch.cat([linear.weight, linear.bias[:, None]], dim=1)
+    return weight, nn.functional.pad(x, (0, 0, 0, 1), value=1)
 
 
 def row_correlation(x: Tensor) -> Tensor:
@@ -172,8 +179,17 @@ class ChebConv(nn.Module):
     def forward(self, x: Tensor, adjacency: Tensor) -> Tensor:
         """Give new node values, shape (batch, n_nodes, out_channels)."""
         laplacian = -normalize_adjacency(adjacency)
-        terms = [x]
-        for order in range(1, self.n_terms):
-            hop = propagate(laplacian, terms[-1])
-            terms.append(hop if order == 1 else 2 * hop - terms[-2])
-        return self.linear(torch.cat(terms, dim=-1))
+        if laplacian.ndim == 3:
+            return self.linear(torch.cat(self._terms(laplacian, x), dim=-1))
+        # The polynomials of a shared graph are small, and one product applies them all.
+        stacked = torch.stack(self._terms(laplacian, None), dim=1).flatten(0, 1)
+        hops = propagate(stacked, x).permute(1, 2, 0).view(x.shape[1], -1, len(x))
+        weight, hops = with_constant(self.linear, hops)
+        return torch.bmm(weight.expand(len(hops), -1, -1), hops).permute(2, 0, 1)
+
+    def _terms(self, laplacian: Tensor, x: Tensor | None) -> list[Tensor]:
+        """Give each polynomial times x, or by itself."""
+        terms = [_identity(laplacian), laplacian] if x is None else [x, laplacian @ x]
+        while len(terms) < self.n_terms:
+            terms.append(2 * (laplacian @ terms[-1]) - terms[-2])
+        return terms[: self.n_terms]

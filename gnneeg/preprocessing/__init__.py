@@ -1,6 +1,7 @@
 """Steps that give back the kind of data that they were given."""
 
-from ._pick import CHANNEL_PRESETS, PickChannels, spread_channels
+from .._geometry import spread_channels
+from ._pick import CHANNEL_PRESETS, PickChannels
 from ._sequences import (
     LDSSmoother,
     RunningNormalizer,

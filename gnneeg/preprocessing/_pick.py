@@ -8,12 +8,12 @@ import mne
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_count, check_option
+from .._checks import check_option
+from .._geometry import spread_channels
 from .._input import check_input
 from .._layout import Layout, find_channels
 from .._rebuild import like
 from .._transformer import EEGTransformer
-from ..channels import sphere_directions
 
 Channels = int | str | Sequence[str]
 
@@ -33,49 +33,6 @@ _PRESETS = {
 CHANNEL_PRESETS: Mapping[str, tuple[str, ...]] = {
     name: tuple(names.split()) for name, names in _PRESETS.items()
 }
-
-
-def spread_channels(positions: np.ndarray, count: int) -> np.ndarray:
-    """Choose electrodes that cover a cap evenly.
-
-    The choice makes the mean squared distance from an electrode to the nearest
-    chosen one small (k-medoids).
-
-    Parameters
-    ----------
-    positions : ndarray, shape (n_channels, 3)
-        Head coordinates in metres.
-    count : int
-        How many to choose.
-
-    Returns
-    -------
-    ndarray of int, shape (count,)
-        Their indices, sorted.
-    """
-    check_count("channels", count)
-    if count > len(positions):
-        raise ValueError(f"Cannot choose {count} of {len(positions)} channels.")
-    points = sphere_directions(positions)
-    # Rounded, so that the precision of a file does not decide a tie.
-    cost = ((points[:, None] - points) ** 2).sum(axis=-1).round(4)
-
-    def totals(others: list[int]) -> np.ndarray:
-        total = np.minimum(cost[others].min(axis=0, initial=np.inf), cost).sum(axis=1)
-        total[others] = np.inf
-        return total
-
-    chosen: list[int] = []
-    for _ in range(count):
-        chosen.append(int(totals(chosen).argmin()))
-    improved = True
-    while improved:
-        improved = False
-        for k in range(count):
-            total = totals(chosen[:k] + chosen[k + 1 :])
-            if total.min() < total[chosen[k]] - 1e-6:
-                chosen[k], improved = int(total.argmin()), True
-    return np.sort(chosen)
 
 
 def resolve_channels(channels: Channels, layout: Layout) -> np.ndarray:

@@ -32,7 +32,7 @@ def main():
     models = {name(e): e for e in [*ESTIMATORS, NestedCV(net, outer_cv=2, inner_cv=2)]}
     models |= {name(s): make_pipeline(gnneeg.GraphBuilder(), s) for s in FEATURE_STEPS}
     models["default_pipeline"] = gnneeg.default_pipeline(0).set_params(
-        ensemblegnnclassifier__n_members=1, ensemblegnnclassifier__max_epochs=1
+        ensemblegnnclassifier__n_members=2, ensemblegnnclassifier__max_epochs=1
     )
     for key, model in models.items():
         if not (folder / f"{key}.gnneeg").exists():
