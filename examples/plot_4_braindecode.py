@@ -9,10 +9,13 @@ so changing the model is a change of one line.
 import os
 
 import matplotlib.pyplot as plt
+import mne
+import numpy as np
 import torch
 from braindecode import EEGClassifier
 from braindecode.augmentation import AugmentedDataLoader, TimeReverse
-from braindecode.datasets import create_from_mne_epochs
+from braindecode.datasets import BaseConcatDataset, RawDataset
+from braindecode.preprocessing import create_fixed_length_windows
 from skorch.callbacks import EpochScoring
 from skorch.helper import predefined_split
 
@@ -25,12 +28,35 @@ else:
     source, (epochs, y) = "Simulated EEG", make_eeg_classification(random_state=0)
 print(f"{source}: {len(y)} windows")
 
-# braindecode's networks expect microvolts. gnneeg's take any unit.
-epochs.resample(128).apply_function(lambda x: 1e6 * x, channel_wise=False)
+mne.set_log_level("warning")
+
+
+def windows(mask):
+    """Join each trial's epochs into a recording, and have braindecode cut those."""
+    # braindecode's networks expect microvolts. gnneeg's take any unit.
+    chosen, labels = epochs[mask].resample(128), y[mask]
+    signal = 1e6 * chosen.get_data()
+    recordings = [
+        RawDataset(
+            mne.io.RawArray(np.hstack(signal[rows]), chosen.info),
+            {"label": labels[rows[0]]},
+            target_name="label",
+        )
+        for rows in chosen.metadata.groupby(["subject", "trial"]).indices.values()
+    ]
+    return create_fixed_length_windows(
+        BaseConcatDataset(recordings),
+        window_size_samples=256,
+        window_stride_samples=256,
+        on_last_window="drop",
+    )
+
+
 held = (epochs.metadata["subject"] % 3 == 0).to_numpy()
-train, valid = (
-    create_from_mne_epochs([epochs[m]], 256, 256, True) for m in (~held, held)
-)
+train, valid = windows(~held), windows(held)
+
+# %%
+# Both networks get the same settings.
 
 
 def settings():
@@ -48,7 +74,7 @@ def settings():
 
 
 torch.manual_seed(0)
-before = EEGClassifier("EEGNet", module__n_outputs=2, **settings())
+before = EEGClassifier("EEGNet", classes=[0, 1], **settings())
 after = DGCNNClassifier(random_state=0, **settings())  # The one line.
 
 figure, ax = plt.subplots(figsize=(6, 4), layout="constrained")

@@ -18,12 +18,13 @@ from gnneeg.preprocessing import PickChannels
 if "GNNEEG_DATA" in os.environ:
     source, (epochs, y) = "EEGMAT", load_eegmat()
 else:
-    source, (epochs, y) = "Simulated EEG", make_eeg_classification(random_state=0)
+    source = "Simulated EEG"
+    epochs, y = make_eeg_classification(24, 60, power_effect=3, random_state=0)
 print(f"{source}: {len(y)} windows")
 held = (epochs.metadata["subject"] % 3 == 0).to_numpy()
 train, test = (epochs[~held], y[~held]), (epochs[held], y[held])
 
-headset = ["Fp1", "Fp2", "O1", "O2"]
+headset = ["Fp1", "C3", "C4", "O2"]
 pretrainer = GCMAEPretrainer(headset, max_epochs=5, batch_size=64, random_state=0)
 model = DistillationClassifier(pretrained=pretrainer.fit(train[0]), random_state=0)
 model.fit(*train)

@@ -18,11 +18,9 @@ from gnneeg.model_selection import PooledScorer
 if "GNNEEG_DATA" in os.environ:
     source, (epochs, y) = "ADHD", load_adhd(tmax=40)
 else:
-    source, (epochs, y) = (
-        "Simulated EEG",
-        make_eeg_classification(
-            60, 15, label_per_subject=True, power_effect=3, random_state=0
-        ),
+    source = "Simulated EEG"
+    epochs, y = make_eeg_classification(
+        60, 15, label_per_subject=True, power_effect=3, random_state=0
     )
 print(f"{source}: {len(y)} windows")
 held = (epochs.metadata["subject"] % 3 == 0).to_numpy()

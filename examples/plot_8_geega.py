@@ -18,7 +18,8 @@ from gnneeg.features import DEFAULT_BANDS, SpectralTopomaps, Spectrograms
 if "GNNEEG_DATA" in os.environ:
     source, (epochs, y) = "EEGMAT", load_eegmat()
 else:
-    source, (epochs, y) = "Simulated EEG", make_eeg_classification(random_state=0)
+    source = "Simulated EEG"
+    epochs, y = make_eeg_classification(24, 60, power_effect=3, random_state=0)
 print(f"{source}: {len(y)} windows")
 held = (epochs.metadata["subject"] % 3 == 0).to_numpy()
 train, test = (epochs[~held], y[~held]), (epochs[held], y[held])

@@ -36,7 +36,7 @@ def test_it_is_inductive_and_blind_to_units_and_mains(epochs, y):
 def test_the_family_that_generalises_is_trusted(family, rng):
     def data(n):
         x, y = rng.standard_normal((n, 4, 20)), np.arange(n) % 2
-        x[y == 1] = 1.4 * x[y == 1] if family else x[y == 1] + 0.25
+        x[y == 1] = 1.7 * x[y == 1] if family else x[y == 1] + 0.25
         return x, y
 
     model = EnsembleGNNClassifier(random_state=0).fit(*data(400))

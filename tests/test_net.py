@@ -214,3 +214,8 @@ def test_a_pass_ends_at_the_mean_of_its_weights(epochs, y):
     torch.testing.assert_close(
         model.module_.final_layer.weight, torch.stack(seen).mean(0)
     )
+
+
+def test_the_default_penalty_leaves_a_graph(planted):
+    edges = DGCNNClassifier(batch_size=8, random_state=0).fit(*planted).adjacency_
+    assert 1 - np.trace(edges) / edges.sum() > 0.02

@@ -1,5 +1,6 @@
 """What is particular to MH-GSL, EEG-SSFormer, GEFM and GEEGA."""
 
+import mne
 import numpy as np
 import pytest
 import torch
@@ -292,3 +293,16 @@ def test_geega_records_conflicts_and_can_leave_them(epochs, y):
     on, off = (GEEGAClassifier(align=a, **QUICK).fit(epochs, y) for a in (True, False))
     assert 0 < np.mean(on.history[:, "train_conflict"]) < 1
     assert not np.array_equal(on.predict_proba(epochs), off.predict_proba(epochs))
+
+
+def test_masked_steps_are_learned_from_context_not_from_their_place(rng):
+    info = mne.create_info(["C3", "C4", "O1", "O2"], 256.0, "eeg")
+    noise = rng.standard_normal((128, 4, 768))
+    phases = rng.uniform(0, 2 * np.pi, (128, 4, 1))
+    slow = np.sin(np.linspace(0, 2 * np.pi, 768) + phases) + 0.1 * noise
+    model = GEFMPretrainer(info=info, batch_size=16, max_epochs=12, random_state=0)
+    learned, guessed = (
+        model.fit(x).history[-1, "train_contrast_loss"] for x in (slow, noise)
+    )
+    assert learned < np.log(21) - 0.8
+    assert guessed > np.log(21) - 0.3

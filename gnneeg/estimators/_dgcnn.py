@@ -71,8 +71,9 @@ class DGCNNClassifier(LearnedGraphClassifier):
         ReLU, as in the DGCNN paper, which takes longer.
     drop_prob : float, default=0.5
         Dropout before the last layer.
-    l1_penalty : float, default=0.001
-        Weight of the sum of the edges, each pair counted once.
+    l1_penalty : float, default=1e-5
+        Weight of the sum of the edges, each pair counted once. The data pulls only
+        weakly on an edge, so from about 0.001 the graph fades away.
     l2_penalty : float, default=0.003
         Weight of the sum of squares of all other parameters.
     weight_decay : float, default=10.0
@@ -101,7 +102,7 @@ class DGCNNClassifier(LearnedGraphClassifier):
         n_layers: int = 2,
         graph_filter: str = "power",
         drop_prob: float = 0.5,
-        l1_penalty: float = 0.001,
+        l1_penalty: float = 1e-5,
         l2_penalty: float = 0.003,
         weight_decay: float = 10.0,
         lr: float = 0.001,
@@ -143,7 +144,7 @@ class SparseDGCNNClassifier(DGCNNClassifier):
         As in :class:`DGCNNClassifier`.
     drop_prob : float, default=0.5
         Dropout before the last layer.
-    l1_penalty : float, default=0.5
+    l1_penalty : float, default=0.1
         The strength of the shrinkage. Adam's own steps are about ``lr`` long, so
         values from 0.1 to 1 matter.
     l2_penalty : float, default=0.003
@@ -170,7 +171,7 @@ class SparseDGCNNClassifier(DGCNNClassifier):
         n_layers: int = 2,
         graph_filter: str = "power",
         drop_prob: float = 0.5,
-        l1_penalty: float = 0.5,
+        l1_penalty: float = 0.1,
         l2_penalty: float = 0.003,
         weight_decay: float = 10.0,
         lr: float = 0.001,

@@ -81,8 +81,8 @@ class GEFMPretrainer(BasePretrainer):
         Bring windows to ``n_samples`` by a linear map or by repeating the last value.
     n_samples : int, optional
         The length that the graph layers take, at 256 Hz. The default is the window's.
-    drop_prob : float, default=0.1
-        Dropout throughout.
+    drop_prob : float, default=0.0
+        Dropout throughout. In a small network it stalls the contrastive loss.
     bendr_weights : path or list of paths, optional
         Local files of published weights to start from, with ``size="paper"``: the
         authors' encoder.pt and contextualizer.pt, or braindecode's state dict.
@@ -124,7 +124,7 @@ class GEFMPretrainer(BasePretrainer):
         residual: bool = True,
         adjuster: str = "linear",
         n_samples: int | None = None,
-        drop_prob: float = 0.1,
+        drop_prob: float = 0.0,
         bendr_weights: Files | None = None,
         mask_prob: float = 0.065,
         mask_span: int = 10,

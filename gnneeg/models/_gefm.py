@@ -242,7 +242,12 @@ class GEFMBackbone(EEGModule):
         )
         hidden = torch.where(mask[..., None], self.mask_token, steps)
         guesses = self.contextualizer(hidden.mT)[..., 1:].mT
-        cosine = F.normalize(guesses, dim=-1) @ F.normalize(steps, dim=-1).mT
+        # Without the batch's mean, a step cannot be told by its place alone.
+        guesses, truths = (
+            F.normalize(v - v.mean(dim=0) * (batch > 1), dim=-1)
+            for v in (guesses, steps)
+        )
+        cosine = guesses @ truths.mT
         own = mask.nonzero()[:, 1:]
         others = (
             own + torch.randint(1, length, (len(own), n_negatives), device=x.device)

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import torch
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
@@ -13,6 +14,7 @@ from gnneeg.model_selection import NestedCV
 from gnneeg.persistence import FORMAT_VERSION
 
 HERE = Path(__file__).parent
+LARGE = ("Distillation", "GCMAE", "GEEGA", "GEFM", "SimCLR")
 
 
 def main():
@@ -36,7 +38,9 @@ def main():
     )
     for key, model in models.items():
         if not (folder / f"{key}.gnneeg").exists():
-            fitted = clone(model).fit(epochs, y)
+            # Adam's moments would triple the largest files.
+            plain = {"optimizer": torch.optim.SGD} if key.startswith(LARGE) else {}
+            fitted = clone(model).set_params(**plain).fit(epochs, y)
             gnneeg.save(fitted, folder / f"{key}.gnneeg")
             stored[key] = output(fitted, X)
     np.savez_compressed(folder / "expected.npz", **stored)
