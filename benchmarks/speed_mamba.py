@@ -24,17 +24,12 @@ def measure(ours, length):
 def main():
     # A process for each, since a peak of memory never falls.
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        theirs, ours, longer = pool.map(measure, (False, True, True), (250, 250, 1000))
-    report("MambaBlock, length 250", "mambapy", ours[0], theirs[0], 6)
-    print(
-        f"Extra memory: {ours[1]:.0f} MB against {theirs[1]:.0f} MB (target: a "
-        "quarter)."
-    )
-    print(
-        "At 4x the length: {:.1f}x the time, {:.1f}x the memory.".format(
-            *(a / b for a, b in zip(longer, ours, strict=True))
-        )
-    )
+        theirs = pool.submit(measure, False, 250).result()
+        ours = {n: pool.submit(measure, True, n).result() for n in (250, 1000, 4000)}
+    report("MambaBlock, length 250", "mambapy", ours[250][0], theirs[0], 6)
+    print(f"mambapy takes {theirs[1]:.0f} MB more memory (target: a quarter of that).")
+    for length, (seconds, memory) in ours.items():
+        print(f"MambaBlock, length {length}: {seconds:.2f} s and {memory:.0f} MB")
 
 
 if __name__ == "__main__":

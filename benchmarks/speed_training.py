@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from functools import partial
 
 import mne
 import numpy as np
@@ -15,7 +16,8 @@ from skorch import NeuralNetClassifier
 from skorch.dataset import Dataset
 from skorch.helper import predefined_split
 
-from gnneeg import DGCNNClassifier, GraphBuilder
+from gnneeg import DGCNNClassifier, GraphBuilder, default_pipeline
+from gnneeg.channels import CHANNELS_1020
 from gnneeg.datasets import make_eeg_classification
 from gnneeg.datasets._faced import _CHANNELS
 from gnneeg.features import DEFAULT_BANDS
@@ -182,11 +184,21 @@ def latency():
     report("one window, 64 channels", "MNE and braindecode", own, theirs, 5)
 
 
+def default_fit():
+    for cap in (CHANNELS_1020, "biosemi64"):
+        epochs, y = make_eeg_classification(20, 100, channels=cap, sfreq=250)
+        seconds = best_time(partial(default_pipeline().fit, epochs, y), 1)
+        print(
+            f"default_pipeline, 2,000 x {epochs.info['nchan']} x 500: {seconds:.1f} s"
+        )
+
+
 def main():
     mne.set_log_level("error")
     fitting()
     latency()
     nested()
+    default_fit()
 
 
 if __name__ == "__main__":

@@ -45,7 +45,7 @@ def test_the_family_that_generalises_is_trusted(family, rng):
 
 
 def test_members_leave_out_whole_subjects_in_any_order(rng):
-    subjects = rng.permutation(np.arange(64) % 8)
+    subjects = rng.permutation(np.arange(64) % 10)
     x, y = rng.standard_normal((64, 3, 2)), subjects % 2
     seen = []
 
@@ -54,7 +54,7 @@ def test_members_leave_out_whole_subjects_in_any_order(rng):
             seen.append((4 * X.extra["place"]).ceil().numpy())
 
     EnsembleGNNClassifier(max_epochs=1, callbacks=[Spy()]).fit(x, y, groups=subjects)
-    assert len(set(zip(subjects, seen[0], strict=True))) == 8
+    assert len(set(zip(subjects, seen[0], strict=True))) == 10
     assert len(set(zip(y, seen[0], strict=True))) == 8
 
 

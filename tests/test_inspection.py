@@ -1,3 +1,7 @@
+import base64
+import io
+import re
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -182,3 +186,9 @@ def test_the_report_keeps_labels_as_text(epochs, y, tmp_path):
     assert f"{result.mean:.3f}" in page
     assert page.count("data:image/png") >= 7
     assert "Not available" not in page
+    # A sheared picture wraps its content round into the side margins.
+    pictures = re.findall(r'<img class="figure-img[^>]*base64,([^"]+)', page)
+    assert len(pictures) >= 7
+    for picture in pictures:
+        pixels = plt.imread(io.BytesIO(base64.b64decode(picture)))
+        assert pixels[:, [0, -1], :3].min() == 1

@@ -95,6 +95,8 @@ class EnsembleGNNClassifier(BaseClassifier):
         rows = pd.DataFrame({"y": dataset.y.numpy(), "subject": subjects})
         # How far into its class an epoch lies, once subjects are kept together.
         place = rows.groupby("y")["subject"].rank(method="first", pct=True)
+        if rows["subject"].nunique() >= self.n_members:
+            place = place.groupby(rows["subject"]).transform("mean")
         dataset.extra["place"] = torch.tensor(place.to_numpy(np.float32))
         yield
 

@@ -4,6 +4,8 @@ import platform
 from collections.abc import Iterator
 from html import escape
 from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -128,9 +130,13 @@ def make_report(
         if isinstance(content, str):
             report.add_html(content, name, section=section, tags=section.lower())
         else:
-            report.add_figure(
-                content, name, caption=caption, section=section, tags=section.lower()
-            )
+            # add_figure shears a figure whose width in pixels is not a whole number.
+            with TemporaryDirectory() as folder:
+                file = Path(folder) / "figure.png"
+                content.savefig(file, dpi=100, bbox_inches="tight")
+                report.add_image(
+                    file, name, caption=caption, section=section, tags=section.lower()
+                )
             plt.close(content)
 
     add("Summary", _table(_summary(result, baseline)), "Scores")

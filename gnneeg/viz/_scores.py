@@ -55,7 +55,10 @@ def plot_scores(
     assert order is not None
     if len(order) <= 40:
         ax.set_xticks(
-            range(len(order)), map(plain, order), rotation=90 * (by != "fold")
+            range(len(order)),
+            map(plain, order),
+            rotation=90 * (by != "fold"),
+            fontsize="x-small" if len(order) > 24 else None,
         )
     is_accuracy = by == "subject" or result.metric == "accuracy"
     if is_accuracy:
