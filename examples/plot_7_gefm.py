@@ -4,7 +4,8 @@ Pre-train GEFM on long windows, tune on short ones
 
 GEFM puts two graph layers before BENDR. A length adjuster lets it be tuned on windows
 of another length than it was pre-trained on. Two minutes from each of a few subjects
-are far too little for a foundation model, so expect the mechanics here, not a gain.
+are far too little for a foundation model, so the loss only falls to that of guessing.
+Expect the mechanics here, not a gain.
 """
 
 import os
