@@ -37,7 +37,7 @@ def windows(epochs, y):
     ]
     sizes = {"window_size_samples": 192, "window_stride_samples": 192}
     return create_fixed_length_windows(
-        BaseConcatDataset(members), drop_last_window=True, **sizes
+        BaseConcatDataset(members), on_last_window="drop", **sizes
     )
 
 

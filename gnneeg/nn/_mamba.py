@@ -65,8 +65,9 @@ class _FusedScan(torch.autograd.Function):
 
 
 def selective_scan(u: Tensor, step: Tensor, a: Tensor, b: Tensor, c: Tensor) -> Tensor:
-    """Run ``h_t = exp(s_t a) h_(t-1) + s_t b_t u_t`` and give ``y_t = c_t . h_t``.
+    """Run Mamba's recurrence over time.
 
+    It is ``h_t = exp(s_t a) h_(t-1) + s_t b_t u_t``, with output ``y_t = c_t . h_t``.
     In float32 on a CPU it runs as a compiled kernel, which keeps one state in 32 and
     recomputes the others for the gradient. Otherwise it runs in plain torch.
 
