@@ -1,4 +1,4 @@
-"""Edge weights from positions, and sparsifying: NumPy that torch modules use too."""
+"""Edge weights and even subsets from positions, and sparsifying, in plain NumPy."""
 
 import numpy as np
 

@@ -115,7 +115,7 @@ def _as_array(X: Any) -> np.ndarray:
 def _from_epochs(epochs: mne.BaseEpochs) -> Source:
     shape = (count_epochs(epochs), len(epochs.ch_names), len(epochs.times))
     if epochs.preload and shape[0]:
-        # get_data would resolve picks, which takes longer than a window's features.
+        # get_data would resolve picks, an eighth of the time to predict a window.
         data = epochs._data
         return Source(_as_array(data).__getitem__, shape, "signal", epochs.info)
 

@@ -31,8 +31,7 @@ def check_bands(bands: Bands | None, sfreq: float) -> Bands:
             f'bands must be a dict such as {{"alpha": (8, 13)}}; got {bands!r}.'
         )
     for name, band in bands.items():
-        shape = (len(band),) if isinstance(band, tuple) else np.shape(band)
-        if shape != (2,) or not 0 <= band[0] < band[1]:
+        if np.shape(band) != (2,) or not 0 <= band[0] < band[1]:
             raise ValueError(
                 f"Band {name!r} must be (low, high) in Hz with 0 <= low < high; got "
                 f"{band!r}."
@@ -99,7 +98,7 @@ def segment_spectra(x: np.ndarray, n_fft: int, hop: int, bins: slice) -> np.ndar
     The shape is (..., n_segments, n_bins).
     """
     segments = sliding_window_view(x, n_fft, axis=-1)[..., ::hop, :]
-    if bins.stop is not None and bins.stop - bins.start <= 16:
+    if bins.stop - bins.start <= 16:
         # For a few bins, matrix products beat the FFT, and need no windowed copy.
         basis = _fourier_basis(n_fft, bins.start, bins.stop)
         if x.ndim == 1:

@@ -134,8 +134,10 @@ def test_published_label_tables():
     assert_allclose(by_name[1], [0.1, 0.8, 0.1, 0])
 
 
-def test_exact_zeros_rise_with_the_penalty(epochs, y):
-    options = QUICK | {"lr": 0.01, "max_epochs": 15}
+# The power filter's eight self-loops start larger, and outlast these steps.
+@pytest.mark.parametrize(("graph_filter", "most"), [("chebyshev", 64), ("power", 56)])
+def test_exact_zeros_rise_with_the_penalty(epochs, y, graph_filter, most):
+    options = QUICK | {"lr": 0.01, "max_epochs": 15, "graph_filter": graph_filter}
     zeros = [
         (
             SparseDGCNNClassifier(l1_penalty=penalty, **options)
@@ -146,7 +148,7 @@ def test_exact_zeros_rise_with_the_penalty(epochs, y):
         for penalty in (0, 0.3, 0.8, 3)
     ]
     assert zeros == sorted(set(zeros))
-    assert zeros[-1] >= 8 * 7  # All but the self-loops, which start larger.
+    assert zeros[-1] == most
 
 
 def test_the_backward_step_is_a_soft_threshold(epochs, y):

@@ -4,7 +4,6 @@ from typing import Any
 
 import mne
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from .._geometry import distance_weights, geodesic_weights
 from .._input import EEGData
@@ -28,7 +27,7 @@ class _SpatialAdjacency(AdjacencyTransformer):
         ndarray, shape (n_epochs, n_channels, n_channels)
             A read-only view of one matrix.
         """
-        check_is_fitted(self, "layout_")
+        self._check_fitted()
         data = self._check_input(X, self.layout_)
         graph = self._compute(np.empty(0), data)
         return np.broadcast_to(graph, (len(data), *graph.shape))

@@ -31,10 +31,9 @@ class LearnedGraphClassifier(BaseClassifier):
         loss.backward()
         edges = self.module_.graph.weight
         self._penalize_edges(edges)
-        if self.l2_penalty:
-            groups = self.optimizer_.param_groups
-            rest = [p for g in groups for p in g["params"] if p is not edges]
-            rest = [p for p in rest if p.grad is not None]
+        trained = (p for group in self.optimizer_.param_groups for p in group["params"])
+        rest = [p for p in trained if p is not edges and p.grad is not None]
+        if self.l2_penalty and rest:
             with torch.no_grad():
                 grads = [p.grad for p in rest]
                 torch._foreach_add_(grads, rest, alpha=2 * self.l2_penalty)

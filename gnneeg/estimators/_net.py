@@ -326,13 +326,10 @@ class BaseNet(NeuralNet):
         )
 
     def _batching(self, training: bool) -> dict[str, Any]:
-        # Without gradients, a larger batch fits into the same memory.
-        factor = 1 if training or self.batch_size in (-1, "auto") else 4
-        return {
-            "batch_size": factor * self.batch_size,
-            "shuffle": training,
-            "training": training,
-        }
+        size = self.batch_size
+        if not training and size not in (-1, "auto"):
+            size *= 4  # Without gradients, a larger batch fits into the same memory.
+        return {"batch_size": size, "shuffle": training, "training": training}
 
     def run_single_epoch(
         self, iterator: Any, training: bool, prefix: str, step_fn: Any, **_: Any

@@ -51,7 +51,7 @@ def spectral_topomaps(
         Seen from above, with the nose at row 0 and the left ear at column 0.
     """
     n_fft, hop = segmenting(x.shape[-1], sfreq, 1.0, 0.5)
-    psd = welch(x, sfreq, n_fft, hop, slice(0, None))
+    psd = welch(x, sfreq, n_fft, hop, slice(0, n_fft // 2 + 1))
     power = np.log(floored(psd @ simpson_weights(bands, sfreq, n_fft)))
     maps = power.swapaxes(-1, -2) @ topomap_matrix(positions, size)
     return maps.reshape(*maps.shape[:-1], size, size)

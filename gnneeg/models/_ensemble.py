@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from .._checks import check_count, check_range
+from .._checks import check_count
 from ..nn._basic import Dropout
 from ..nn._graph import LearnedAdjacency, normalize_adjacency
 from ._base import ChsInfo, EEGModule, FrontEnd
@@ -93,7 +93,6 @@ class EnsembleGNN(EEGModule):
         check_count("n_members", n_members)
         check_count("n_hidden", n_hidden)
         check_count("n_layers", n_layers, 0)
-        check_range("drop_prob", drop_prob, 0, 1)
         self.front_end = FrontEnd(self, n_features)
         n_chans, n_in = self.n_chans, self.front_end.n_features
         shape = n_members, n_chans, n_in, n_hidden, self.n_outputs

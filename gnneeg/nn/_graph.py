@@ -29,9 +29,7 @@ def normalize_adjacency(adjacency: Tensor) -> Tensor:
 
 
 def propagate(operator: Tensor, x: Tensor) -> Tensor:
-    """Give ``operator @ x``, as one large product if the batch shares the operator."""
-    if operator.ndim == 3:
-        return operator @ x
+    """Give ``operator @ x`` as one large product, for an operator that all share."""
     # With the batch last in memory, the result flattens into rows without a copy.
     batch, n_nodes, width = x.shape
     flat = x.flatten(1).T.reshape(n_nodes, -1)

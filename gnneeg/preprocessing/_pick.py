@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import mne
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_option
 from .._geometry import spread_channels
@@ -108,6 +107,6 @@ class PickChannels(EEGTransformer):
         Epochs, EEGGraphs or ndarray
             Of the kind of X.
         """
-        check_is_fitted(self, "layout_")
+        self._check_fitted()
         data = check_input(X, info=self.info, fitted=self.layout_)
         return like(data, np.array(data.read()))

@@ -3,7 +3,6 @@
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_option, check_positive, check_range
 from .._ids import id_table, rows_by_code, subject_codes, trial_codes
@@ -136,7 +135,7 @@ class _SequenceTransformer(EEGTransformer):
         EEGGraphs or ndarray
             Of the kind and shape of X.
         """
-        check_is_fitted(self, "layout_")
+        self._check_fitted()
         data = self._check_input(X, self.layout_)
         shown = id_table(X, groups).get("presentation")
         out = np.empty((len(data), data.layout.n_channels, data.layout.n_times))
