@@ -5,8 +5,8 @@ from _peers import BelowMains, Braindecode, Pretrained, TangentSpace
 from sklearn.pipeline import make_pipeline
 
 import gnneeg
-from gnneeg._baseline import de_svm
-from gnneeg.cli import MODELS
+from gnneeg.estimators._baseline import de_svm
+from gnneeg.estimators._catalog import MODELS
 from gnneeg.features import LogCovariance
 from gnneeg.preprocessing import SubjectScaler
 

@@ -7,6 +7,7 @@ from . import (
     features as features,
     graphs as graphs,
     inspection as inspection,
+    io as io,
     model_selection as model_selection,
     models as models,
     nn as nn,
@@ -14,7 +15,6 @@ from . import (
     preprocessing as preprocessing,
     viz as viz,
 )
-from ._default import default_pipeline as default_pipeline
 from .estimators import (
     DGCNNClassifier as DGCNNClassifier,
     DistillationClassifier as DistillationClassifier,
@@ -33,6 +33,7 @@ from .estimators import (
     SparseDGCNNClassifier as SparseDGCNNClassifier,
     SSFormerClassifier as SSFormerClassifier,
 )
+from .estimators._default import default_pipeline as default_pipeline
 from .graphs import EEGGraphs as EEGGraphs, GraphBuilder as GraphBuilder
 from .persistence import load as load, save as save
 

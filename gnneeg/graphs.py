@@ -6,12 +6,12 @@ import mne
 import numpy as np
 from sklearn.base import clone
 
-from ._checks import check_count
-from ._container import EEGGraphs
-from ._geometry import spread_channels
-from ._input import EEGData, check_input
-from ._layout import Layout, Picks
-from ._transformer import EEGTransformer, SignalTransformer, is_per_epoch
+from ._core.checks import check_count
+from ._core.container import EEGGraphs
+from ._core.gate import EEGData, check_input
+from ._core.layout import Layout, Picks
+from ._core.transformer import EEGTransformer, SignalTransformer, is_per_epoch
+from ._signal.geometry import spread_channels
 from .features import DifferentialEntropy
 
 __all__ = ["EEGGraphs", "GraphBuilder"]

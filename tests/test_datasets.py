@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gnneeg._baseline import de_svm
 from gnneeg.channels import CHANNELS_1020
 from gnneeg.connectivity import CoherenceAdjacency
 from gnneeg.datasets import (
@@ -18,6 +17,7 @@ from gnneeg.datasets import (
     load_eegmat,
     make_eeg_classification,
 )
+from gnneeg.estimators._baseline import de_svm
 from gnneeg.features import BandPower, power_spectrum
 from gnneeg.model_selection import CrossSubjectKFold, evaluate
 

@@ -11,8 +11,8 @@ import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gnneeg import DGCNNClassifier, EEGGraphs
-from gnneeg._faced_benchmark import study
 from gnneeg.cli import main
+from gnneeg.cli._faced import study
 from gnneeg.datasets import load_faced
 from gnneeg.exceptions import LeakageWarning
 

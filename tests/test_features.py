@@ -5,7 +5,7 @@ import scipy
 import torch
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gnneeg._images import project
+from gnneeg._signal.image_maps import project
 from gnneeg.channels import CHANNELS_1020, channel_positions
 from gnneeg.features import (
     DEFAULT_BANDS,

@@ -20,9 +20,9 @@ from gnneeg import (
     inspection,
     viz,
 )
-from gnneeg._baseline import de_svm
 from gnneeg.connectivity import CoherenceAdjacency
 from gnneeg.datasets import make_eeg_classification
+from gnneeg.estimators._baseline import de_svm
 from gnneeg.model_selection import (
     CrossSubjectKFold,
     PooledScorer,

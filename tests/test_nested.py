@@ -11,9 +11,9 @@ from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from gnneeg import DGCNNClassifier, GraphBuilder
-from gnneeg._baseline import de_svm
 from gnneeg.connectivity import CoherenceAdjacency
 from gnneeg.datasets import make_eeg_classification
+from gnneeg.estimators._baseline import de_svm
 from gnneeg.exceptions import GnneegWarning
 from gnneeg.features import DifferentialEntropy
 from gnneeg.model_selection import CrossSubjectKFold, NestedCV, evaluate

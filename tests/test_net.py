@@ -116,10 +116,21 @@ def test_early_stopping_holds_out_a_subject_of_each_class(epochs, subjects):
 def test_ctrl_c_is_not_swallowed(epochs, y):
     class Interrupt(Callback):
         def on_batch_end(self, net, **kwargs):
-            signal.default_int_handler(signal.SIGINT, None)
+            signal.raise_signal(signal.SIGINT)
 
+    # A shell starts background jobs with the signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
         net(callbacks=[Interrupt()]).fit(epochs, y)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_a_callback_may_end_training_at_any_point(epochs, y):
+    class Stop(Callback):
+        def on_batch_end(self, net, **kwargs):
+            raise KeyboardInterrupt
+
+    assert len(net(callbacks=[Stop()], max_epochs=3).fit(epochs, y).history) == 1
 
 
 def test_divergence_stops_with_a_message(epochs, y):

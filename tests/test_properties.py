@@ -60,7 +60,7 @@ def test_channel_order_and_chunk_size(step, order, chunk):
         expected = expected[..., order]
     if name(step) != "SpectralTopomaps":
         expected = expected[:, order]
-    with mock.patch("gnneeg._input.CHUNK_SIZE", chunk):
+    with mock.patch("gnneeg._core.gate.CHUNK_SIZE", chunk):
         permuted = clone(step).set_params(info=mne.pick_info(INFO, order))
         assert_allclose(permuted.fit_transform(SIGNAL[:, order]), expected, atol=1e-7)
 

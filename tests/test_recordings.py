@@ -13,8 +13,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gnneeg
 from gnneeg.cli import main
-from gnneeg.datasets import _recordings, _text, load_recordings
+from gnneeg.datasets import load_recordings
 from gnneeg.exceptions import GnneegWarning
+from gnneeg.io import _recordings, _text
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:mne")
 NAMES = ["Fp1", "C3", "C4", "O1"]

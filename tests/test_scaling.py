@@ -17,11 +17,11 @@ from skorch.callbacks import Callback
 
 import gnneeg
 from gnneeg import DGCNNClassifier, GCMAEPretrainer, SimCLRPretrainer
-from gnneeg._fingerprint import data_fingerprint, fingerprint
 from gnneeg.cli import main
 from gnneeg.datasets import sliding_windows
 from gnneeg.features import BandPower
 from gnneeg.model_selection import NestedCV, _engine
+from gnneeg.persistence._fingerprint import data_fingerprint, fingerprint
 
 
 def search(**kwargs):
@@ -211,6 +211,6 @@ def test_recordings_on_disk_are_streamed(tmp_path, rng, monkeypatch):
         n_hidden=2, patch_size=64, horizon=0.01, **QUICK | {"max_epochs": 1}
     )
     expected = clone(model).fit(loaded).transform(loaded)
-    monkeypatch.setattr("gnneeg.estimators._signal_input.MAX_PRELOAD", 0)
+    monkeypatch.setattr("gnneeg.estimators._training.signal_input.MAX_PRELOAD", 0)
     assert callable(model.fit(corpus).get_dataset(corpus).fields)
     assert_array_equal(model.transform(corpus), expected)

@@ -18,11 +18,11 @@ from gnneeg import (
     models,
     nn,
 )
-from gnneeg._braindecode import BENDR
 from gnneeg.datasets import make_eeg_classification
-from gnneeg.estimators._signal_nets import random_crop
+from gnneeg.estimators._training.signal_nets import random_crop
 from gnneeg.features import SpectralTopomaps, Spectrograms
 from gnneeg.models._gefm import span_mask
+from gnneeg.nn._braindecode import BENDR
 
 ABLATIONS = {
     MHGSLClassifier: [

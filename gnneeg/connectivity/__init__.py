@@ -1,6 +1,6 @@
 """Graphs: from the signal to (n_epochs, n_channels, n_channels)."""
 
-from .._geometry import distance_weights, geodesic_weights, sparsify
+from .._signal.geometry import distance_weights, geodesic_weights, sparsify
 from ._functional import CoherenceAdjacency, PearsonAdjacency, coherence, pearson
 from ._information import MutualInformationAdjacency, mutual_information
 from ._spatial import DistanceAdjacency, GeodesicAdjacency

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._geometry import sparsify
-from .._input import EEGData
-from .._transformer import SignalTransformer
+from .._core.gate import EEGData
+from .._core.transformer import SignalTransformer
+from .._signal.geometry import sparsify
 
 
 class AdjacencyTransformer(SignalTransformer):

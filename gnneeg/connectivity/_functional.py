@@ -3,10 +3,10 @@
 import mne
 import numpy as np
 
-from .._geometry import fill_diagonal
-from .._input import EEGData
-from .._layout import Picks
-from .._spectra import Band, band_bins, segment_spectra, segmenting
+from .._core.gate import EEGData
+from .._core.layout import Picks
+from .._signal.geometry import fill_diagonal
+from .._signal.spectra import Band, band_bins, segment_spectra, segmenting
 from ._base import AdjacencyTransformer
 
 

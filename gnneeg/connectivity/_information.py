@@ -4,9 +4,9 @@ import mne
 import numpy as np
 from scipy.special import xlogy
 
-from .._checks import check_count
-from .._input import EEGData
-from .._layout import Picks
+from .._core.checks import check_count
+from .._core.gate import EEGData
+from .._core.layout import Picks
 from ._base import AdjacencyTransformer
 
 

@@ -5,9 +5,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._geometry import distance_weights, geodesic_weights
-from .._input import EEGData
-from .._layout import Picks
+from .._core.gate import EEGData
+from .._core.layout import Picks
+from .._signal.geometry import distance_weights, geodesic_weights
 from ._base import AdjacencyTransformer
 
 

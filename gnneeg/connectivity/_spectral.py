@@ -3,11 +3,11 @@
 import mne
 import numpy as np
 
-from .._checks import check_option, check_positive
-from .._geometry import fill_diagonal
-from .._input import EEGData
-from .._layout import Picks
-from .._spectra import Band, check_bands
+from .._core.checks import check_option, check_positive
+from .._core.gate import EEGData
+from .._core.layout import Picks
+from .._signal.geometry import fill_diagonal
+from .._signal.spectra import Band, check_bands
 from ._base import AdjacencyTransformer
 
 

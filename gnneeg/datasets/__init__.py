@@ -1,10 +1,9 @@
 """Loaders. Each gives ``(epochs, y)``, with ``subject`` and ``trial`` as metadata."""
 
+from ..io import load_recordings, sliding_windows
 from ._faced import load_faced
 from ._public import load_adhd, load_eegbci, load_eegmat
-from ._recordings import load_recordings
 from ._simulated import make_eeg_classification
-from ._windows import sliding_windows
 
 __all__ = [
     "load_adhd",

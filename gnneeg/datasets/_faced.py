@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 import scipy.io
 
-from .._checks import check_option
-from .._container import EEGGraphs
-from .._files import PathLike
-from .._spectra import DEFAULT_BANDS
+from .._core.checks import PathLike, check_option
+from .._core.container import EEGGraphs
+from .._signal.filters import band_pass
+from .._signal.spectra import DEFAULT_BANDS, gaussian_entropy
 from ..exceptions import _warn
-from ..features._entropy import band_pass, gaussian_entropy
+from ..io._windows import standard_info, to_epochs
 from ._pickles import read_array
 from ._public import check_subjects, find_folder
-from ._windows import standard_info, to_epochs
 
 EMOTIONS = (
     *("anger", "disgust", "fear", "sadness", "neutral"),

@@ -10,10 +10,9 @@ import pandas as pd
 import pooch
 import scipy.io
 
-from .._checks import check_positive, listing
-from .._files import PathLike
-from ..channels import standard_name
-from ._windows import cut, standard_info, to_epochs
+from .._core.channels import standard_name
+from .._core.checks import PathLike, check_positive, listing
+from ..io._windows import cut, standard_info, to_epochs
 
 Loaded = tuple[mne.EpochsArray, np.ndarray]
 

@@ -8,10 +8,15 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_random_state
 
-from .._checks import check_count, check_positive, check_range
-from .._spectra import Band, band_bins
-from ..channels import CHANNELS_1020, _montage, channel_positions, sphere_directions
-from ._windows import standard_info, to_epochs
+from .._core.channels import (
+    CHANNELS_1020,
+    _montage,
+    channel_positions,
+    sphere_directions,
+)
+from .._core.checks import check_count, check_positive, check_range
+from .._signal.spectra import Band, band_bins
+from ..io._windows import standard_info, to_epochs
 
 _RADIUS = 0.09
 _N_BACKGROUND = 48

@@ -1,4 +1,3 @@
-from ._classifier import BaseClassifier as BaseClassifier
 from ._dgcnn import (
     DGCNNClassifier as DGCNNClassifier,
     SparseDGCNNClassifier as SparseDGCNNClassifier,
@@ -15,10 +14,11 @@ from ._mhgsl import (
     MHGSLClassifier as MHGSLClassifier,
     SimCLRPretrainer as SimCLRPretrainer,
 )
-from ._net import BaseNet as BaseNet
-from ._pretrainer import BasePretrainer as BasePretrainer
 from ._rgnn import RGNNClassifier as RGNNClassifier
 from ._ssformer import (
     ForecastPretrainer as ForecastPretrainer,
     SSFormerClassifier as SSFormerClassifier,
 )
+from ._training.classifier import BaseClassifier as BaseClassifier
+from ._training.net import BaseNet as BaseNet
+from ._training.pretrainer import BasePretrainer as BasePretrainer

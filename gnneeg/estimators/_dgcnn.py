@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._checks import check_range
+from .._core.checks import check_range
 from ..models._dgcnn import DGCNN
-from ._classifier import BaseClassifier
-from ._net import Losses
+from ._training.classifier import BaseClassifier
+from ._training.net import Losses
 
 
 class LearnedGraphClassifier(BaseClassifier):

@@ -5,21 +5,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
-import pandas as pd
 import torch
 from torch import Tensor, nn
 
-from .._checks import check_option, check_positive, check_range
-from .._input import check_input
-from .._layout import find_channels
+from .._core.checks import check_option, check_positive, check_range
+from .._core.gate import check_input
+from .._core.layout import find_channels
+from .._core.sources import Source, open_source
 from ..nn import _distillation as losses
 from ..preprocessing._pick import Channels
-from ._batches import Batches, Fields, Tensors
 from ._gcmae import GCMAEPretrainer, spectrum_input, student_columns
 from ._graph_transformer import EncoderClassifier, GraphTransformerClassifier
-from ._inputs import Input
-from ._net import Losses
-from ._pretrainer import fitted_net
+from ._training.batches import Batches, Fields, Tensors
+from ._training.inputs import Input
+from ._training.net import Losses
+from ._training.pretrainer import fitted_net
 
 # What the teacher and the lone student take over from the distillation.
 _SHARED = (
@@ -156,9 +156,11 @@ class DistillationClassifier(EncoderClassifier):
 
     def _leading_step(self, X: Any) -> Any:
         needs_signal = self.teacher is not None or self._augmentations()
-        return None if needs_signal else spectrum_input(self).builder_for(X)
+        return (
+            None if needs_signal else spectrum_input(self).builder_for(open_source(X))
+        )
 
-    def _make_input(self, X: Any) -> Input:
+    def _make_input(self, X: Source) -> Input:
         channels, source = (
             self.student_channels,
             fitted_net(self.pretrained, GCMAEPretrainer),
@@ -186,10 +188,7 @@ class DistillationClassifier(EncoderClassifier):
         return self
 
     @contextmanager
-    def _training_on(
-        self, dataset: Tensors, X: Any, ids: pd.DataFrame, **extra: Any
-    ) -> Iterator[None]:
-        assert dataset.y is not None
+    def _training_on(self, dataset: Tensors, X: Source, **extra: Any) -> Iterator[None]:
         teacher = fitted_net(self.teacher, GraphTransformerClassifier, "teacher")
         if teacher is None:
             start = {"pretrained": self.pretrained, "freeze": self.freeze}
@@ -198,7 +197,7 @@ class DistillationClassifier(EncoderClassifier):
                 if self.initialized_
                 else self._alone(self.teacher_size, **start)
             )
-            teacher.partial_fit(X, self.classes_[dataset.y.numpy()], self.classes_, ids)
+            teacher.partial_fit(X, classes=self.classes_)
         if list(teacher.classes_) != list(self.classes_):
             raise ValueError("teacher was fitted on other classes than y has.")
         self.teacher_ = teacher
@@ -206,7 +205,7 @@ class DistillationClassifier(EncoderClassifier):
         yield
 
     @torch.no_grad()
-    def _lessons(self, X: Any) -> Fields:
+    def _lessons(self, X: Source) -> Fields:
         """Run the teacher once: it is fixed while the student learns."""
         teacher, parts = self.teacher_, []
         kept = torch.tensor(

@@ -9,11 +9,12 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from .._checks import check_count
+from .._core.checks import check_count
+from .._core.sources import Source
 from ..models._ensemble import EnsembleGNN
-from ._batches import Fields, Tensors
-from ._classifier import BaseClassifier
-from ._net import Losses
+from ._training.batches import Fields, Tensors
+from ._training.classifier import BaseClassifier
+from ._training.net import Losses
 
 
 class EnsembleGNNClassifier(BaseClassifier):
@@ -87,11 +88,9 @@ class EnsembleGNNClassifier(BaseClassifier):
         check_count("n_members", self.n_members, 2)
 
     @contextmanager
-    def _training_on(
-        self, dataset: Tensors, X: Any, ids: pd.DataFrame, **extra: Any
-    ) -> Iterator[None]:
+    def _training_on(self, dataset: Tensors, X: Source, **extra: Any) -> Iterator[None]:
         assert dataset.y is not None
-        subjects = pd.factorize(ids["subject"])[0] if "subject" in ids else 0
+        subjects = pd.factorize(X.ids["subject"])[0] if "subject" in X.ids else 0
         rows = pd.DataFrame({"y": dataset.y.numpy(), "subject": subjects})
         # How far into its class an epoch lies, once subjects are kept together.
         place = rows.groupby("y")["subject"].rank(method="first", pct=True)

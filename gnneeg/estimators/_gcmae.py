@@ -6,18 +6,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._checks import check_count, check_option, check_positive, check_range
-from .._layout import Layout
-from .._sources import count_epochs, is_epochs_list
-from ..channels import standard_name
+from .._core.channels import standard_name
+from .._core.checks import check_count, check_option, check_positive, check_range
+from .._core.layout import Layout
+from .._core.sources import Chain, Source
 from ..features import PowerSpectrum
 from ..graphs import GraphBuilder
 from ..models._gcmae import GCMAE
 from ..preprocessing._pick import Channels, resolve_channels
-from ._batches import Fields, Tensors
-from ._inputs import FeatureInput, Input
-from ._net import BaseNet, Losses
-from ._pretrainer import BasePretrainer
+from ._training.batches import Fields, Tensors
+from ._training.inputs import FeatureInput, Input
+from ._training.net import BaseNet, Losses
+from ._training.pretrainer import BasePretrainer
 
 
 def spectrum_input(net: BaseNet) -> FeatureInput:
@@ -32,20 +32,22 @@ def student_columns(channels: Channels | None, layout: Layout) -> np.ndarray:
     )
 
 
-def _by_cap(X: Any) -> list[tuple[Any, np.ndarray]]:
+def _by_cap(X: Source) -> list[tuple[Source, np.ndarray]]:
     """Split a list of Epochs into parts of one cap, rate and length, and rows."""
-    if not is_epochs_list(X):
-        return [(X, np.arange(count_epochs(X)))]
-    caps: dict[Any, tuple[list[Any], list[int]]] = {}
-    start = 0
-    for part in X:
-        names = frozenset(set(part.ch_names) - set(part.info["bads"]))
-        parts, rows = caps.setdefault(
-            (names, part.info["sfreq"], len(part.times)), ([], [])
-        )
+    if not isinstance(X, Chain):
+        return [(X, np.arange(len(X)))]
+    caps: dict[Any, tuple[list[Source], list[int]]] = {}
+    for part, start in zip(X.parts, X.starts, strict=False):
+        assert part.info is not None
+        names = frozenset(set(part.info["ch_names"]) - set(part.info["bads"]))
+        key = names, part.info["sfreq"], part.shape[2]
+        parts, rows = caps.setdefault(key, ([], []))
         parts.append(part)
-        rows += range(start, start := start + count_epochs(part))
-    return [(parts, np.array(rows)) for parts, rows in caps.values()]
+        rows += range(start, start + len(part))
+    return [
+        (Chain([part.origin for part in parts], parts), np.array(rows))
+        for parts, rows in caps.values()
+    ]
 
 
 class CapsInput(Input):
@@ -56,7 +58,7 @@ class CapsInput(Input):
         self.template = template
         self.caps: list[FeatureInput] = []
 
-    def fit_transform(self, X: Any) -> Tensors:
+    def fit_transform(self, X: Source) -> Tensors:
         """Learn each cap's channels and scales, and prepare X."""
         blocks = []
         for part, rows in _by_cap(X):
@@ -72,11 +74,11 @@ class CapsInput(Input):
         self.layout = layouts[0] if len(layouts) == 1 else _union(layouts)
         return self._merge(blocks)
 
-    def transform(self, X: Any) -> Tensors:
+    def transform(self, X: Source) -> Tensors:
         """Prepare X, each part of which must hold one of the caps seen at fit."""
         return self._merge([(*self._match(part), rows) for part, rows in _by_cap(X)])
 
-    def _match(self, X: Any) -> tuple[FeatureInput, Tensors]:
+    def _match(self, X: Source) -> tuple[FeatureInput, Tensors]:
         errors = []
         for cap in sorted(self.caps, key=lambda cap: -cap.layout.n_channels):
             try:
@@ -232,7 +234,7 @@ class GCMAEPretrainer(BasePretrainer):
         check_positive("temperature", self.temperature)
         check_count("queue_size", self.queue_size)
 
-    def _make_input(self, X: Any) -> Input:
+    def _make_input(self, X: Source) -> Input:
         return CapsInput(spectrum_input(self))
 
     def _module_kwargs(self) -> dict[str, Any]:

@@ -6,14 +6,15 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .._checks import check_range
+from .._core.checks import check_range
+from .._core.sources import Source
 from ..models._geega import GEEGA
 from ..nn._losses import git_loss, pareto_align
-from ._batches import Fields
-from ._classifier import BaseClassifier
-from ._inputs import Input
-from ._net import Losses
-from ._signal_input import SignalInput
+from ._training.batches import Fields
+from ._training.classifier import BaseClassifier
+from ._training.inputs import Input
+from ._training.net import Losses
+from ._training.signal_input import SignalInput
 
 
 class GEEGAClassifier(BaseClassifier):
@@ -95,7 +96,7 @@ class GEEGAClassifier(BaseClassifier):
         self.learn_graph = learn_graph
         self.drop_prob = drop_prob
 
-    def _make_input(self, X: Any) -> Input:
+    def _make_input(self, X: Source) -> Input:
         check_range("git_weight", self.git_weight)
         return SignalInput(self.info, self.sfreq, max_sfreq=128.0, edges="refuse")
 

@@ -5,18 +5,19 @@ from typing import Any
 import numpy as np
 from torch import Tensor, nn
 
-from .._checks import check_count, check_positive, check_range, listing
-from .._input import check_input
-from ..channels import CHANNELS_1020, standard_name
+from .._core.channels import CHANNELS_1020, standard_name
+from .._core.checks import check_count, check_positive, check_range, listing
+from .._core.gate import check_input
+from .._core.sources import Source
 from ..exceptions import _warn
+from ..models._bendr_weights import Files, load_bendr
 from ..models._gefm import GEFM, GEFMBackbone, bendr_sources
-from ._batches import Fields
-from ._bendr_weights import Files, load_bendr
-from ._classifier import BaseClassifier
-from ._inputs import Input
-from ._net import BaseNet, Losses
-from ._pretrainer import BasePretrainer, check_freeze, fitted_net
-from ._signal_input import SignalInput
+from ._training.batches import Fields
+from ._training.classifier import BaseClassifier
+from ._training.inputs import Input
+from ._training.net import BaseNet, Losses
+from ._training.pretrainer import BasePretrainer, check_freeze, fitted_net
+from ._training.signal_input import SignalInput
 
 _BACKBONE = ("size", "gnn", "weighted", "residual", "n_samples")
 
@@ -40,7 +41,7 @@ class BendrInput(SignalInput):
         return super().sizes() | {"data_range": self.data_range}
 
 
-def _bendr_input(net: BaseNet, X: Any) -> BendrInput:
+def _bendr_input(net: BaseNet, X: Source) -> BendrInput:
     layout = check_input(X, info=net.info, sfreq=net.sfreq, signal=True).layout
     if layout.ch_names is None or layout.positions is None:
         raise ValueError(
@@ -160,7 +161,7 @@ class GEFMPretrainer(BasePretrainer):
         self.n_negatives = n_negatives
         self.temperature = temperature
 
-    def _make_input(self, X: Any) -> Input:
+    def _make_input(self, X: Source) -> Input:
         check_range("mask_prob", self.mask_prob, 0, 1)
         check_count("mask_span", self.mask_span)
         check_count("n_negatives", self.n_negatives)
@@ -276,7 +277,7 @@ class GEFMClassifier(BaseClassifier):
         self.pretrained = pretrained
         self.freeze = freeze
 
-    def _make_input(self, X: Any) -> Input:
+    def _make_input(self, X: Source) -> Input:
         return _bendr_input(self, X)
 
     def _module_kwargs(self) -> dict[str, Any]:

@@ -5,8 +5,8 @@ from typing import Any
 
 from ..exceptions import _warn
 from ..models._graphnet import GraphNet
-from ._batches import Tensors
-from ._classifier import BaseClassifier
+from ._training.batches import Tensors
+from ._training.classifier import BaseClassifier
 
 
 class GraphClassifier(BaseClassifier):

@@ -4,13 +4,14 @@ from typing import Any
 
 from torch import nn
 
-from .._checks import listing
-from .._layout import Layout
+from .._core.checks import listing
+from .._core.layout import Layout
+from .._core.sources import Source
 from ..models._graph_transformer import GraphTransformer
-from ._classifier import BaseClassifier
 from ._gcmae import GCMAEPretrainer, node_sources, spectrum_input
-from ._inputs import Input
-from ._pretrainer import check_freeze, fitted_net
+from ._training.classifier import BaseClassifier
+from ._training.inputs import Input
+from ._training.pretrainer import check_freeze, fitted_net
 
 
 class EncoderClassifier(BaseClassifier):
@@ -21,7 +22,7 @@ class EncoderClassifier(BaseClassifier):
     pretrained: Any
     freeze: bool
 
-    def _make_input(self, X: Any) -> Input:
+    def _make_input(self, X: Source) -> Input:
         return spectrum_input(self)
 
     def _module_kwargs(self) -> dict[str, Any]:

@@ -4,15 +4,15 @@ from typing import Any
 
 from torch import Tensor
 
-from .._checks import check_range
-from .._layout import Picks
-from .._sources import open_source
+from .._core.checks import check_range
+from .._core.layout import Picks
+from .._core.sources import Source
 from ..connectivity import MutualInformationAdjacency
 from ..models._hetemotionnet import HetEmotionNet
-from ._classifier import BaseClassifier
-from ._inputs import Input
-from ._net import Losses
-from ._signal_input import SignalInput
+from ._training.classifier import BaseClassifier
+from ._training.inputs import Input
+from ._training.net import Losses
+from ._training.signal_input import SignalInput
 
 
 class HetEmotionNetClassifier(BaseClassifier):
@@ -87,12 +87,12 @@ class HetEmotionNetClassifier(BaseClassifier):
         self.picks = picks
         self.l1_penalty = l1_penalty
 
-    def _make_input(self, X: Any) -> Input:
+    def _make_input(self, X: Source) -> Input:
         check_range("l1_penalty", self.l1_penalty)
         features = super()._make_input(X)
         if features.builder_for(X) is None:
             return features
-        described = self.info is not None or open_source(X).info is not None
+        described = self.info is not None or X.info is not None
         edges = MutualInformationAdjacency(threshold=self.threshold)
         picks = self.picks if described else "eeg"
         return SignalInput(self.info, self.sfreq, picks, edges=edges)

@@ -5,22 +5,23 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .._checks import check_positive, check_range
+from .._core.checks import check_positive, check_range
+from .._core.sources import Source
 from ..models._mhgsl import MHGSL, SimCLR
 from ..nn._losses import nt_xent_loss
-from ._batches import Fields
-from ._inputs import Input
-from ._net import Losses
-from ._pretrainer import BasePretrainer
-from ._signal_input import SignalInput
-from ._signal_nets import SignalClassifier, random_crop
+from ._training.batches import Fields
+from ._training.inputs import Input
+from ._training.net import Losses
+from ._training.pretrainer import BasePretrainer
+from ._training.signal_input import SignalInput
+from ._training.signal_nets import SignalClassifier, random_crop
 
 _ENCODER = ("n_hidden", "n_layers", "d_model", "kernel_size", "n_scales", "n_linked")
 
 
 def draw_view(x: Tensor, probability: float, noise: float) -> Tensor:
     """Apply each of the thesis's augmentations to a random share of the windows."""
-    from .._braindecode import GaussianNoise, SmoothTimeMask, TimeReverse
+    from ..nn._braindecode import GaussianNoise, SmoothTimeMask, TimeReverse
 
     # Seeded from torch, which the training loop has seeded.
     seeds = torch.randint(2**31, (3,)).tolist()
@@ -121,7 +122,7 @@ class SimCLRPretrainer(BasePretrainer):
         self.crop_fraction = crop_fraction
         self.max_sfreq = max_sfreq
 
-    def _make_input(self, X: Any) -> Input:
+    def _make_input(self, X: Source) -> Input:
         check_positive("temperature", self.temperature)
         check_range("probability", self.probability, 0, 1 + 1e-12)
         return SignalInput(

@@ -10,13 +10,14 @@ import torch
 from torch import Tensor
 from torch.nn.functional import cross_entropy, kl_div
 
-from .._checks import check_option
-from .._ids import subject_codes
+from .._core.checks import check_option
+from .._core.ids import subject_codes
+from .._core.sources import Source, open_source
 from ..models._rgnn import RGNN
-from ._batches import Fields, Tensors
 from ._dgcnn import LearnedGraphClassifier
-from ._label_tables import label_table
-from ._net import Losses
+from ._training.batches import Fields, Tensors
+from ._training.label_tables import label_table
+from ._training.net import Losses
 
 
 class RGNNClassifier(LearnedGraphClassifier):
@@ -131,16 +132,16 @@ class RGNNClassifier(LearnedGraphClassifier):
         """
         if X_target is not None and self.adversary != "target":
             raise ValueError('X_target is used only with adversary="target".')
-        return self._fit(X, y, groups, restart=not self.warm_start, X_target=X_target)
+        return self._fit(
+            open_source(X, y, groups), restart=not self.warm_start, X_target=X_target
+        )
 
     def _module_kwargs(self) -> dict[str, Any]:
         self.input_.layout.placed()
         return super()._module_kwargs() | {"n_domains": max(2, len(self.domains_))}
 
     @contextmanager
-    def _training_on(
-        self, dataset: Tensors, X: Any, ids: pd.DataFrame, **extra: Any
-    ) -> Iterator[None]:
+    def _training_on(self, dataset: Tensors, X: Source, **extra: Any) -> Iterator[None]:
         check_option("adversary", self.adversary, ("target", "subjects"))
         if not self.initialized_:
             self.domains_: list[Any] = []
@@ -150,13 +151,15 @@ class RGNNClassifier(LearnedGraphClassifier):
                 table = self.label_distribution, self.classes_, self.label_noise
                 self.label_distribution_ = label_table(*table)
         if self.adversary == "subjects":
-            subject_codes(ids, None, 'adversary="subjects"')
-            self.domains_ = self.domains_ or ids["subject"].unique().tolist()
+            subject_codes(X, None, 'adversary="subjects"')
+            self.domains_ = self.domains_ or X.ids["subject"].unique().tolist()
             # A subject new to partial_fit gets -1, which the loss passes over.
-            domain = pd.Index(self.domains_).get_indexer(ids["subject"])
+            domain = pd.Index(self.domains_).get_indexer(X.ids["subject"])
             dataset.extra["domain"] = torch.tensor(domain)
         target = extra.get("X_target")
-        self._target_ = None if target is None else self.input_.transform(target)
+        self._target_ = (
+            None if target is None else self.input_.transform(open_source(target))
+        )
         self.transductive_ |= target is not None
         try:
             yield

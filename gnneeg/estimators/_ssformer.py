@@ -6,14 +6,15 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .._checks import check_range
+from .._core.checks import check_range
+from .._core.sources import Source
 from ..models._ssformer import Forecaster, SSFormer
-from ._batches import Fields
-from ._inputs import Input
-from ._net import Losses
-from ._pretrainer import BasePretrainer
-from ._signal_input import SignalInput
-from ._signal_nets import SignalClassifier, random_crop
+from ._training.batches import Fields
+from ._training.inputs import Input
+from ._training.net import Losses
+from ._training.pretrainer import BasePretrainer
+from ._training.signal_input import SignalInput
+from ._training.signal_nets import SignalClassifier, random_crop
 
 _ENCODER = (
     *("n_hidden", "n_layers", "patch_size", "d_state"),
@@ -105,7 +106,7 @@ class ForecastPretrainer(BasePretrainer):
         self.drop_prob = drop_prob
         self.max_sfreq = max_sfreq
 
-    def _make_input(self, X: Any) -> Input:
+    def _make_input(self, X: Source) -> Input:
         return SignalInput(
             self.info, self.sfreq, max_sfreq=self.max_sfreq, edges="refuse"
         )

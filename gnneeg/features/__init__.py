@@ -1,6 +1,6 @@
 """Node features: from the signal to (n_epochs, n_channels, n_features)."""
 
-from .._spectra import DEFAULT_BANDS
+from .._signal.spectra import DEFAULT_BANDS
 from ._covariance import LogCovariance, band_covariance, log_covariance
 from ._entropy import DifferentialEntropy, differential_entropy
 from ._images import SpectralTopomaps, Spectrograms, spectral_topomaps, spectrograms

@@ -7,11 +7,11 @@ import numpy as np
 import scipy.fft
 from scipy.signal.windows import tukey
 
-from .._checks import check_option, check_range
-from .._input import EEGData
-from .._layout import Picks
-from .._spectra import Bands, band_bins, floored
-from .._transformer import SignalTransformer
+from .._core.checks import check_option, check_range
+from .._core.gate import EEGData
+from .._core.layout import Picks
+from .._core.transformer import SignalTransformer
+from .._signal.spectra import Bands, band_bins, floored
 
 _UPPER_EDGES = {"fine": [4, 8, 13, 20, 30, 38, 47], "coarse": [13, 30, 47]}
 

@@ -3,10 +3,11 @@
 import mne
 import numpy as np
 
-from .._images import resize_matrix, simpson_weights, topomap_matrix
-from .._input import EEGData
-from .._layout import Picks
-from .._spectra import (
+from .._core.gate import EEGData
+from .._core.layout import Picks
+from .._core.transformer import SignalTransformer
+from .._signal.image_maps import resize_matrix, simpson_weights, topomap_matrix
+from .._signal.spectra import (
     Bands,
     band_bins,
     density_scale,
@@ -15,7 +16,6 @@ from .._spectra import (
     segmenting,
     welch,
 )
-from .._transformer import SignalTransformer
 
 
 def spectral_topomaps(

@@ -3,10 +3,10 @@
 import mne
 import numpy as np
 
-from .._input import EEGData
-from .._layout import Picks
-from .._spectra import Bands, band_bins, floored, segmenting, welch, welch_bands
-from .._transformer import SignalTransformer
+from .._core.gate import EEGData
+from .._core.layout import Picks
+from .._core.transformer import SignalTransformer
+from .._signal.spectra import Bands, band_bins, floored, segmenting, welch, welch_bands
 
 
 def power_spectrum(

@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._ids import id_table
-from .._input import check_labels
-from .._sources import count_epochs
+from .._core.sources import open_source
 from ..model_selection._run import apply, flatten
 
 
@@ -26,14 +24,16 @@ def final_net(estimator: Any) -> tuple[list[Any], Any]:
 
 def _batches(steps: list[Any], net: Any, X: Any) -> Iterator[dict[str, Any]]:
     net._set_training(False)
-    for inputs, _ in net.get_iterator(net.get_dataset(apply(steps, X, id_table(X)))):
+    for inputs, _ in net.get_iterator(
+        net.get_dataset(apply(steps, X, open_source(X).ids))
+    ):
         yield {name: value.to(net.device) for name, value in inputs.items()}
 
 
 def _class_codes(net: Any, X: Any, y: Any) -> np.ndarray:
-    from ..estimators._classifier import encode_labels
+    from ..estimators._training.classifier import encode_labels
 
-    return encode_labels(check_labels(y, X), net.classes_)
+    return encode_labels(open_source(X, y).labels, net.classes_)
 
 
 def _class_means(values: np.ndarray, codes: np.ndarray, n_classes: int) -> np.ndarray:
@@ -73,7 +73,7 @@ def learned_adjacency(estimator: Any, X: Any = None) -> np.ndarray:
             net.module_.graphs(**inputs).expand(len(inputs["x"]), -1, -1).sum(dim=0)
             for inputs in _batches(steps, net, X)
         ]
-    return torch.stack(sums).sum(dim=0).cpu().numpy() / count_epochs(X)
+    return torch.stack(sums).sum(dim=0).cpu().numpy() / len(open_source(X))
 
 
 def gradient_weighted_graphs(estimator: Any, X: Any, y: Any) -> np.ndarray:

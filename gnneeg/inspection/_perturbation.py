@@ -10,21 +10,22 @@ import scipy.fft
 from sklearn.metrics import check_scoring
 from sklearn.utils import check_random_state
 
-from .._checks import check_count, check_option, check_range
-from .._geometry import distance_weights
-from .._input import EEGData, check_input, check_labels
-from .._layout import choose_channels
-from .._rebuild import like
-from .._sources import open_source
-from .._spectra import Bands, band_bins, bands_below
+from .._core.checks import check_count, check_option, check_range
+from .._core.gate import EEGData, check_input
+from .._core.layout import choose_channels
+from .._core.rebuild import like
+from .._core.sources import open_source
+from .._signal.geometry import distance_weights
+from .._signal.spectra import Bands, band_bins, bands_below
 from ..exceptions import GnneegWarning
 
 _FILLS = ("permute", "zero")
 
 
 def _every_channel(X: Any, **options: Any) -> EEGData:
-    info = open_source(X).info
-    return check_input(X, picks="eeg" if info is None else info["ch_names"], **options)
+    source = open_source(X)
+    picks = "eeg" if source.info is None else source.info["ch_names"]
+    return check_input(source, picks=picks, **options)
 
 
 def _on(call: Callable[[Any], Any], data: EEGData, values: np.ndarray) -> Any:
@@ -75,7 +76,7 @@ def channel_occlusion(
     """
     check_option("fill", fill, _FILLS)
     data = _every_channel(X)
-    truth = check_labels(y, X)[:, None] == np.asarray(estimator.classes_)
+    truth = open_source(X, y).labels[:, None] == np.asarray(estimator.classes_)
     values, others = (
         _values(data),
         check_random_state(random_state).permutation(len(data)),
@@ -140,7 +141,7 @@ def band_importance(
     """
     check_option("fill", fill, _FILLS)
     data = _every_channel(X, sfreq=sfreq, signal=True)
-    score = _scorer(estimator, scoring, check_labels(y, X))
+    score = _scorer(estimator, scoring, open_source(X, y).labels)
     n_times, others = (
         data.layout.n_times,
         check_random_state(random_state).permutation(len(data)),
@@ -204,8 +205,8 @@ def robustness(
     check_option("fill", fill, ("zero", "interpolate"))
     check_count("n_repeats", n_repeats)
     data, rng = _every_channel(X), check_random_state(random_state)
-    score = _scorer(estimator, scoring, check_labels(y, X))
-    values, info = _values(data), data.source.info
+    score = _scorer(estimator, scoring, open_source(X, y).labels)
+    values, info = _values(data), data.info
     eeg = np.arange(values.shape[1]) if info is None else choose_channels(info, "eeg")
     x = values[:, eeg]
     spread = (

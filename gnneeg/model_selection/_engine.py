@@ -14,12 +14,13 @@ from sklearn.metrics import check_scoring
 from sklearn.model_selection import ParameterGrid
 from tqdm.auto import tqdm
 
-from .._files import PathLike
-from .._fingerprint import data_fingerprint, fingerprint
-from .._ids import id_table, trial_codes, wants_groups
-from .._input import check_classes, check_labels
-from .._transformer import is_per_epoch
+from .._core.checks import PathLike
+from .._core.ids import trial_codes, wants_groups
+from .._core.labels import check_classes
+from .._core.sources import open_source
+from .._core.transformer import is_per_epoch
 from ..exceptions import _warn
+from ..persistence._fingerprint import data_fingerprint, fingerprint
 from ._run import (
     Run,
     fit_final,
@@ -65,10 +66,11 @@ class Engine:
         if isinstance(scoring, list | tuple | set | dict):
             raise ValueError("scoring must be one scorer, since it has to choose.")
         self.X = X
-        self.y = check_labels(y, X)
+        self.source = open_source(X)
+        given = self.source.given(y, groups)
+        self.y, self.ids = given.labels, given.ids
         self.classes = check_classes(self.y)
         self.groups = groups
-        self.ids = id_table(X, groups)
         self.scorer = check_scoring(estimator, scoring)
         self.params = list(ParameterGrid(param_grid or {}))
         self.models = [
@@ -94,7 +96,7 @@ class Engine:
         if checkpoint_dir is not None:
             self.store = RunStore(checkpoint_dir, self.classes)
             self._key = fingerprint(
-                data_fingerprint(X), self.y, self.ids, scoring, transductive
+                data_fingerprint(self.source), self.y, self.ids, scoring, transductive
             )
         self._computed: dict[str, Any] = {}
         self._sent: dict[int, Any] = {}
@@ -109,9 +111,7 @@ class Engine:
             cv = CrossSubjectKFold(int(cv), stratify=True)
         if hasattr(cv, "split"):
             # The splitter sees ids, not samples, and sees them as the user gave them.
-            table = (
-                id_table(self.X).iloc[rows].drop(columns="smoothed", errors="ignore")
-            )
+            table = self.source.ids.iloc[rows].drop(columns="smoothed", errors="ignore")
             groups = None if self.groups is None else _rows_of(self.groups, rows)
             foreign = not cv.__module__.startswith("gnneeg.")
             if foreign and wants_groups(cv) and "subject" in self.ids:

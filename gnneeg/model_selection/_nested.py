@@ -9,8 +9,8 @@ from sklearn.exceptions import NotFittedError
 from sklearn.metrics import check_scoring
 from sklearn.utils.metaestimators import available_if
 
-from .._files import PathLike
-from .._ids import id_table
+from .._core.checks import PathLike
+from .._core.sources import open_source
 from ._engine import Engine, Grid
 from ._protocols import nested
 from ._result import Evaluation
@@ -159,7 +159,7 @@ class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
         if not hasattr(self, "best_estimator_"):
             raise NotFittedError("NestedCV predicts only after fit with refit=True.")
         *steps, final = (step for _, step in flatten(self.best_estimator_))
-        return _Fitted(steps, final, X, id_table(X, groups))
+        return _Fitted(steps, final, X, open_source(X, groups=groups).ids)
 
     def predict(self, X: Any, groups: Any = None) -> np.ndarray:
         """Predict labels with the refitted model.

@@ -9,8 +9,9 @@ import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.metrics import get_scorer
 
-from .._checks import listing
-from .._ids import codes, id_table
+from .._core.checks import listing
+from .._core.ids import codes
+from .._core.sources import open_source
 from ._run import _Fitted
 
 By = str | Sequence[str]
@@ -21,7 +22,7 @@ def _pool(
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Give the mean probabilities of each unit, and each epoch's unit."""
     held_out = isinstance(estimator, _Fitted) and X is estimator.X
-    table = estimator.ids if held_out else id_table(X, groups)
+    table = estimator.ids if held_out else open_source(X, groups=groups).ids
     columns = [by] if isinstance(by, str) else list(by)
     if missing := [column for column in columns if column not in table]:
         raise ValueError(

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_option
-from .._files import PathLike
+from .._core.checks import PathLike, check_option
 from ._engine import Engine, Grid, Task, best_index
 from ._result import Evaluation
 

@@ -12,8 +12,8 @@ from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metaestimators import available_if
 
-from .._sources import take
-from .._transformer import EEGTransformer
+from .._core.sources import open_source
+from .._core.transformer import EEGTransformer
 from ..exceptions import DivergenceError
 
 Scorer = Callable[[Any, Any, np.ndarray], float]
@@ -141,11 +141,11 @@ def run(
     transductive: bool,
 ) -> Run:
     """Train fresh copies of the steps; give a curve, or a score and predictions."""
-    train, test = split
+    (train, test), source = split, open_source(X)
     *steps, final = (clone(step) for step in steps)
     result, start = Run(), time.perf_counter()
-    X_train = fit_transformers(steps, take(X, train), y[train], ids.iloc[train])
-    model = _Fitted(steps, final, take(X, test), ids.iloc[test])
+    X_train = fit_transformers(steps, source.take(train), y[train], ids.iloc[train])
+    model = _Fitted(steps, final, source.take(test), ids.iloc[test])
 
     def score() -> None:
         result.curve.append(float(scorer(model, model.X, y[test])))

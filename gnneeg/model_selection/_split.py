@@ -11,9 +11,9 @@ from sklearn.model_selection import BaseCrossValidator
 from sklearn.model_selection._split import GroupsConsumerMixin
 from sklearn.utils import check_random_state
 
-from .._checks import check_count
-from .._ids import codes, id_table, rows_by_code, subject_codes, trial_codes
-from .._input import check_labels
+from .._core.checks import check_count
+from .._core.ids import codes, rows_by_code, subject_codes, trial_codes
+from .._core.sources import open_source
 from ..exceptions import LeakageWarning, _warn
 
 Split = tuple[np.ndarray, np.ndarray]
@@ -67,8 +67,8 @@ class _Splitter(GroupsConsumerMixin, BaseCrossValidator):
             Rows of X.
         """
         check_count("n_splits", self.n_splits, 2)
-        y = None if y is None else check_labels(y, X)
-        yield from self._splits(X, y, groups)
+        source = open_source(X, y)
+        yield from self._splits(source, None if y is None else source.labels, groups)
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         """Give the number of folds; the arguments are ignored."""
@@ -140,7 +140,7 @@ class CrossSubjectKFold(_Splitter):
         fold = self._deal(subjects, "subjects", y, self.stratify, self.consecutive)
         if not self.hold_out_stimuli:
             return self._from_folds(fold)
-        table = id_table(X, groups)
+        table = open_source(X, groups=groups).ids
         column = "stimulus" if "stimulus" in table else "trial"
         if column not in table:
             raise ValueError(
@@ -193,7 +193,7 @@ class IntraSubjectKFold(_Splitter):
         for rows in rows_by_code(trials):
             fold[rows] = np.arange(len(rows)) * self.n_splits // len(rows)
         splits = self._from_folds(fold)
-        if np.any(id_table(X).get("smoothed", False)):
+        if np.any(open_source(X).ids.get("smoothed", False)):
             warn_if_cut(trials, splits)
         return splits
 
@@ -229,7 +229,7 @@ class CrossTrialKFold(_Splitter):
         trials = trial_codes(X, groups, "CrossTrialKFold")
         first = np.unique(trials, return_index=True)[1]
         self._check_enough(len(first), "trials")
-        table = id_table(X, groups if np.ndim(groups) == 2 else None)
+        table = open_source(X, groups=groups if np.ndim(groups) == 2 else None).ids
         none = np.zeros(len(first), dtype=int)
         subject = codes(table, ["subject"])[first] if "subject" in table else none
         label = none if y is None else pd.factorize(y)[0][first]

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._files import PathLike, replacing
+from .._core.checks import PathLike
+from ..persistence._atomic import replacing
 from ._run import Run
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from torch import Tensor, nn
 
-from ..channels import _check_placed, _complete
+from .._core.channels import _check_placed, _complete
 from ..nn._spectral import BandEntropy
 
 ChsInfo = Sequence[Mapping[str, Any]]

@@ -1,11 +1,9 @@
 """The dynamical graph convolutional network."""
 
-from typing import Any
-
 import torch
 from torch import Tensor, nn
 
-from .._checks import check_count, check_option
+from .._core.checks import check_count, check_option
 from ..nn._basic import Dropout
 from ..nn._graph import ChebConv, LearnedAdjacency, SGConv, with_constant
 from ._base import ChsInfo, EEGModule, FrontEnd
@@ -108,30 +106,6 @@ class DGCNN(EEGModule):
             first, hops = with_constant(self.conv.linear, hops)
             weight = (dense.weight.view(-1, len(first)) @ first).view(64, -1)
             hidden = nn.functional.linear(hops.flatten(0, 1).T, weight, dense.bias)
-        elif type(inner) is nn.ReLU:
-            nodes = self.conv(x, graph).flatten(1)
-            hidden = _ReLULinear.apply(nodes, dense.weight, dense.bias)
         else:
             hidden = dense(inner(self.conv(x, graph)).flatten(1))
         return self.final_layer(dropout(activation(hidden)))
-
-
-class _ReLULinear(torch.autograd.Function):
-    """A ReLU that overwrites its input, then a linear map.
-
-    On the wide node values, each new tensor costs as much as a matrix product.
-    """
-
-    @staticmethod
-    def forward(ctx: Any, x: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
-        x = x.data.relu_()
-        ctx.save_for_backward(x, weight)
-        return nn.functional.linear(x, weight, bias)
-
-    @staticmethod
-    @torch.autograd.function.once_differentiable
-    def backward(ctx: Any, d_y: Tensor) -> tuple[Tensor, ...]:
-        x, weight = ctx.saved_tensors
-        d_x = d_y @ weight if x.is_contiguous() else (weight.T @ d_y.T).T
-        torch.ops.aten.threshold_backward(d_x, x, 0, grad_input=d_x)
-        return d_x, d_y.T @ x, d_y.sum(dim=0)

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from .._checks import check_count
+from .._core.checks import check_count
 from ..nn._basic import Dropout
 from ..nn._graph import LearnedAdjacency, normalize_adjacency
 from ._base import ChsInfo, EEGModule, FrontEnd

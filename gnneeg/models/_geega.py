@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from .._checks import check_option
-from .._images import resize_matrix, simpson_weights, topomap_matrix
-from .._spectra import band_bins, bands_below, span
+from .._core.checks import check_option
+from .._signal.image_maps import resize_matrix, simpson_weights, topomap_matrix
+from .._signal.spectra import band_bins, bands_below, span
 from ..nn._attention import TransformerLayer
 from ..nn._basic import Dropout
 from ..nn._spectral import SegmentPower, floored_log

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from .._checks import check_count, check_option, listing
-from .._geometry import geodesic_weights
-from ..channels import CHANNELS_1020, channel_positions, standard_name
+from .._core.channels import CHANNELS_1020, channel_positions, standard_name
+from .._core.checks import check_count, check_option, listing
+from .._signal.geometry import geodesic_weights
 from ..nn._adapter import DenseAdapter
 from ..nn._basic import Dropout
 from ._base import ChsInfo, EEGModule
@@ -146,7 +146,7 @@ class GEFMBackbone(EEGModule):
         drop_prob: float = 0.1,
         data_range: float | None = None,
     ) -> None:
-        from .._braindecode import BENDR
+        from ..nn._braindecode import BENDR
 
         super().__init__(
             n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq

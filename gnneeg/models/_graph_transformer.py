@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from .._checks import check_count, check_option
+from .._core.checks import check_count, check_option
 from ..nn._attention import TransformerLayer
 from ..nn._basic import Dropout
 from ..nn._graph import ChebConv, LearnedAdjacency, input_graph

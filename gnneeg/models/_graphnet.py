@@ -7,8 +7,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from .._checks import check_count
-from .._geometry import distance_weights, sparsify
+from .._core.checks import check_count
+from .._signal.geometry import distance_weights, sparsify
 from ..nn._adapter import DenseAdapter
 from ..nn._basic import Dropout
 from ..nn._graph import GCNConv

@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from .._checks import check_count
+from .._core.checks import check_count
 from ..nn._basic import Dropout
 from ..nn._graph import input_graph, normalize_adjacency
 from ._base import ChsInfo, EEGModule, FrontEnd

@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from .._checks import check_count, check_option
+from .._core.checks import check_count, check_option
 from ..nn._basic import Dropout
 from ..nn._graph import ChebConv, input_graph
 from ..nn._longconv import MaskedConv, SLConv

@@ -4,9 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from .._checks import check_count
-from .._geometry import distance_weights
-from ..channels import CHANNELS_1020, channel_positions, sphere_directions
+from .._core.channels import CHANNELS_1020, channel_positions, sphere_directions
+from .._core.checks import check_count
+from .._signal.geometry import distance_weights
 from ..nn._basic import Dropout, reverse_gradient
 from ..nn._graph import LearnedAdjacency, SGConv
 from ._base import ChsInfo, EEGModule, FrontEnd

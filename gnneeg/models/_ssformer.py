@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from .._checks import check_count, check_option
+from .._core.checks import check_count, check_option
 from ..nn._basic import Dropout
 from ..nn._mamba import MambaBlock
 from ._base import ChsInfo, EEGModule

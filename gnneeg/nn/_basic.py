@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from .._checks import check_range
+from .._core.checks import check_range
 
 
 class Dropout(nn.Module):

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from .._checks import check_option
+from .._core.checks import check_option
 
 KERNELS = ("linear", "euclidean", "polynomial", "rbf")
 

@@ -7,7 +7,7 @@ Node values have shape (batch, n_nodes, n_features). An adjacency has shape
 import torch
 from torch import Tensor, nn
 
-from .._checks import check_count
+from .._core.checks import check_count
 
 
 def normalize_adjacency(adjacency: Tensor) -> Tensor:

@@ -4,7 +4,7 @@ import torch
 from scipy.fft import next_fast_len
 from torch import Tensor, nn
 
-from .._checks import check_count
+from .._core.checks import check_count
 
 
 class SLConv(nn.Module):

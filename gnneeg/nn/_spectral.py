@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor, nn
 
-from .._spectra import Bands, band_bins, bands_below, density_scale, segmenting
+from .._signal.spectra import Bands, band_bins, bands_below, density_scale, segmenting
 
 
 class SegmentPower(nn.Module):

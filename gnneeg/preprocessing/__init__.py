@@ -1,6 +1,6 @@
 """Steps that give back the kind of data that they were given."""
 
-from .._geometry import spread_channels
+from .._signal.geometry import spread_channels
 from ._pick import CHANNEL_PRESETS, PickChannels
 from ._sequences import (
     LDSSmoother,

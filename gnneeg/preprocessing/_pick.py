@@ -7,12 +7,12 @@ from typing import Any, Self
 import mne
 import numpy as np
 
-from .._checks import check_option
-from .._geometry import spread_channels
-from .._input import check_input
-from .._layout import Layout, find_channels
-from .._rebuild import like
-from .._transformer import EEGTransformer
+from .._core.checks import check_option
+from .._core.gate import check_input
+from .._core.layout import Layout, find_channels
+from .._core.rebuild import like
+from .._core.transformer import EEGTransformer
+from .._signal.geometry import spread_channels
 
 Channels = int | str | Sequence[str]
 

@@ -4,12 +4,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._checks import check_option, check_positive, check_range
-from .._ids import id_table, rows_by_code, subject_codes, trial_codes
-from .._input import EEGData, check_input
-from .._layout import Layout
-from .._rebuild import like
-from .._transformer import EEGTransformer
+from .._core.checks import check_option, check_positive, check_range
+from .._core.gate import EEGData, check_input
+from .._core.ids import rows_by_code, subject_codes, trial_codes
+from .._core.layout import Layout
+from .._core.rebuild import like
+from .._core.transformer import EEGTransformer
 from ..exceptions import _warn
 
 
@@ -115,7 +115,7 @@ class _SequenceTransformer(EEGTransformer):
         self
         """
         data = self._check_input(X, None)
-        self._learn(data, y, self._units(X, groups))
+        self._learn(data, y, self._units(data.source, groups))
         self.layout_ = data.layout
         return self
 
@@ -137,9 +137,9 @@ class _SequenceTransformer(EEGTransformer):
         """
         self._check_fitted()
         data = self._check_input(X, self.layout_)
-        shown = id_table(X, groups).get("presentation")
+        shown = data.source.given(None, groups).ids.get("presentation")
         out = np.empty((len(data), data.layout.n_channels, data.layout.n_times))
-        for rows in rows_by_code(self._units(X, groups)):
+        for rows in rows_by_code(self._units(data.source, groups)):
             if shown is not None:
                 rows = rows[np.argsort(shown.to_numpy()[rows], kind="stable")]
             x = data.read(rows).astype(float, copy=False)

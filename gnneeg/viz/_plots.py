@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from .._images import project
-from .._spectra import DEFAULT_BANDS, Bands
-from ..channels import CHANNELS_1020, channel_positions, channel_types
+from .._core.channels import CHANNELS_1020, channel_positions, channel_types
+from .._signal.image_maps import project
+from .._signal.spectra import DEFAULT_BANDS, Bands
 
 Channels: TypeAlias = mne.Info | Sequence[str]
 

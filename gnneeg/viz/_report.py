@@ -16,8 +16,7 @@ from matplotlib.figure import Figure
 from sklearn.base import clone
 
 from .. import __version__, inspection
-from .._ids import id_table
-from .._sources import open_source, take
+from .._core.sources import open_source
 from ..inspection._graphs import final_net
 from ..model_selection import Evaluation
 from ..model_selection._run import fit_final, fit_transformers, flatten
@@ -56,12 +55,12 @@ def _explanations(
     estimator: Any, X: Any, result: Evaluation
 ) -> Iterator[tuple[str, Figure | str]]:
     """Fit the first fold's choice again, and explain it on that fold's test rows."""
-    train, test = result.splits[0]
+    (train, test), source = result.splits[0], open_source(X, groups=result.subjects)
     model = clone(estimator).set_params(**result.choices[0])
     *steps, final = (step for _, step in flatten(model))
-    y, ids = result.y[train], id_table(X, result.subjects).iloc[train]
-    fit_final(final, fit_transformers(steps, take(X, train), y, ids), y, ids)
-    held, labels, info = take(X, test), result.y[test], open_source(X).info
+    y, ids = result.y[train], source.ids.iloc[train]
+    fit_final(final, fit_transformers(steps, source.take(train), y, ids), y, ids)
+    held, labels, info = source.take(test), result.y[test], source.info
 
     def graph() -> Figure:
         adjacency = inspection.learned_adjacency(model, held)

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from sklearn.metrics import ConfusionMatrixDisplay
 
-from .._checks import check_option
+from .._core.checks import check_option
 from ..model_selection import Evaluation
 from ._plots import axes, plain
 

@@ -1,0 +1,238 @@
+"""Standard names, types and positions of channels; public as gnneeg.channels."""
+
+import re
+from collections.abc import Sequence
+from functools import cache, lru_cache
+
+import mne
+import numpy as np
+
+from .checks import listing
+
+#: The 19 electrodes of the 10-20 system, front to back and left to right.
+CHANNELS_1020 = (
+    *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz"),
+    *("C4", "T8", "P7", "P3", "Pz", "P4", "P8", "O1", "O2"),
+)
+
+_STANDARD = "colin27_1005"
+_RENAMED = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_EARS = {"A1", "A2", "M1", "M2"}
+_REFERENCES = _EARS | {"REF", "LE", "RE", "AR", "AV", "AVG", "CAR", "A1A2", "A12"}
+_PREFIX = re.compile(r"^(?:(?:EEG|RAW)[\s._:-]+)+(?=[A-Z])", re.IGNORECASE)
+_NOT_EEG = {
+    "ecg": r"E[CK]G",
+    "eog": r"[HVLR]?EOG|[LR]OC(?![A-Z])",
+    "emg": r"EMG|CHIN",
+    "stim": r"STATUS|STIM?(?![A-Z])|TRIG|MARKER|EVENT|PHOTIC|[EB]DF ANNOT",
+    "resp": r"RESP|AIRFLOW|THOR|ABD",
+    "misc": r"POL(?![A-Z])|DC\d|EXG\d|GSR|AUX|ACC|GYRO|TEMP|S[AP]O2|PULSE|PLET|PPG"
+    r"|IBI|BURSTS|SUPPR|COUNTER|TIME|BATTERY",
+}
+_NOT_EEG_PATTERNS = {
+    kind: re.compile(rf"(?<![A-Z])(?:{words})") for kind, words in _NOT_EEG.items()
+}
+
+
+@cache
+def _montage(name: str) -> dict[str, np.ndarray]:
+    """Give a built-in montage's positions in head coordinates, in metres."""
+    montage = mne.channels.make_standard_montage(name)
+    to_head = mne.channels.compute_native_head_t(montage)
+    return {
+        label: mne.transforms.apply_trans(to_head, position)
+        for label, position in montage.get_positions()["ch_pos"].items()
+    }
+
+
+@cache
+def _spellings() -> dict[str, str]:
+    return {name.upper(): _RENAMED.get(name, name) for name in _montage(_STANDARD)}
+
+
+@lru_cache(maxsize=8192)
+def standard_name(name: str) -> str:
+    """Give the 10-05 spelling of a channel name.
+
+    Device prefixes, padding dots and reference suffixes are removed, and the old
+    names T3 to T6 become T7, T8, P7 and P8. A bipolar name keeps both electrodes.
+    Any other name only loses its prefix and padding.
+
+    Parameters
+    ----------
+    name : str
+        Such as ``"EEG FP1-REF"``, ``"Fc5."``, ``"RAW_TP9"`` or ``"FP1-F7"``.
+
+    Returns
+    -------
+    str
+        Such as ``"Fp1"``, ``"FC5"``, ``"TP9"`` or ``"Fp1-F7"``.
+    """
+    bare = _PREFIX.sub("", re.sub(r"^[\s.]+|[\s.]+$", "", name))
+    first, *rest = (part.strip(" .") for part in re.split(r"[-:]", bare.upper()))
+    known = _spellings()
+    if first not in known or len(rest) > 1:
+        return bare
+    between_ears = first in _EARS and bool(rest) and rest[0] in _EARS
+    if not rest or (rest[0] in _REFERENCES and not between_ears):
+        return known[first]
+    return f"{known[first]}-{known[rest[0]]}" if rest[0] in known else bare
+
+
+@lru_cache(maxsize=8192)
+def _type_from_name(name: str) -> str:
+    parts = standard_name(name).upper().split("-")
+    if len(parts) == 2 and _EARS.issuperset(parts):
+        return "misc"
+    if all(part in _spellings() for part in parts):
+        return "eeg"
+    for kind, pattern in _NOT_EEG_PATTERNS.items():
+        if pattern.search(name.upper()):
+            return kind
+    return "eeg"
+
+
+def channel_types(info: mne.Info) -> list[str]:
+    """Give each channel's MNE type, correcting those wrongly typed as EEG.
+
+    File readers often type every channel as EEG. Names such as ``ECG ECG``,
+    ``EOG left``, ``POL E``, ``Status`` and ``A2-A1`` say otherwise.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The channels.
+
+    Returns
+    -------
+    list of str
+        One type a channel.
+    """
+    return [
+        _type_from_name(name) if kind == "eeg" else kind
+        for name, kind in zip(info["ch_names"], info.get_channel_types(), strict=True)
+    ]
+
+
+def _numbered_cap(names: Sequence[str]) -> dict[str, np.ndarray] | None:
+    """Give the positions of an EGI or BioSemi cap, if the names are of one.
+
+    A number means another place on each size of cap, so the size must be beyond
+    doubt: three quarters of its electrodes have to be present.
+    """
+    egi = [int(name[1:]) for name in names if re.fullmatch(r"E\d+", name)]
+    if len(egi) > 2:  # E1 and E2 alone are the eye electrodes of sleep studies
+        caps = {32: "32", 65: "65_1.0", 129: "129", 257: "257"}
+        size = min((size for size in caps if size >= max(egi)), default=0)
+        if size and len(egi) >= 0.75 * size:
+            cap = _montage(f"GSN-HydroCel-{caps[size]}")
+            return {f"E{size}": cap["Cz"]} | cap
+        return {}
+    banks = [name for name in names if re.fullmatch(r"[A-H]\d\d?", name)]
+    if not any(re.fullmatch(r"A([3-9]|\d\d)|[BD]\d\d?", name) for name in banks):
+        return None
+    last = max(32 * (ord(name[0]) - ord("A")) + int(name[1:]) for name in banks)
+    size = min(
+        (size for size in (16, 32, 64, 128, 160, 256) if size >= last), default=0
+    )
+    if not size or len(banks) < 0.75 * size:
+        return {}
+    positions = _montage(f"biosemi{size}").values()
+    return {f"{'ABCDEFGH'[i // 32]}{i % 32 + 1}": p for i, p in enumerate(positions)}
+
+
+def _positions_from_names(names: Sequence[str]) -> np.ndarray:
+    names = [standard_name(name) for name in names]
+    table = _numbered_cap(names)
+    if table is None:
+        table = _montage(_STANDARD)
+    elif not table:  # Of a cap of unknown size, A1 and C3 are not the 10-20 ones.
+        standard = _montage(_STANDARD).items()
+        table = {k: v for k, v in standard if not re.fullmatch(r"[A-H]\d+", k)}
+    unknown = np.full(3, np.nan)
+    return np.array(
+        [np.mean([table.get(p, unknown) for p in n.split("-")], axis=0) for n in names]
+    ).reshape(-1, 3)
+
+
+def _complete(names: Sequence[str], locations: Sequence[np.ndarray]) -> np.ndarray:
+    """Fill in the positions that a montage leaves out."""
+    positions = np.array(locations, dtype=float)
+    absent = ~(np.isfinite(positions).all(axis=1) & positions.any(axis=1))
+    if absent.any():
+        positions[absent] = _positions_from_names(names)[absent]
+    return positions
+
+
+def channel_positions(
+    channels: mne.Info | Sequence[str], *, strict: bool = True
+) -> np.ndarray:
+    """Give electrode positions, from the montage or else from the names.
+
+    Names may be those of the 10-05 system, or of a whole EGI or BioSemi cap. A
+    bipolar channel lies midway between its electrodes.
+
+    Parameters
+    ----------
+    channels : mne.Info or sequence of str
+        The channels.
+    strict : bool, default=True
+        Raise if a channel cannot be placed. If False, its row is NaN.
+
+    Returns
+    -------
+    ndarray, shape (n_channels, 3)
+        Head coordinates in metres: x to the right, y to the nose, z up.
+    """
+    if isinstance(channels, mne.Info):
+        names = channels["ch_names"]
+        positions = _complete(names, [ch["loc"][:3] for ch in channels["chs"]])
+    else:
+        names = list(channels)
+        positions = _positions_from_names(names)
+    if strict:
+        _check_placed(names, positions)
+    return positions
+
+
+def _check_placed(names: Sequence[str], positions: np.ndarray) -> None:
+    lost = [n for n, p in zip(names, positions, strict=True) if np.isnan(p).any()]
+    if lost:
+        raise ValueError(
+            f"No position is known for channel {listing(lost)}. Set a montage "
+            "(epochs.set_montage), use standard 10-05 names, or drop these channels."
+        )
+
+
+def _fit_sphere(points: np.ndarray) -> np.ndarray | None:
+    """Give the centre of the least-squares sphere, if the points determine one."""
+    centred = points - points.mean(axis=0)
+    spread = np.linalg.svd(centred, compute_uv=False)
+    if len(points) < 5 or spread[2] < 0.15 * spread[0]:
+        return None
+    design = np.column_stack([2 * points, np.ones(len(points))])
+    return np.linalg.lstsq(design, (points**2).sum(axis=1))[0][:3]
+
+
+def sphere_directions(positions: np.ndarray) -> np.ndarray:
+    """Project electrodes onto the sphere that fits them best.
+
+    A few electrodes, or a ring of them, determine no sphere. The centre of the
+    standard head is used then.
+
+    Parameters
+    ----------
+    positions : ndarray, shape (n_channels, 3)
+        Head coordinates in metres.
+
+    Returns
+    -------
+    ndarray, shape (n_channels, 3)
+        Unit vectors from the centre of the sphere.
+    """
+    positions = np.asarray(positions, dtype=float)
+    centre = _fit_sphere(positions)
+    if centre is None:
+        centre = _fit_sphere(_positions_from_names(CHANNELS_1020))
+    offsets = positions - centre
+    return offsets / np.linalg.norm(offsets, axis=1, keepdims=True)

@@ -1,0 +1,302 @@
+"""The one gate that every ``fit``, ``transform`` and ``predict`` passes X through."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import joblib
+import mne
+import numpy as np
+import pandas as pd
+
+from ..exceptions import _warn
+from .checks import check_positive, listing
+from .layout import Layout, Picks, choose_channels, find_channels, whole_layout
+from .sources import Rows, Source, open_source
+
+#: Values handled at a time: 2 MB of float64, so that temporaries stay in cache.
+CHUNK_SIZE = 2**18
+MAX_CHANNELS = 1024
+MAX_TIMES = 2**22
+
+
+@dataclass
+class EEGData:
+    """Checked input: the chosen channels of a source, read on demand."""
+
+    source: Source
+    #: All of the source's channels, as X or the estimator describes them.
+    info: mne.Info | None
+    layout: Layout
+    columns: np.ndarray | None
+    #: The graph over all of the source's channels, unless it is ``attached``.
+    edges: np.ndarray | None
+    attached: bool = False
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    @property
+    def metadata(self) -> pd.DataFrame | None:
+        """The table with one row an epoch, if there is one."""
+        return self.source.metadata
+
+    @property
+    def sfreq(self) -> float:
+        """The sampling rate in Hz, for steps that cannot do without."""
+        if self.layout.sfreq is None:
+            raise ValueError(
+                "The sampling rate of a bare array is unknown. Pass Epochs, or set "
+                "sfreq= or info=."
+            )
+        return self.layout.sfreq
+
+    def adjacency(self, rows: Rows = slice(None)) -> np.ndarray | None:
+        """Give the graph that came with the input: 2-D if shared, else 3-D."""
+        edges = self.edges
+        if edges is None:
+            return None
+        if edges.ndim == 3:
+            edges = edges[rows]
+        if self.columns is not None and not self.attached:
+            edges = edges[..., self.columns[:, None], self.columns]
+        if not np.isfinite(edges).all():
+            *epoch, i, j = np.argwhere(~np.isfinite(edges))[0]
+            names = self.layout.names()
+            raise ValueError(
+                f"The adjacency of epoch {epoch[0] if epoch else 0} is NaN or infinite "
+                f"between channels {names[i]} and {names[j]}. Use 0 for no edge."
+            )
+        return edges
+
+    def with_adjacency(self, edges: np.ndarray) -> "EEGData":
+        """Attach a graph over the chosen channels."""
+        return replace(self, edges=edges, attached=True)
+
+    def read(self, rows: Rows = slice(None)) -> np.ndarray:
+        """Give finite values, shape (n_rows, n_channels, n_times), to read only."""
+        block = self.source.read(rows)
+        if self.columns is not None:
+            block = block[:, self.columns]
+        if block.dtype.kind == "f" and not np.isfinite(block).all():
+            epoch, channel, _ = np.argwhere(~np.isfinite(block))[0]
+            raise ValueError(
+                f"Epoch {np.arange(len(self))[rows][epoch]}, channel "
+                f"{self.layout.names()[channel]} holds NaN or infinite values. Drop "
+                "the epoch, or mark the channel as bad or interpolate it."
+            )
+        return block
+
+    def sample(self, most_values: int = 2**23) -> np.ndarray:
+        """Read evenly spaced epochs, to learn a scale in bounded memory."""
+        size = self.layout.n_channels * self.layout.n_times
+        count = min(len(self), max(16, most_values // size))
+        return self.read(np.linspace(0, len(self) - 1, count).astype(int))
+
+    def map(
+        self, function: Callable[[np.ndarray], np.ndarray], threaded: bool = True
+    ) -> np.ndarray:
+        """Apply a per-epoch function to the signal, in chunks and on several threads.
+
+        The function gets float64 of shape (n_rows, n_channels, n_times).
+        """
+        step = max(1, CHUNK_SIZE // (self.layout.n_channels * self.layout.n_times))
+        flat = np.zeros(self.layout.n_channels, dtype=bool)
+
+        def compute(start: int) -> np.ndarray:
+            block = np.asarray(self.read(slice(start, start + step)), dtype=float)
+            # Equal ends are rare, so most channels are spared the full comparison.
+            suspects = (block[..., 0] == block[..., -1]).nonzero()
+            for epoch, channel in zip(*suspects, strict=True):
+                if not flat[channel] and np.ptp(block[epoch, channel]) == 0:
+                    flat[channel] = True
+            return function(block)
+
+        def store(start: int) -> None:
+            out[start : start + step] = compute(start)
+
+        out = first = compute(0)
+        if len(self) > step:
+            out = np.empty((len(self), *first.shape[1:]), dtype=first.dtype)
+            out[:step] = first
+            # MNE's file readers are not thread-safe.
+            n_threads = _n_threads() if threaded and self.source.in_memory else 1
+            with ThreadPoolExecutor(n_threads) as pool:
+                list(pool.map(store, range(step, len(self), step)))
+        if flat.any():
+            names = np.array(self.layout.names())[flat]
+            _warn(
+                f"Channel {listing(names)} is flat in at least one epoch and carries "
+                "no information there. Mark it as bad, or drop those epochs."
+            )
+        return out
+
+
+@cache
+def _n_cores() -> int:
+    return joblib.cpu_count()
+
+
+def _n_threads() -> int:
+    # joblib sets this variable in its workers, so they do not oversubscribe.
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, int(limit)) if limit.isdigit() else min(_n_cores(), 8)
+
+
+def check_input(
+    X: Any,
+    *,
+    info: mne.Info | None = None,
+    sfreq: float | None = None,
+    picks: Picks = "eeg",
+    fitted: Layout | None = None,
+    signal: bool = False,
+) -> EEGData:
+    """Check any supported input and choose its channels.
+
+    Parameters
+    ----------
+    X : Source, or anything that ``open_source`` takes
+        The input.
+    info : mne.Info, optional
+        Describes X if X does not describe itself.
+    sfreq : float, optional
+        The sampling rate in Hz, likewise.
+    picks : str or sequence of str, default="eeg"
+        Channel types or names to use, if ``fitted`` is None.
+    fitted : Layout, optional
+        The layout seen at ``fit``, which X must match.
+    signal : bool, default=False
+        Refuse features.
+
+    Returns
+    -------
+    EEGData
+        The checked input. Its samples are checked as they are read.
+    """
+    if isinstance(X, EEGData):
+        return X
+    source = open_source(X)
+    _check_size(source)
+    if signal and source.kind == "features":
+        raise ValueError(
+            "This step reads the signal, but X holds features. Pass Epochs, or build "
+            'the graphs with GraphBuilder(nodes="signal").'
+        )
+    info = _described(source, info, fitted)
+    rate = _sampling_rate(source, info, sfreq)
+    if source.kind == "features" and picks == "eeg":
+        picks = "all"  # Whoever built the graphs has chosen the channels.
+    if fitted is None:
+        layout, columns = _choose(source, info, rate, picks)
+    else:
+        if source.kind != "features":
+            _check_rate(rate, fitted.sfreq)
+        columns = _match(source, info, fitted, picks)
+        layout = replace(fitted, n_times=source.shape[2])
+    if columns is not None and np.array_equal(columns, np.arange(source.shape[1])):
+        columns = None
+    return EEGData(source, info, layout, columns, source.adjacency)
+
+
+def _check_size(source: Source) -> None:
+    _, n_channels, n_times = source.shape
+    if 0 in source.shape:
+        raise ValueError(
+            f"X is empty: its shape is {source.shape}. Check that rejection or "
+            "selection has left some epochs."
+        )
+    if n_channels > MAX_CHANNELS or n_times > MAX_TIMES:
+        raise ValueError(
+            f"X has {n_channels} channels of {n_times} samples; the limits are "
+            f"{MAX_CHANNELS} and {MAX_TIMES}. Check that its axes are (n_epochs, "
+            "n_channels, n_times), or use fewer channels or shorter windows."
+        )
+
+
+def _described(
+    source: Source, info: mne.Info | None, fitted: Layout | None
+) -> mne.Info | None:
+    if source.info is not None or info is None:
+        return source.info
+    if not isinstance(info, mne.Info):
+        raise ValueError(f"info must be an mne.Info; got {type(info).__name__}.")
+    if len(info["ch_names"]) != source.shape[1]:
+        if fitted is not None and source.shape[1] == fitted.n_channels:
+            return None  # After fit, an array may hold just the chosen channels.
+        raise ValueError(
+            f"info has {len(info['ch_names'])} channels but X has {source.shape[1]}. "
+            "Pass the info of exactly the channels in X (mne.pick_info)."
+        )
+    return info
+
+
+def _sampling_rate(
+    source: Source, info: mne.Info | None, sfreq: float | None
+) -> float | None:
+    if sfreq is not None:
+        check_positive("sfreq", sfreq)
+    if info is None:
+        return None if sfreq is None else float(sfreq)
+    rate = float(info["sfreq"])
+    if sfreq is not None and source.kind != "features" and not np.isclose(rate, sfreq):
+        raise ValueError(
+            f"sfreq={sfreq:g} contradicts the {rate:g} Hz of the data. Leave sfreq "
+            "unset: it describes bare arrays and does not resample."
+        )
+    return rate
+
+
+def _check_rate(rate: float | None, fitted: float | None) -> None:
+    if rate is not None and fitted is not None and abs(rate - fitted) > 1e-6 * fitted:
+        raise ValueError(
+            f"X has a sampling rate of {rate:g} Hz but fit saw {fitted:g} Hz. "
+            f"Resample it: epochs.resample({fitted:g})."
+        )
+
+
+def _choose(
+    source: Source, info: mne.Info | None, rate: float | None, picks: Picks
+) -> tuple[Layout, np.ndarray | None]:
+    _, n_channels, n_times = source.shape
+    if info is None:
+        if picks not in ("eeg", "all"):
+            raise ValueError(
+                f"Channels {picks!r} cannot be found in a bare array. Pass Epochs, or "
+                "set info=."
+            )
+        return Layout(n_channels, n_times, rate), None
+    columns = choose_channels(info, picks)
+    # Positions come from the whole cap: numbered names depend on its size.
+    return whole_layout(info, n_times).subset(columns), columns
+
+
+def _match(
+    source: Source, info: mne.Info | None, fitted: Layout, picks: Picks
+) -> np.ndarray | None:
+    columns = None
+    if info is not None and fitted.ch_names is not None:
+        if info["ch_names"] != fitted.ch_names:
+            columns = find_channels(info["ch_names"], fitted.ch_names)
+        used = (
+            info["ch_names"] if columns is None else np.take(info["ch_names"], columns)
+        )
+        if bad := [name for name in info["bads"] if name in used]:
+            _warn(
+                f"Channel {listing(bad)} is marked as bad, but fit used it, so it is "
+                "used here too. Repair it with interpolate_bads."
+            )
+        return columns
+    if info is not None:
+        columns = choose_channels(info, picks)
+    n_channels = source.shape[1] if columns is None else len(columns)
+    if n_channels != fitted.n_channels:
+        raise ValueError(
+            f"X has {n_channels} channels but fit used {fitted.n_channels} "
+            f"({listing(fitted.names())}). Give those channels in that order, or "
+            "pass Epochs both times so that they are matched by name."
+        )
+    return columns

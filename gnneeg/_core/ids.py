@@ -1,0 +1,68 @@
+"""Which subject and which trial each epoch belongs to."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .sources import open_source
+
+
+def codes(table: pd.DataFrame, columns: list[str]) -> np.ndarray:
+    """Give each distinct combination of ids a number, in their sorted order."""
+    for column in columns:
+        if (missing := table[column].isna().to_numpy()).any():
+            raise ValueError(
+                f"Epoch {missing.argmax()} has no {column} id. Give it one, or drop it."
+            )
+    return table.groupby(columns, sort=True, observed=True).ngroup().to_numpy()
+
+
+def _no_ids(who: str, kind: str) -> ValueError:
+    return ValueError(
+        f"{who} needs each epoch's {kind} id. Pass groups=, or add a '{kind}' column "
+        "to epochs.metadata. In a pipeline, GraphBuilder keeps the metadata."
+    )
+
+
+def subject_codes(X: Any, groups: Any, who: str) -> np.ndarray:
+    """Give each epoch's subject as 0, 1, ..., in sorted order."""
+    table = open_source(X, groups=groups).ids
+    if "subject" not in table:
+        raise _no_ids(who, "subject")
+    return codes(table, ["subject"])
+
+
+def trial_codes(X: Any, groups: Any, who: str) -> np.ndarray:
+    """Give each epoch's trial as 0, 1, ...; different subjects' trials differ.
+
+    A vector of ``groups`` names the trials, unless the metadata has trials and the
+    vector is taken for subjects: it repeats their column, or there is none.
+    """
+    source = open_source(X)
+    table = source.given(None, groups).ids
+    if np.ndim(groups) == 1:
+        own, given = source.ids, codes(table, ["subject"])
+        if "trial" not in own or (
+            "subject" in own and not _same_partition(given, codes(own, ["subject"]))
+        ):
+            return given
+    if "trial" not in table:
+        raise _no_ids(who, "trial")
+    return codes(table, [c for c in ("subject", "session", "trial") if c in table])
+
+
+def _same_partition(a: np.ndarray, b: np.ndarray) -> bool:
+    return bool(np.array_equal(pd.factorize(a)[0], pd.factorize(b)[0]))
+
+
+def rows_by_code(ids: np.ndarray) -> list[np.ndarray]:
+    """Give the rows of each id, in their original order."""
+    order = np.argsort(ids, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(ids[order])) + 1)
+
+
+def wants_groups(splitter: Any) -> bool:
+    """Tell whether a scikit-learn splitter splits by ``groups``."""
+    routing = getattr(splitter, "get_metadata_routing", None)
+    return routing is not None and bool(routing().consumes("split", ["groups"]))

@@ -1,0 +1,83 @@
+"""What comes with X: labels and ids, checked against its length."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def checked_labels(y: Any, n_epochs: int) -> np.ndarray:
+    """Give one label an epoch, as a 1-D array."""
+    if y is None:
+        raise ValueError("y is missing. Pass one label an epoch: fit(X, y).")
+    labels = np.asarray(y)
+    if labels.ndim == 2 and labels.shape[1] == 1:
+        labels = labels[:, 0]
+    if labels.ndim != 1:
+        raise ValueError(
+            f"y must hold one label an epoch; got shape {labels.shape}. For one-hot "
+            "labels pass y.argmax(axis=1)."
+        )
+    if len(labels) != n_epochs:
+        raise ValueError(
+            f"X has {n_epochs} epochs but y has {len(labels)} labels. Give one label "
+            "an epoch; if epochs were dropped, pass y[epochs.selection]."
+        )
+    if (missing := pd.isna(labels)).any():
+        raise ValueError(
+            f"Epoch {missing.argmax()} has no label. Label it, or drop it from X and y."
+        )
+    return labels
+
+
+def check_classes(labels: np.ndarray) -> np.ndarray:
+    """Give the sorted classes, of which there must be two or more."""
+    if labels.dtype.kind == "f" and (labels != np.round(labels)).any():
+        distinct = len(np.unique(labels))
+        if distinct > max(2, len(labels) // 2):
+            raise ValueError(
+                f"y has {distinct} distinct values and looks continuous. Bin it into "
+                "classes."
+            )
+    try:
+        classes = np.unique(labels)
+    except TypeError as error:
+        raise ValueError(
+            "y mixes types of label. Convert it: y.astype(str)."
+        ) from error
+    if len(classes) < 2:
+        raise ValueError(
+            f"y holds only one class, {classes[0]}. Training needs two or more; if "
+            "this is a fold, stratify the split."
+        )
+    return classes
+
+
+def with_groups(
+    metadata: pd.DataFrame | None, groups: Any, n_epochs: int
+) -> pd.DataFrame:
+    """Gather the ids of X's metadata and of ``groups``, one row an epoch.
+
+    ``groups`` is a vector of subjects, a pair of columns (subject, trial) or a
+    table with named columns. It overrides the metadata.
+    """
+    table = pd.DataFrame(index=range(n_epochs))
+    if metadata is not None:
+        table = metadata.reset_index(drop=True)
+    if groups is None:
+        return table
+    if not isinstance(groups, pd.DataFrame):
+        values = np.asarray(groups)
+        if values.ndim not in (1, 2) or (values.ndim == 2 and values.shape[1] > 2):
+            raise ValueError(
+                "groups must have shape (n_epochs,), or (n_epochs, 2) for subject and "
+                f"trial; got {values.shape}."
+            )
+        columns = values.reshape(len(values), -1).T
+        groups = pd.DataFrame(dict(zip(("subject", "trial"), columns, strict=False)))
+    if len(groups) != n_epochs:
+        raise ValueError(
+            f"X has {n_epochs} epochs but groups has {len(groups)} ids. Give one id "
+            "an epoch."
+        )
+    return table.assign(**{str(name): groups[name].to_numpy() for name in groups})

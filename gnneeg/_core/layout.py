@@ -1,0 +1,141 @@
+"""What an estimator remembers of its input: channels, rate and length."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..exceptions import _warn
+from .channels import _check_placed, channel_positions, channel_types, standard_name
+from .checks import listing
+
+Picks = str | Sequence[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The channels chosen at ``fit``. Bare arrays leave most of it unknown.
+
+    It holds no ``mne.Info``, so a fitted model carries no personal details.
+    """
+
+    n_channels: int
+    n_times: int
+    sfreq: float | None = None
+    ch_names: list[str] | None = None
+    ch_types: list[str] | None = None
+    positions: np.ndarray | None = None
+
+    def names(self) -> list[str]:
+        """Give the channels' names, or their indices if they have none."""
+        return self.ch_names or [str(i) for i in range(self.n_channels)]
+
+    def placed(self) -> np.ndarray:
+        """Give the positions, shape (n_channels, 3), or say why there are none."""
+        if self.positions is None:
+            raise ValueError(
+                "This step needs electrode positions, which a bare array lacks. "
+                "Pass Epochs or EEGGraphs (see GraphBuilder), or set info=."
+            )
+        _check_placed(self.names(), self.positions)
+        return self.positions
+
+    def subset(self, columns: Sequence[int] | np.ndarray) -> "Layout":
+        """Give the layout of some of the channels."""
+        if self.ch_names is None or self.ch_types is None or self.positions is None:
+            return Layout(len(columns), self.n_times, self.sfreq)
+        return Layout(
+            len(columns),
+            self.n_times,
+            self.sfreq,
+            [self.ch_names[i] for i in columns],
+            [self.ch_types[i] for i in columns],
+            self.positions[list(columns)],
+        )
+
+    def chs_info(self) -> list[dict[str, Any]] | None:
+        """Describe the channels like ``info["chs"]``, for torch modules."""
+        if self.ch_names is None or self.ch_types is None or self.positions is None:
+            return None
+        rows = zip(self.ch_names, self.ch_types, self.positions, strict=True)
+        return [{"ch_name": n, "kind": kind, "loc": loc} for n, kind, loc in rows]
+
+    def to_info(self) -> mne.Info | None:
+        """Build an Info with these channels and their montage."""
+        if self.ch_names is None or self.ch_types is None or self.positions is None:
+            return None
+        info = mne.create_info(self.ch_names, self.sfreq or 1.0, self.ch_types)
+        rows = zip(self.ch_names, self.ch_types, self.positions, strict=True)
+        placed = {n: p for n, kind, p in rows if kind == "eeg" and np.isfinite(p).all()}
+        if placed:
+            montage = mne.channels.make_dig_montage(placed, coord_frame="head")
+            info.set_montage(montage, on_missing="ignore", verbose="error")
+        return info
+
+
+def whole_layout(info: mne.Info, n_times: int) -> Layout:
+    """Describe every channel of an Info."""
+    names = list(info["ch_names"])
+    positions = channel_positions(info, strict=False)
+    return Layout(
+        len(names), n_times, float(info["sfreq"]), names, channel_types(info), positions
+    )
+
+
+def choose_channels(info: mne.Info, picks: Picks, tell: bool = True) -> np.ndarray:
+    """Give the columns of the good channels of some types, or of named channels."""
+    wanted = [picks] if isinstance(picks, str) else list(picks)
+    known_types = {"all", *mne.io.get_channel_type_constants()}
+    if not known_types.issuperset(wanted):
+        return find_channels(info["ch_names"], wanted)
+    columns, mistyped = [], []
+    rows = zip(info["ch_names"], channel_types(info), strict=True)
+    declared = info.get_channel_types()
+    for i, (name, kind) in enumerate(rows):
+        if name in info["bads"]:
+            continue
+        if kind in wanted or "all" in wanted:
+            columns.append(i)
+        elif declared[i] in wanted:
+            mistyped.append(name)
+    if mistyped and tell:
+        _warn(
+            f"Left out {listing(mistyped)}: typed as EEG, but by name not scalp EEG. "
+            "Use set_channel_types to silence this, or rename a channel to keep it."
+        )
+    if not columns:
+        raise ValueError(
+            f"X has no good channel of type {listing(wanted)}. Set the channel types "
+            '(set_channel_types) and check info["bads"].'
+        )
+    return np.array(columns)
+
+
+def find_channels(present: Sequence[str], wanted: Sequence[str]) -> np.ndarray:
+    """Give the column of each wanted name, by exact or else by standard name."""
+    exact = {name: i for i, name in enumerate(present)}
+    columns, missing = [], []
+    for name in wanted:
+        if name in exact:
+            columns.append(exact[name])
+            continue
+        key = standard_name(name).upper()
+        found = [i for i, n in enumerate(present) if standard_name(n).upper() == key]
+        if len(found) > 1:
+            raise ValueError(
+                f"Channel {name} could be any of {listing(present[i] for i in found)}."
+                " Rename or drop all but one."
+            )
+        columns += found
+        missing += [] if found else [name]
+    if missing:
+        raise ValueError(
+            f"X lacks channel {listing(missing)}. Add and interpolate what is missing "
+            "(interpolate_bads), or fit on the channels that all recordings share."
+        )
+    if len(set(columns)) < len(columns):
+        twice = {present[i] for i in columns if columns.count(i) > 1}
+        raise ValueError(f"Channel {listing(twice)} is asked for twice. Name it once.")
+    return np.array(columns, dtype=int)

@@ -1,0 +1,43 @@
+"""Giving new values the kind of container that the input came in."""
+
+from typing import Any
+
+import mne
+import numpy as np
+
+from .container import EEGGraphs
+from .gate import EEGData
+from .sources import Chain, EpochsSource
+
+
+def like(data: EEGData, values: np.ndarray, **columns: Any) -> Any:
+    """Wrap values as ``data`` came: Epochs, EEGGraphs or an array.
+
+    ``columns`` are added to the metadata, if there is any.
+    """
+    source, X = data.source, data.source.origin
+    if source.kind == "array":
+        return values
+    metadata = data.metadata
+    if metadata is not None:
+        metadata = metadata.assign(**columns).reset_index(drop=True)
+    same = data.info is not None and data.info["ch_names"] == data.layout.ch_names
+    info = data.info if same else data.layout.to_info()
+    if isinstance(X, EEGGraphs):
+        return EEGGraphs(
+            values, data.adjacency(), info, metadata, is_signal=X.is_signal
+        )
+    timing = {}
+    if isinstance(source, EpochsSource):
+        timing = {"events": X.events, "event_id": X.event_id, "tmin": X.tmin}
+    elif isinstance(source, Chain):
+        timing = {"tmin": X[0].tmin}
+    return mne.EpochsArray(
+        values,
+        info,
+        metadata=metadata,
+        on_missing="ignore",
+        proj=False,
+        verbose="error",
+        **timing,
+    )

@@ -1,0 +1,1 @@
+"""NumPy maths that features, models and loaders share."""

@@ -1,0 +1,25 @@
+"""Zero-phase FIR filters."""
+
+from functools import lru_cache
+
+import mne
+import numpy as np
+from scipy.signal import fftconvolve
+
+
+@lru_cache(maxsize=64)
+def _fir(sfreq: float, low: float, high: float) -> np.ndarray:
+    """Design MNE's default zero-phase filter for a band."""
+    top = None if high >= sfreq / 2 else high
+    return mne.filter.create_filter(None, sfreq, low or None, top, verbose="error")
+
+
+def band_pass(x: np.ndarray, sfreq: float, low: float, high: float) -> np.ndarray:
+    """Filter like ``mne.filter.filter_data``, but all rows in one transform."""
+    taps = _fir(sfreq, low, high)
+    half = len(taps) // 2
+    edge = min(half, x.shape[-1] - 1)
+    rest = [(0, 0)] * (x.ndim - 1)
+    padded = np.pad(x, [*rest, (edge, edge)], mode="reflect", reflect_type="odd")
+    full = fftconvolve(padded, taps.reshape((1,) * len(rest) + (-1,)), axes=-1)
+    return full[..., edge + half : edge + half + x.shape[-1]]

@@ -1,0 +1,159 @@
+"""``gnneeg evaluate``."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import joblib
+
+import gnneeg
+
+from .. import datasets, model_selection
+from ..estimators._baseline import de_svm
+from ..estimators._catalog import FEATURE_MODELS
+from ..model_selection import CrossSubjectKFold, CrossTrialKFold, Evaluation
+from ..model_selection._run import flatten
+from ..persistence._atomic import check_writable, replacing
+from ._shared import (
+    FILE_OPTIONS,
+    PREPARATION,
+    describe,
+    given,
+    limit_passes,
+    make_model,
+)
+
+
+def _refuse(args: Namespace, names: tuple[str, ...], reason: str) -> None:
+    if odd := given(args, *names):
+        raise ValueError(f"--{next(iter(odd)).replace('_', '-')} {reason}.")
+
+
+def _load(args: Namespace) -> tuple[Any, Any, str]:
+    if args.dataset != "faced":
+        _refuse(args, ("task",), "goes with --dataset faced")
+    if args.recordings is not None:
+        _refuse(
+            args,
+            ("dataset", "path", "subjects"),
+            "does not go with your own recordings",
+        )
+        options = given(args, *PREPARATION, *FILE_OPTIONS)
+        return *datasets.load_recordings(args.recordings, **options), args.recordings
+    _refuse(args, PREPARATION[2:] + FILE_OPTIONS, "is for your own recordings")
+    if args.dataset in (None, "simulated"):
+        _refuse(args, ("path", "subjects", "overlap"), "needs a real --dataset")
+        options = given(args, "window") | {"random_state": args.seed}
+        return *datasets.make_eeg_classification(15, 60, **options), "Simulated EEG"
+    if args.dataset == "faced":
+        _refuse(args, ("window", "overlap"), "is fixed by the FACED benchmark")
+        args.task = args.task or "cross-9"
+        options = given(args, "subjects") | {"features": True}
+        X, y = datasets.load_faced(args.path, int(args.task[-1]), **options)
+        return X, y, f"FACED {args.task}"
+    options = given(args, "subjects", "window", "overlap")
+    load = getattr(datasets, f"load_{args.dataset}")
+    return *load(args.path, **options), args.dataset.upper()
+
+
+def _study(args: Namespace, X: Any) -> tuple[Any, Any, dict[str, Any], str]:
+    """Give the model, the baseline, evaluate's arguments and what folds hold out."""
+    if args.dataset == "faced":
+        from . import _faced as faced
+
+        args.model = args.model or "dgcnn"
+        if args.model not in FEATURE_MODELS:
+            raise ValueError(
+                f"On FACED, --model is one of {', '.join(FEATURE_MODELS)}."
+            )
+        return faced.study(
+            make_model(args), X, args.task, args.folds or 10, args.inner_folds
+        )
+    folds = (6 if args.dataset == "eegmat" else 5) if args.folds is None else args.folds
+    if X.metadata["subject"].nunique() == 1:
+        cv = {
+            "cv": CrossTrialKFold(folds),
+            "inner_cv": CrossTrialKFold(args.inner_folds),
+        }
+        return (
+            make_model(args),
+            de_svm(X.info["sfreq"]),
+            cv,
+            "whole trials of the one subject",
+        )
+    # The built-in sets keep the folds that their published figures use.
+    outer = CrossSubjectKFold(folds, stratify=args.recordings is not None)
+    cv = {"cv": outer, "inner_cv": args.inner_folds}
+    return make_model(args), de_svm(X.info["sfreq"]), cv, "whole subjects"
+
+
+@contextmanager
+def _workers(args: Namespace) -> Iterator[int | None]:
+    if args.scheduler is None:
+        yield args.n_jobs
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError(
+            "--scheduler needs Dask: pip install 'dask[distributed]'."
+        ) from None
+    with (
+        Client(args.scheduler, timeout=30),
+        joblib.parallel_config(backend="dask", wait_for_workers_timeout=3600),
+    ):
+        yield args.n_jobs or -1
+
+
+def _print_table(name: str, result: Evaluation, baseline: Evaluation) -> None:
+    print(f"\n{'fold':<6}{name:>18}{'DE + SVM':>18}   chosen")
+    for k, choice in enumerate(result.choices):
+        chosen = ", ".join(f"{key.split('__')[-1]}={v:g}" for key, v in choice.items())
+        scores = "".join(f"{100 * r.scores[k]:18.1f}" for r in (result, baseline))
+        print(f"{k:<6}{scores}   {chosen}")
+    means = (
+        f"{100 * r.mean:.1f} ± {100 * r.standard_error:.1f}" for r in (result, baseline)
+    )
+    print(f"{'mean':<6}" + "".join(f"{mean:>18}" for mean in means))
+    print(f"{'chance':<6}{100 * result.chance:18.1f}")
+    print(
+        f"\nAccuracy in %, mean ± standard error over folds. Protocol: {result.label}."
+    )
+
+
+def run(args: Namespace) -> None:
+    """Score a model and the baseline on the same folds, and print both."""
+    if args.report and check_writable(args.report).suffix.lower() not in (
+        ".html",
+        ".htm",
+    ):
+        raise ValueError("The name of --report must end in .html.")
+    X, y, title = _load(args)
+    model, baseline, options, held = _study(args, X)
+    prefix, net = flatten(limit_passes(model, args))[-1]
+    grid = options.pop("param_grid", {}) | given(args, "lr", "n_hidden")
+    if "n_hidden" in grid and "n_hidden" not in net.get_params(deep=False):
+        raise ValueError(f"--model {args.model} has no --n-hidden.")
+    grid = {prefix + name: values for name, values in grid.items()}
+    describe(title, X, y)
+    n_folds = options["cv"].n_splits
+    print(
+        f"{n_folds} outer and {args.inner_folds} inner folds hold out {held}.",
+        flush=True,
+    )
+    with _workers(args) as n_jobs:
+        options |= {"n_jobs": n_jobs, "checkpoint_dir": args.checkpoint_dir}
+        result = model_selection.evaluate(model, X, y, param_grid=grid, **options)
+        reference = model_selection.evaluate(baseline, X, y, **options)
+    _print_table(args.model, result, reference)
+    if args.report:
+        import matplotlib
+
+        matplotlib.use("agg")
+        report = gnneeg.viz.make_report(
+            result, model, X, baseline=reference, title=f"{title}: {args.model}"
+        )
+        with replacing(args.report) as file:
+            report.save(file, open_browser=False, verbose="error")
+        print(f"Wrote {args.report}.")

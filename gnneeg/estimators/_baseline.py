@@ -1,0 +1,16 @@
+"""The classical model that the networks are compared with."""
+
+import numpy as np
+from mne.decoding import Vectorizer
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
+
+from .._signal.spectra import bands_below
+from ..features import DifferentialEntropy
+
+
+def de_svm(sfreq: float = np.inf) -> Pipeline:
+    """Give differential entropy, of the bands that the rate allows, and an RBF SVM."""
+    entropy = DifferentialEntropy(bands_below(sfreq))
+    return make_pipeline(entropy, Vectorizer(), StandardScaler(), SVC())

@@ -1,0 +1,73 @@
+"""braindecode's augmentations, applied to the signal before any features."""
+
+import copy
+import warnings
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..._core.container import EEGGraphs
+from ..._core.gate import check_input
+from ..._core.sources import Source, open_source
+from ...exceptions import GnneegWarning
+from .batches import Fields
+from .inputs import Input
+
+
+def _unpacked(transforms: Any) -> list[Any]:
+    transforms = getattr(transforms, "transforms", transforms)
+    if isinstance(transforms, list | tuple):
+        return [single for item in transforms for single in _unpacked(item)]
+    if not callable(transforms):
+        raise ValueError(f"transforms must be augmentations; got {transforms!r}.")
+    return [copy.deepcopy(transforms)]
+
+
+class Augmenter:
+    """Reads a batch's signal anew, changes it and prepares it like any input."""
+
+    def __init__(self, transforms: Any, stage: Input, X: Source) -> None:
+        self.transforms = _unpacked(transforms)
+        self.stage = stage
+        self.data = check_input(
+            X,
+            info=stage.info,
+            sfreq=stage.sfreq,
+            picks=stage.picks,
+            fitted=stage.layout,
+        )
+        if self.data.source.kind != "signal" and not stage.from_signal:
+            raise ValueError(
+                "transforms change the signal, but X holds features. Give the "
+                "classifier Epochs."
+            )
+        self.info, self.metadata = self.data.layout.to_info(), self.data.metadata
+        self.unit = float(np.median(self.data.sample(2**20).std(axis=-1))) or 1.0
+
+    def __call__(self, rows: Tensor, y: Tensor) -> tuple[Fields, Tensor]:
+        """Give the changed inputs and labels of some rows."""
+        signal = self.data.read(rows.numpy())
+        signal = (signal - signal.mean(axis=-1, keepdims=True)) / self.unit
+        x = torch.tensor(signal, dtype=torch.float32)
+        for k, transform in enumerate(self.transforms):
+            if hasattr(transform, "rng"):  # The net's seed rules these too.
+                seed = [torch.initial_seed() % 2**32, int(rows[0]), k]
+                transform.rng = np.random.RandomState(seed)
+            x, changed = transform(x, y)
+            if isinstance(changed, tuple):
+                # Mixup: a label drawn by its share has the expected loss of the mix.
+                first, second, share = changed
+                changed = torch.where(torch.rand(len(y)) < share, first, second)
+            y = changed
+        index = rows.numpy()
+        table = None if self.metadata is None else self.metadata.iloc[index]
+        values = x.double().numpy() * self.unit
+        graphs = EEGGraphs(
+            values, self.data.adjacency(index), self.info, table, is_signal=True
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", GnneegWarning)  # Dropped channels are flat.
+            prepared = self.stage.transform(open_source(graphs))
+        return prepared.batch(torch.arange(len(rows)))[0], y

@@ -1,0 +1,281 @@
+"""Labels, class balance, early stopping and prediction, for every classifier."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import torch
+from sklearn.base import ClassifierMixin
+from skorch.callbacks import EarlyStopping
+from skorch.dataset import Dataset as SkorchDataset
+from torch import Tensor
+from torch.utils.data import Subset
+
+from ..._core.checks import check_count, check_option, check_range, listing
+from ..._core.ids import subject_codes
+from ..._core.labels import check_classes
+from ..._core.sources import Source, open_source
+from ..._signal.spectra import bands_below
+from ...features import DifferentialEntropy
+from ...graphs import GraphBuilder
+from .batches import Fields, Tensors, is_prepared
+from .inputs import FeatureInput, Input
+from .net import BaseNet, Losses
+
+
+class BaseClassifier(ClassifierMixin, BaseNet):
+    """The base of all classifiers, with the parameters that they share.
+
+    Parameters
+    ----------
+    class_weight : "balanced" or dict, optional
+        Weights of the classes in the loss, by label.
+    undersample : bool, default=False
+        In each pass, draw as many epochs of each class as the smallest has.
+    patience : int, optional
+        Hold out some training subjects, stop when their loss has not fallen for this
+        many passes, and keep the best weights.
+    validation_fraction : float, default=0.2
+        The share of subjects held out for ``patience``; one of each class at least.
+    **kwargs
+        The parameters of :class:`BaseNet`.
+
+    Attributes
+    ----------
+    classes_ : ndarray, shape (n_classes,)
+        The labels, in the order of the columns of ``predict_proba``.
+    """
+
+    classes_: np.ndarray
+
+    def __init__(
+        self,
+        *,
+        class_weight: str | Mapping[Any, float] | None = None,
+        undersample: bool = False,
+        patience: int | None = None,
+        validation_fraction: float = 0.2,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self.class_weight = class_weight
+        self.undersample = undersample
+        self.patience = patience
+        self.validation_fraction = validation_fraction
+
+    def _make_input(self, X: Source) -> Input:
+        info = X.info or self.info
+        rate = self.sfreq or (np.inf if info is None else info["sfreq"])
+        nodes = DifferentialEntropy(bands_below(rate))
+        return FeatureInput(GraphBuilder(nodes), self.info, self.sfreq)
+
+    def _leading_step(self, X: Any) -> GraphBuilder | None:
+        """Give the per-epoch step that ``fit`` would apply to X, to run it once."""
+        source = open_source(X)
+        return (
+            None
+            if self._augmentations()
+            else self._make_input(source).builder_for(source)
+        )
+
+    def _module_kwargs(self) -> dict[str, Any]:
+        return super()._module_kwargs() | {"n_outputs": len(self.classes_)}
+
+    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
+        logits = self.module_(**inputs)
+        return logits, {"loss": self.criterion_(logits, y)}
+
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+        """Train a new network, or go on training if ``warm_start`` is set.
+
+        Parameters
+        ----------
+        X : Epochs, EEGGraphs or array, shape (n_epochs, n_channels, n)
+            The training data.
+        y : array-like, shape (n_epochs,)
+            Labels of any type.
+        groups : array-like, shape (n_epochs,), optional
+            Subject ids, if needed and not in the metadata.
+
+        Returns
+        -------
+        self
+        """
+        return self._fit(open_source(X, y, groups), restart=not self.warm_start)
+
+    def partial_fit(
+        self, X: Any, y: Any = None, classes: Any = None, groups: Any = None
+    ) -> Self:
+        """Train for ``max_epochs`` more passes; the first call fixes the input scale.
+
+        Parameters
+        ----------
+        X : Epochs, EEGGraphs or array, shape (n_epochs, n_channels, n)
+            The training data.
+        y : array-like, shape (n_epochs,)
+            Labels of any type.
+        classes : array-like, optional
+            All labels, if the first call does not show each.
+        groups : array-like, shape (n_epochs,), optional
+            Subject ids, if needed and not in the metadata.
+
+        Returns
+        -------
+        self
+        """
+        return self._fit(open_source(X, y, groups), restart=False, classes=classes)
+
+    def _fit(self, X: Source, restart: bool, classes: Any = None, **extra: Any) -> Self:
+        self._check_params()
+        labels = X.labels
+        new = restart or not self.initialized_
+        if new:
+            known = check_classes(labels if classes is None else np.asarray(classes))
+        else:
+            known = self.classes_
+        codes = encode_labels(labels, known)
+        stage = self._make_input(X) if new else self.input_
+        dataset = stage.fit_transform(X) if new else stage.transform(X)
+        dataset.y = torch.from_numpy(codes)
+        # Up to here, bad input has left an earlier fit as it was.
+        if new:
+            self.initialized_ = False
+            self.input_, self.classes_ = stage, known
+            self.class_weight_ = self._class_weights(codes)
+        with self._training_on(dataset, X, **extra):
+            return self._train(dataset, X)
+
+    @contextmanager
+    def _training_on(self, dataset: Tensors, X: Source, **extra: Any) -> Iterator[None]:
+        """Add to the data set what a model needs besides inputs and labels."""
+        yield
+
+    def _class_weights(self, codes: np.ndarray) -> np.ndarray | None:
+        if self.class_weight is None:
+            return None
+        if isinstance(self.class_weight, Mapping):
+            if unknown := set(self.class_weight) - set(self.classes_.tolist()):
+                raise ValueError(
+                    f"class_weight names {listing(unknown)}, but the classes are "
+                    f"{listing(self.classes_)}."
+                )
+            return np.array([self.class_weight.get(c, 1.0) for c in self.classes_])
+        check_option("class_weight", self.class_weight, ("balanced", None))
+        counts = np.bincount(codes, minlength=len(self.classes_))
+        return len(codes) / (len(counts) * np.maximum(counts, 1))
+
+    def initialize_criterion(self) -> Self:
+        """Build the loss, with the class weights."""
+        kwargs = self.get_params_for("criterion")
+        if self.class_weight_ is not None:
+            kwargs["weight"] = torch.tensor(self.class_weight_, dtype=torch.float32)
+        self.criterion_ = self.initialized_instance(self.criterion, kwargs)
+        return self
+
+    def _batching(self, training: bool) -> dict[str, Any]:
+        balance = {"undersample": True} if training and self.undersample else {}
+        return super()._batching(training) | balance
+
+    @property
+    def _default_callbacks(self) -> list[tuple[str, Any]]:
+        callbacks = super()._default_callbacks
+        if self.patience is not None:
+            stopping = EarlyStopping(patience=self.patience, load_best=True)
+            callbacks.append(("early_stopping", stopping))
+        return callbacks
+
+    def _split(self, dataset: Tensors, ids: pd.DataFrame) -> tuple[Any, Any]:
+        if self.patience is None or self.train_split:
+            return super()._split(dataset, ids)
+        check_count("patience", self.patience)
+        check_range("validation_fraction", self.validation_fraction, 0, 1)
+        assert dataset.y is not None
+        subjects = subject_codes(ids, None, "Early stopping (patience)")
+        held = _hold_out(
+            subjects, dataset.y.numpy(), self.validation_fraction, self.seed_
+        )
+        train, valid = (np.flatnonzero(rows).tolist() for rows in (~held, held))
+        return Subset(dataset, train), Subset(dataset, valid)
+
+    def get_dataset(self, X: Any, y: Any = None) -> Any:
+        """Pass X through the gate, and give the tensors that the network reads."""
+        # skorch's predefined_split hands over validation data with its labels.
+        X, y = (X.X, X.y) if isinstance(X, SkorchDataset) else (X, y)
+        dataset = super().get_dataset(X)
+        if y is not None:
+            dataset.y = torch.from_numpy(encode_labels(np.asarray(y), self.classes_))
+        return dataset
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Give the accuracy on X. A braindecode data set needs no ``y``."""
+        return super().score(X, open_source(X, y).labels, sample_weight)
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Give the probability of each class.
+
+        Parameters
+        ----------
+        X : Epochs, EEGGraphs or array, shape (n_epochs, n_channels, n)
+            Data of the kind seen at ``fit``.
+
+        Returns
+        -------
+        ndarray, shape (n_epochs, n_classes)
+            In the order of ``classes_``.
+        """
+        logits = torch.cat(list(self.forward_iter(X)))
+        return logits.detach().double().softmax(dim=1).numpy()
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Give the most probable class.
+
+        Parameters
+        ----------
+        X : Epochs, EEGGraphs or array, shape (n_epochs, n_channels, n)
+            Data of the kind seen at ``fit``.
+
+        Returns
+        -------
+        ndarray, shape (n_epochs,)
+            Labels from ``classes_``.
+        """
+        codes = self.predict_proba(X).argmax(axis=1)
+        # skorch's scoring callbacks compare with the batches' labels, which are codes.
+        internal = is_prepared(X) or isinstance(X, Mapping)
+        return codes if internal else self.classes_[codes]
+
+
+def encode_labels(labels: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    """Give each label's index in ``classes``."""
+    codes = pd.Index(classes).get_indexer(labels)
+    if (codes < 0).any():
+        raise ValueError(
+            f"y holds {labels[codes.argmin()]}, which is not among the classes "
+            f"({listing(classes)}). Call fit, or name all classes in the first "
+            "partial_fit."
+        )
+    return codes.astype(np.int64)
+
+
+def _hold_out(
+    subjects: np.ndarray, y: np.ndarray, fraction: float, seed: int
+) -> np.ndarray:
+    """Mask whole subjects, so that each class is on both sides."""
+    shows = np.zeros((subjects.max() + 1, y.max() + 1), dtype=bool)
+    shows[subjects, y] = True
+    order = np.random.default_rng(seed).permutation(len(shows))
+    held = np.zeros(len(shows), dtype=bool)
+    for k in np.flatnonzero(shows.any(axis=0)):
+        wanted = max(1, round(fraction * shows[:, k].sum()))
+        for subject in order[shows[order, k]]:
+            spare = (shows[~held].sum(axis=0)[shows[subject]] > 1).all()
+            if spare and shows[held, k].sum() < wanted:
+                held[subject] = True
+        if not shows[held, k].any():
+            raise ValueError(
+                "Early stopping holds out whole subjects and needs two or more of "
+                "each class. Add subjects, or set patience=None."
+            )
+    return held[subjects]

@@ -1,0 +1,177 @@
+"""From checked input to the scaled tensors that a network reads."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+import torch
+from sklearn.base import clone
+
+from ..._core.gate import EEGData, check_input
+from ..._core.layout import Layout, Picks
+from ..._core.sources import Source, open_source
+from ...exceptions import _warn
+from ...graphs import GraphBuilder
+from .batches import Fetch, Fields, Tensors
+
+#: Scaled values are clipped here, so that one artefact cannot rule a batch.
+CLIP = 20.0
+
+
+def as_tensor(values: np.ndarray) -> torch.Tensor:
+    """Copy an array to a float32 tensor."""
+    return torch.from_numpy(np.array(values, dtype=np.float32, order="C"))
+
+
+@dataclass(eq=False)
+class Scaler:
+    """Centres and scales by median and quartiles, which outliers do not move."""
+
+    center: np.ndarray
+    scale: np.ndarray
+
+    @classmethod
+    def learn(cls, values: np.ndarray, axis: int | tuple[int, ...] = 0) -> "Scaler":
+        """Learn one centre and one scale for each place along the other axes."""
+        values = np.asarray(values, dtype=float)
+        low, center, high = np.percentile(values, [25, 50, 75], axis, keepdims=True)
+        deviation = values.std(axis=axis, keepdims=True)
+        # 1.349 makes quartiles a normal's deviation. Sparse values have none.
+        scale = np.where(high - low > 1e-3 * deviation, (high - low) / 1.349, deviation)
+        constant = scale <= 1e-9 * np.abs(center)
+        return cls(center[0], np.where(constant, np.inf, scale)[0])
+
+    def __call__(self, values: np.ndarray) -> torch.Tensor:
+        """Give scaled, clipped float32 values."""
+        out = np.empty(values.shape, dtype=np.float32)
+        step = max(1, 2**16 // max(1, values[:1].size))
+        for start in range(0, len(values), step):
+            block = (values[start : start + step] - self.center) / self.scale
+            np.clip(block, -CLIP, CLIP, out=out[start : start + step])
+        return torch.from_numpy(out)
+
+
+def warn_of_unit() -> None:
+    """Warn that the input is far off the scale of the training data."""
+    _warn(
+        "X lies far from the values seen in fit, so predictions will be unreliable. "
+        "Check that both are in the same unit (volts or microvolts)."
+    )
+
+
+class Input:
+    """Learns a network's input at ``fit`` and prepares it the same way afterwards."""
+
+    layout: Layout
+    graph_scale: float | None = None
+    from_signal = True
+
+    def __init__(
+        self, info: mne.Info | None, sfreq: float | None, picks: Picks = "eeg"
+    ) -> None:
+        self.info = info
+        self.sfreq = sfreq
+        self.picks = picks
+
+    def builder_for(self, X: Source) -> GraphBuilder | None:
+        """Give a per-epoch step whose output can stand in for X, if there is one."""
+        return None
+
+    def fit_transform(self, X: Source) -> Tensors:
+        """Learn channels and scales from X, and prepare it."""
+        raise NotImplementedError
+
+    def transform(self, X: Source) -> Tensors:
+        """Prepare X like the training data."""
+        raise NotImplementedError
+
+    def sizes(self) -> dict[str, Any]:
+        """Give the arguments that tell a module the size of its input."""
+        return {"n_chans": self.layout.n_channels, "chs_info": self.layout.chs_info()}
+
+    def _learn_graph(self, data: EEGData) -> None:
+        edges = data.adjacency(slice(None, None, max(1, len(data) // 256)))
+        self.graph_scale = None if edges is None else float(np.abs(edges).max()) or 1.0
+
+    def _with_graph(self, fields: Fields | Fetch, data: EEGData) -> Tensors:
+        edges = data.adjacency()
+        if (edges is None) != (self.graph_scale is None):
+            raise ValueError(
+                f"X has {'no' if edges is None else 'an'} adjacency, unlike the "
+                "training data. Build both with the same GraphBuilder."
+            )
+        dataset = Tensors(fields, len(data))
+        if edges is not None:
+            place = dataset.shared if edges.ndim == 2 else dataset.extra
+            place["adjacency"] = as_tensor(edges).div_(self.graph_scale or 1)
+        return dataset
+
+
+class FeatureInput(Input):
+    """Node features, standardised one by one; ``builder`` makes them from a signal."""
+
+    def __init__(
+        self, builder: GraphBuilder, info: mne.Info | None, sfreq: float | None
+    ) -> None:
+        super().__init__(info, sfreq)
+        self.builder = builder
+        self.from_signal = False
+
+    def builder_for(self, X: Source) -> GraphBuilder | None:
+        """Give the step that makes features of X, or None if X holds features."""
+        if X.kind == "features" or (X.kind == "array" and self.sfreq is None):
+            return None
+        return clone(self.builder).set_params(
+            info=self.info, sfreq=self.sfreq, picks=self.picks
+        )
+
+    def fit_transform(self, X: Source) -> Tensors:
+        """Learn channels and scales from X, and prepare it."""
+        builder = self.builder_for(X)
+        self.from_signal = builder is not None
+        if builder is not None:
+            self.builder = builder.fit(X)
+            X = open_source(builder.transform(X))
+        data = check_input(X, info=self.info, picks=self.picks)
+        sample = data.sample(2**18)
+        if data.source.kind == "array" and _looks_like_signal(sample):
+            _warn(
+                f"X is a bare array, so its {sample.shape[2]} values a channel are "
+                "taken as features. If they are samples in time, set sfreq=."
+            )
+        self.layout = data.layout
+        self.scaler = Scaler.learn(sample)
+        self._learn_graph(data)
+        return self._with_graph({"x": self.scaler(data.read())}, data)
+
+    def transform(self, X: Source) -> Tensors:
+        """Prepare X like the training data."""
+        if self.from_signal and X.kind != "features":
+            X = open_source(self.builder.transform(X))
+        elif X.kind == "signal":
+            raise ValueError(
+                "X is a signal, but the model was fitted on features. Transform X the "
+                "same way first, best by putting both steps in a Pipeline."
+            )
+        data = check_input(X, info=self.info, fitted=self.layout)
+        if data.layout.n_times != self.layout.n_times:
+            raise ValueError(
+                f"X has {data.layout.n_times} features a channel but fit saw "
+                f"{self.layout.n_times}. Extract the same features."
+            )
+        x = self.scaler(data.read())
+        if (np.abs(x.numpy()[:256]) > CLIP / 2).mean() > 0.5:
+            warn_of_unit()
+        return self._with_graph({"x": x}, data)
+
+    def sizes(self) -> dict[str, Any]:
+        """Give the arguments that tell a module the size of its input."""
+        return super().sizes() | {"n_features": self.layout.n_times}
+
+
+def _looks_like_signal(sample: np.ndarray) -> bool:
+    """Tell a long axis whose places all have one distribution from features."""
+    if sample.shape[2] < 100:
+        return False
+    return bool(sample.mean(axis=(0, 1)).std() < 0.25 * sample.std())

@@ -1,0 +1,467 @@
+"""The one training loop, on skorch."""
+
+import copy
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar, Self
+
+import mne
+import numpy as np
+import pandas as pd
+import torch
+from sklearn.base import clone
+from sklearn.utils import Tags, check_random_state
+from skorch import NeuralNet
+from skorch.callbacks import EpochTimer
+from skorch.exceptions import NotInitializedError
+from skorch.utils import TeeGenerator, to_device
+from torch import Tensor
+
+from ..._core.checks import check_count, check_option, check_positive, check_range
+from ..._core.ids import wants_groups
+from ..._core.sources import Source, open_source
+from ...exceptions import DivergenceError
+from .augment import Augmenter
+from .batches import Batches, Fields, Tensors, is_prepared
+from .callbacks import QuietLog, Schedule, WeightAverage
+from .inputs import Input
+from .interrupt import stoppable
+
+Losses = dict[str, Tensor]
+
+# The other fields of a training batch serve the loss alone.
+_MODULE_INPUTS = ("x", "adjacency", "covariates", "present")
+# torch has one generator a process, so nets in different threads take turns.
+_GENERATOR = threading.RLock()
+
+
+class BaseNet(NeuralNet):
+    """The base of all classifiers and pre-trainers: a skorch net that reads EEG.
+
+    Sizes are inferred at each ``fit``, and so is the scale of the input. Channels
+    are matched by name afterwards.
+
+    Parameters
+    ----------
+    lr : float
+        The learning rate.
+    batch_size : int or "auto"
+        Epochs of EEG in a training step. "auto" takes a 25th of the data, from 4 to
+        256, so that a small study gets as many steps as a large one.
+    max_epochs : int
+        Passes over the training data.
+    random_state : int, optional
+        Seeds the weights, the order of batches and all other randomness.
+    weight_decay : float, default=0.0
+        The optimiser's weight decay. Vectors (biases, norms, edges) are exempt.
+    lr_schedule : {"constant", "cosine", "plateau"}
+        "cosine" falls to zero over ``max_epochs``. "plateau" divides the rate by ten
+        whenever the loss has not fallen for more than five passes.
+    warmup_epochs : float
+        Passes over which the rate first rises from zero.
+    average_weights : bool
+        End each pass at the mean of its steps' weights, which steadies the result.
+    transforms : braindecode transform or list of them, optional
+        Augmentations of each training batch. They get the signal before any features,
+        without its mean and in units of a typical channel's standard deviation.
+    info : mne.Info, optional
+        Names and places the channels of a bare array.
+    sfreq : float, optional
+        The sampling rate of a bare array in Hz. To a model of features it also says
+        that the array is a signal; without it, the array holds features.
+    **kwargs
+        Anything that :class:`skorch.net.NeuralNet` takes, such as ``callbacks``,
+        ``device``, ``verbose``, ``optimizer`` (AdamW here) and ``module__x``.
+
+    Attributes
+    ----------
+    module_ : torch.nn.Module
+        The trained network.
+    history : skorch.history.History
+        The loss and each of its terms, by pass and by batch.
+    """
+
+    #: The torch module, and the flat parameters that are handed to it.
+    _module_class: ClassVar[type[torch.nn.Module]]
+    _module_params: ClassVar[tuple[str, ...]] = ()
+
+    input_: Any
+
+    __metadata_request__fit = {"groups": True}
+    __metadata_request__partial_fit = {"groups": True}
+
+    def __init__(
+        self,
+        *,
+        lr: float,
+        batch_size: int | str,
+        max_epochs: int,
+        random_state: int | None = None,
+        weight_decay: float = 0.0,
+        lr_schedule: str = "constant",
+        warmup_epochs: float = 0,
+        average_weights: bool = False,
+        transforms: Any = None,
+        info: mne.Info | None = None,
+        sfreq: float | None = None,
+        **kwargs: Any,
+    ) -> None:
+        defaults = {
+            "module": self._module_class,
+            "criterion": torch.nn.CrossEntropyLoss,
+            "optimizer": torch.optim.AdamW,
+            "iterator_train": Batches,
+            "iterator_valid": Batches,
+            "train_split": None,
+            "verbose": 0,
+        }
+        super().__init__(
+            lr=lr, batch_size=batch_size, max_epochs=max_epochs, **(defaults | kwargs)
+        )
+        self.random_state = random_state
+        self.weight_decay = weight_decay
+        self.lr_schedule = lr_schedule
+        self.warmup_epochs = warmup_epochs
+        self.average_weights = average_weights
+        self.transforms = transforms
+        self.info = info
+        self.sfreq = sfreq
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("conv", "transforms"):  # skorch would take these for ones to train.
+            object.__setattr__(self, name, value)
+        else:
+            super().__setattr__(name, value)
+
+    # What a model provides.
+
+    def _make_input(self, X: Source) -> Input:
+        raise NotImplementedError
+
+    def _module_kwargs(self) -> dict[str, Any]:
+        flat = {name: getattr(self, name) for name in self._module_params}
+        return self.input_.sizes() | flat
+
+    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
+        """Give the output and the weighted terms of the loss."""
+        raise NotImplementedError
+
+    def _backward(self, loss: Tensor, terms: Losses) -> None:
+        loss.backward()
+
+    def _after_step(self) -> None:
+        """Act once the optimiser has stepped."""
+
+    def _after_pass(self) -> None:
+        """Act once a pass and its callbacks are done."""
+
+    def _frozen(self) -> list[torch.nn.Module]:
+        """Give the parts of the module that do not learn."""
+        return []
+
+    def _load_pretrained(self) -> None:
+        """Copy earlier weights into the new module."""
+
+    def _check_params(self) -> None:
+        check_positive("lr", self.lr)
+        check_count("max_epochs", self.max_epochs, 0)
+        check_range("weight_decay", self.weight_decay)
+        check_option("lr_schedule", self.lr_schedule, ("constant", "cosine", "plateau"))
+        check_range("warmup_epochs", self.warmup_epochs)
+        if isinstance(self.callbacks, list) and any(
+            isinstance(c, str) for c in self.callbacks
+        ):
+            raise ValueError('Pass callbacks as objects: EpochScoring("accuracy").')
+        if self.batch_size not in (-1, "auto"):
+            check_count("batch_size", self.batch_size)
+
+    # Fitting.
+
+    def _augmentations(self) -> Any:
+        # braindecode's way of passing them works too.
+        return self.transforms or vars(self).get("iterator_train__transforms")
+
+    def _start(self, X: Source) -> int:
+        """Set up a new network, and give the number of passes already made."""
+        self.seed_ = int(check_random_state(self.random_state).randint(2**31))
+        self.initialize()
+        self.initialized_ = False
+        self._load_pretrained()
+        self.initialized_ = True
+        return 0
+
+    def _train(self, dataset: Tensors, X: Source) -> Self:
+        """Set the network up if it is new, and run ``max_epochs`` passes."""
+        if transforms := self._augmentations():
+            dataset.augment = Augmenter(transforms, self.input_, X)
+        done = 0 if self.initialized_ else self._start(X)
+        train, valid = self._split(dataset, X.ids)
+        sets = {"dataset_train": train, "dataset_valid": valid}
+        batches = self.get_iterator(train, training=True)
+        held_out = None if valid is None else self.get_iterator(valid, training=False)
+        self.notify("on_train_begin", X=dataset, y=dataset.y)
+        with stoppable():
+            for _ in range(done, self.max_epochs):
+                with self._seeded(len(self.history) + 1):
+                    self.notify("on_epoch_begin", **sets)
+                    self.run_single_epoch(batches, True, "train", self.train_step)
+                    self.run_single_epoch(
+                        held_out, False, "valid", self.validation_step
+                    )
+                    self.notify("on_epoch_end", **sets)
+                self._after_pass()
+        self.notify("on_train_end", X=dataset, y=dataset.y)
+        self._set_training(False)
+        return self
+
+    def _split(self, dataset: Tensors, ids: pd.DataFrame) -> tuple[Any, Any]:
+        if not self.train_split:
+            return dataset, None
+        y = None if dataset.y is None else dataset.y.numpy()
+        by_subject = "subject" in ids and wants_groups(
+            getattr(self.train_split, "cv", 0)
+        )
+        extra = {"groups": ids["subject"].to_numpy()} if by_subject else {}
+        train, valid = self.train_split(dataset, y, **extra)
+        if valid is None or is_prepared(valid):
+            return train, valid
+        return train, self.get_dataset(valid, open_source(valid).targets)
+
+    @contextmanager
+    def _seeded(self, step: int) -> Iterator[None]:
+        """Seed torch for one pass and leave the caller's generator as it was.
+
+        With a seed for each pass, training in parts equals training in one go.
+        """
+        seed = int(np.random.SeedSequence([self.seed_, step]).generate_state(1)[0])
+        on_cpu = torch.device(self.device or "cpu").type == "cpu"
+        with _GENERATOR, torch.random.fork_rng(devices=[] if on_cpu else None):
+            (torch.default_generator if on_cpu else torch).manual_seed(seed)
+            yield
+
+    def initialize(self) -> Self:
+        """Build the network anew, for the input that ``fit`` last saw."""
+        if not hasattr(self, "seed_"):
+            raise NotInitializedError(
+                "The sizes of the network come from the data: call fit."
+            )
+        with self._seeded(0):
+            return super().initialize()
+
+    def initialize_module(self) -> Self:
+        """Build the module from the sizes of the data and the parameters."""
+        kwargs = self._module_kwargs() | self.get_params_for("module")
+        self.module_ = self.initialized_instance(self.module, kwargs)
+        for part in self._frozen():
+            part.requires_grad_(False)
+        return self
+
+    def _set_training(self, training: bool = True) -> None:
+        super()._set_training(training)
+        for part in self._frozen():
+            part.eval()  # Or its batch norms would go on learning.
+
+    def get_params_for_optimizer(
+        self, prefix: str, named_parameters: Any
+    ) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        """Give the optimiser's arguments, with weight decay on matrices only."""
+        named = [(name, p) for name, p in named_parameters if p.requires_grad]
+        (groups,), kwargs = super().get_params_for_optimizer(prefix, named)
+        if self.optimizer in (torch.optim.Adam, torch.optim.AdamW):
+            kwargs.setdefault("fused", not kwargs.get("foreach"))
+        elif not self.weight_decay:
+            return (groups,), kwargs
+        if "weight_decay" not in kwargs:
+            kwargs["weight_decay"] = self.weight_decay
+            if self.weight_decay:
+                rest = groups.pop()
+                decays = {
+                    id(p) for n, p in named if p.ndim > 1 and n.endswith("weight")
+                }
+                exempt = [p for p in rest["params"] if id(p) not in decays]
+                matrices = [p for p in rest["params"] if id(p) in decays]
+                groups += [rest | {"params": matrices}]
+                groups += [rest | {"params": exempt, "weight_decay": 0.0}]
+        return (groups,), kwargs
+
+    @property
+    def _default_callbacks(self) -> list[tuple[str, Any]]:
+        # The loop itself averages the losses, whatever their terms are.
+        callbacks = [("epoch_timer", EpochTimer()), ("print_log", QuietLog())]
+        scheduled = self.lr_schedule != "constant" or self.warmup_epochs > 0
+        return callbacks + [("schedule", Schedule())] * scheduled
+
+    def get_dataset(self, X: Any, y: Any = None) -> Any:
+        """Pass X through the gate, and give the tensors that the network reads."""
+        return X if is_prepared(X) else self.input_.transform(open_source(X))
+
+    def get_iterator(self, dataset: Any, training: bool = False) -> Any:
+        """Give the batches of a data set."""
+        name = "iterator_train" if training else "iterator_valid"
+        kwargs = self._batching(training) | self.get_params_for(name)
+        if kwargs["batch_size"] == -1:
+            kwargs["batch_size"] = len(dataset)
+        elif kwargs["batch_size"] == "auto":
+            kwargs["batch_size"] = (
+                min(max(4, len(dataset) // 25), 256) if training else 256
+            )
+        kwargs.pop("transforms", None)
+        iterator = self._iterator_class(getattr(self, name), training)
+        return iterator(dataset, **kwargs)
+
+    def _iterator_class(self, given: Any, training: bool) -> Any:
+        # A DataLoader would fetch sample by sample, and knows no shared graph.
+        return (
+            Batches
+            if given.__name__ in ("DataLoader", "AugmentedDataLoader")
+            else given
+        )
+
+    def _batching(self, training: bool) -> dict[str, Any]:
+        size = self.batch_size
+        if not training and size not in (-1, "auto"):
+            size *= 4  # Without gradients, a larger batch fits into the same memory.
+        return {"batch_size": size, "shuffle": training, "training": training}
+
+    def run_single_epoch(
+        self, iterator: Any, training: bool, prefix: str, step_fn: Any, **_: Any
+    ) -> None:
+        """Run one pass, and record the loss and its terms in the history."""
+        if iterator is None:
+            return
+        sums: dict[str, float] = {}
+        n_rows = n_batches = 0
+        average = (
+            WeightAverage(self.module_) if training and self.average_weights else None
+        )
+        for batch in iterator:
+            self.notify("on_batch_begin", batch=batch, training=training)
+            if not n_batches or self.module_.training != training:
+                self._set_training(training)
+            step = step_fn(batch)
+            terms = {"loss": step["loss"]} | step.pop("terms", {})
+            values = {f"{prefix}_{name}": term.item() for name, term in terms.items()}
+            if not math.isfinite(values[f"{prefix}_loss"]):
+                self.initialized_ = False
+                raise self._diverged(f"The loss in pass {len(self.history)}")
+            size = len(batch[1])
+            self.history[-1]["batches"][-1].update(values)
+            self.history.record_batch(f"{prefix}_batch_size", size)
+            self.notify("on_batch_end", batch=batch, training=training, **step)
+            for name, value in values.items():
+                sums[name] = sums.get(name, 0.0) + value * size
+            n_rows, n_batches = n_rows + size, n_batches + 1
+            if average:
+                average.add()
+        if average:
+            average.apply()
+        self.history.record(f"{prefix}_batch_count", n_batches)
+        for name, total in sums.items():
+            self.history.record(name, total / n_rows)
+        name = f"{prefix}_loss"
+        best = min(row.get(name, math.inf) for row in self.history)
+        self.history.record(f"{name}_best", sums[name] / n_rows <= best)
+
+    def _diverged(self, what: str) -> DivergenceError:
+        return DivergenceError(
+            f"{what} is NaN or infinite: {type(self).__name__} has diverged. Lower lr "
+            f"(now {self.lr:g}), or add skorch's GradientNormClipping callback."
+        )
+
+    def _step(self, batch: tuple[Fields, Tensor]) -> dict[str, Any]:
+        inputs, y = batch if self.device == "cpu" else to_device(batch, self.device)
+        output, terms = self._losses(inputs, y)
+        # Terms that are not named "..._loss" are only recorded.
+        first, *rest = (term for name, term in terms.items() if name.endswith("loss"))
+        return {"loss": sum(rest, first), "y_pred": output, "terms": terms}
+
+    def train_step_single(self, batch: Any, **_: Any) -> dict[str, Any]:
+        """Compute the loss of a batch and its gradients."""
+        step = self._step(batch)
+        self._backward(step["loss"], step["terms"])
+        return step
+
+    def train_step(self, batch: Any, **_: Any) -> dict[str, Any]:
+        """Take one step of the optimiser."""
+        steps = []
+
+        def closure() -> Tensor:
+            for group in self.optimizer_.param_groups:
+                for parameter in group["params"]:
+                    parameter.grad = None
+            steps.append(self.train_step_single(batch))
+            named = TeeGenerator(self.get_all_learnable_params())
+            self.notify(
+                "on_grad_computed", named_parameters=named, batch=batch, training=True
+            )
+            return steps[-1]["loss"]
+
+        self.optimizer_.step(closure)
+        self._after_step()
+        return steps[0]
+
+    def validation_step(self, batch: Any, **_: Any) -> dict[str, Any]:
+        """Compute the loss of a held-out batch."""
+        with torch.no_grad():
+            return self._step(batch)
+
+    # After fitting.
+
+    def check_is_fitted(self, *args: Any, **kwargs: Any) -> None:
+        """Raise unless ``fit`` has run."""
+        if not self.initialized_:
+            raise NotInitializedError(
+                f"This {type(self).__name__} is not fitted: call fit."
+            )
+
+    def forward_iter(
+        self, X: Any, training: bool = False, device: str = "cpu"
+    ) -> Iterator[Tensor]:
+        """Yield the network's output for each batch of X, in order."""
+        self.check_is_fitted()
+        batches = self.get_iterator(self.get_dataset(X), training=False)
+        if self.module_.training != training:
+            self._set_training(training)
+        for inputs, _ in batches:
+            with torch.set_grad_enabled(training):
+                output = self.infer(inputs)
+            if not output.isfinite().all():
+                raise self._diverged("The output")
+            yield output.to(device)
+
+    def infer(self, x: Fields, **_: Any) -> Tensor:
+        """Run the module on a batch."""
+        read = (name for name in x if name in _MODULE_INPUTS)
+        return self.module_(**{name: x[name].to(self.device) for name in read})
+
+    @property
+    def ch_names_(self) -> list[str] | None:
+        """The channels chosen at ``fit``."""
+        return self.input_.layout.ch_names
+
+    def __sklearn_clone__(self) -> Self:
+        # Fitted networks among the parameters are shared, not reset: none is changed.
+        params = self.get_params(deep=False)
+        kept = {k: params.pop(k) for k in ("pretrained", "teacher") if k in params}
+        twin = type(self)(**clone(params, safe=False), **kept)
+        if hasattr(self, "_metadata_request"):
+            twin._metadata_request = copy.deepcopy(self._metadata_request)
+        return twin
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        tags.input_tags.three_d_array = True
+        return tags
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        defaults = type(self)().get_params(deep=False)  # type: ignore[call-arg]
+        changed = [
+            f"{name}={value!r}"
+            for name, value in sorted(self.get_params(deep=False).items())
+            if name[0] != "_"
+            and (name not in defaults or repr(value) != repr(defaults[name]))
+        ]
+        return f"{type(self).__name__}({', '.join(changed)})"

@@ -1,0 +1,178 @@
+"""The base of pre-trainers, and how a classifier takes one."""
+
+from contextlib import suppress
+from pathlib import Path
+from pickle import UnpicklingError
+from typing import Any, Self, TypeVar
+
+import numpy as np
+import torch
+from sklearn.base import TransformerMixin, clone
+from sklearn.frozen import FrozenEstimator
+from skorch.history import History
+
+from ..._core.checks import PathLike
+from ..._core.sources import Source, open_source
+from ...persistence._atomic import replacing
+from ...persistence._fingerprint import data_fingerprint, fingerprint
+from . import distributed as parallel
+from .net import BaseNet
+
+Net = TypeVar("Net", bound=BaseNet)
+
+
+class BasePretrainer(TransformerMixin, BaseNet):
+    """The base of pre-trainers: ``fit`` without labels, ``transform`` to embeddings.
+
+    Parameters
+    ----------
+    checkpoint_dir : path-like, optional
+        A folder in which ``fit`` keeps its state after each pass. The same data and
+        parameters resume from it, with the same result; any others start anew.
+    distributed : bool, default=False
+        Share each batch among the processes that ``torchrun`` has started, all of
+        which must call ``fit`` with the same data.
+    **kwargs
+        The parameters of :class:`BaseNet`.
+    """
+
+    def __init__(
+        self,
+        *,
+        checkpoint_dir: PathLike | None = None,
+        distributed: bool = False,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self.checkpoint_dir = checkpoint_dir
+        self.distributed = distributed
+
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+        """Pre-train a new network, or go on if ``warm_start`` is set.
+
+        Parameters
+        ----------
+        X : Epochs, list of Epochs, EEGGraphs or array
+            Unlabelled data.
+        y : None
+            Ignored.
+        groups : array-like, shape (n_epochs,), optional
+            Subject ids, for a ``train_split`` that needs them.
+
+        Returns
+        -------
+        self
+        """
+        return self._fit(open_source(X, groups=groups), restart=not self.warm_start)
+
+    def partial_fit(
+        self, X: Any, y: Any = None, classes: Any = None, groups: Any = None
+    ) -> Self:
+        """Pre-train for ``max_epochs`` more passes. y and classes are ignored."""
+        return self._fit(open_source(X, groups=groups), restart=False)
+
+    def _fit(self, X: Source, restart: bool) -> Self:
+        self._check_params()
+        if restart or not self.initialized_:
+            stage = self._make_input(X)
+            dataset = stage.fit_transform(X)
+            self.initialized_, self.input_ = False, stage
+        else:
+            dataset = self.input_.transform(X)
+        if self.distributed:
+            parallel.join(self.device)
+        self._checkpoint_: Path | None = None
+        try:
+            return self._train(dataset, X)
+        finally:
+            del self._checkpoint_
+
+    def _start(self, X: Source) -> int:
+        state = None
+        super()._start(X)
+        if self.checkpoint_dir is not None:
+            folder = Path(self.checkpoint_dir).expanduser()
+            folder.mkdir(parents=True, exist_ok=True)
+            size = torch.distributed.get_world_size() if self.distributed else 1
+            settings = clone(self).set_params(checkpoint_dir=None, verbose=0)
+            self._checkpoint_ = (
+                folder / f"{fingerprint(settings, size, data_fingerprint(X))}.pt"
+            )
+            with suppress(OSError, RuntimeError, EOFError, UnpicklingError):
+                state = torch.load(self._checkpoint_, "cpu", weights_only=True)
+        if self.distributed:
+            state = parallel.agree(state or self._state())
+        if state is not None:
+            self.seed_, self.history_ = state["seed"], History(state["history"])
+            self.module_.load_state_dict(state["module"])
+            self.optimizer_.load_state_dict(state["optimizer"])
+        return len(self.history)
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "seed": self.seed_,
+            "history": self.history.to_list(),
+            "module": {k: v.cpu() for k, v in self.module_.state_dict().items()},
+            "optimizer": self.optimizer_.state_dict(),
+        }
+
+    def _after_pass(self) -> None:
+        if self.distributed:
+            parallel.share_buffers(self.module_)
+        if self._checkpoint_ and not (
+            self.distributed and torch.distributed.get_rank()
+        ):
+            with replacing(self._checkpoint_) as file:
+                torch.save(self._state(), file)
+
+    def _iterator_class(self, given: Any, training: bool) -> Any:
+        if training and self.distributed:
+            return parallel.Shards
+        return super()._iterator_class(given, training)
+
+    def train_step_single(self, batch: Any, **_: Any) -> dict[str, Any]:
+        """Compute the loss of a batch and its gradients, over all processes."""
+        step = super().train_step_single(batch)
+        if self.distributed:
+            gradients = [
+                p.grad for p in self.module_.parameters() if p.grad is not None
+            ]
+            parallel.average([*gradients, step["loss"], *step["terms"].values()])
+        return step
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Embed each epoch.
+
+        Parameters
+        ----------
+        X : Epochs, list of Epochs, EEGGraphs or array
+            Data of the kind seen at ``fit``.
+
+        Returns
+        -------
+        ndarray, shape (n_epochs, n_features)
+            The embeddings.
+        """
+        return torch.cat(list(self.forward_iter(X))).numpy()
+
+
+def fitted_net(net: Any, kind: type[Net], name: str = "pretrained") -> Net | None:
+    """Give the fitted net that a parameter holds, if it holds one."""
+    if isinstance(net, FrozenEstimator):
+        net = net.estimator
+    if net is None:
+        return None
+    if not isinstance(net, kind):
+        raise ValueError(f"{name} must be a {kind.__name__}; got {type(net).__name__}.")
+    if not net.initialized_:
+        raise ValueError(
+            f"{name} is not fitted. Fit it first; in a parameter grid, which "
+            "scikit-learn clones, wrap it in sklearn.frozen.FrozenEstimator."
+        )
+    return net
+
+
+def check_freeze(freeze: bool, *sources: Any) -> None:
+    """Refuse to freeze weights that nothing has trained."""
+    if freeze and all(source is None for source in sources):
+        raise ValueError("freeze=True would keep random weights. Pass pretrained=.")

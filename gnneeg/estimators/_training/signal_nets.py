@@ -1,0 +1,71 @@
+"""What the networks on raw signal share: crops, and a pre-trained encoder."""
+
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from ..._core.sources import Source
+from .classifier import BaseClassifier
+from .inputs import Input
+from .pretrainer import BasePretrainer, check_freeze, fitted_net
+from .signal_input import SignalInput
+
+
+def random_crop(x: Tensor, fraction: float) -> Tensor:
+    """Cut each window at a place of its own."""
+    if not 0 < fraction <= 1:
+        raise ValueError(f"crop_fraction must lie in (0, 1]; got {fraction!r}.")
+    length = max(1, round(fraction * x.shape[-1]))
+    if length == x.shape[-1]:
+        return x
+    starts = torch.randint(x.shape[-1] - length + 1, (len(x),)).tolist()
+    return torch.stack([w[:, s : s + length] for w, s in zip(x, starts, strict=True)])
+
+
+class SignalClassifier(BaseClassifier):
+    """A classifier whose ``encoder`` can come from a pre-trainer on the same cap."""
+
+    _pretrainer_class: ClassVar[type[BasePretrainer]]
+    pretrained: Any
+    freeze: bool
+    max_sfreq: float | None
+
+    def _source(self) -> Any:
+        source = fitted_net(self.pretrained, self._pretrainer_class)
+        check_freeze(self.freeze, source)
+        return source
+
+    def _input_options(self) -> dict[str, Any]:
+        return {}
+
+    def _make_input(self, X: Source) -> Input:
+        source, picks, rate = self._source(), "eeg", self.max_sfreq
+        if source is not None:
+            picks, rate = source.ch_names_ or picks, source.input_.rate
+        return SignalInput(
+            self.info, self.sfreq, picks, max_sfreq=rate, **self._input_options()
+        )
+
+    def _module_kwargs(self) -> dict[str, Any]:
+        kwargs, source = super()._module_kwargs(), self._source()
+        if source is None:
+            return kwargs
+        ours = kwargs["n_chans"], kwargs["sfreq"]
+        theirs = source.input_.layout.n_channels, source.input_.rate
+        if ours != theirs:
+            raise ValueError(
+                "pretrained saw {} channels at {} Hz, but X has {} at {} Hz. Pre-train "
+                "on the same cap, with max_sfreq at the lower rate.".format(
+                    *theirs, *ours
+                )
+            )
+        names = set(source._module_params) - {"drop_prob"}
+        return kwargs | {name: getattr(source, name) for name in names}
+
+    def _frozen(self) -> list[nn.Module]:
+        return [self.module_.encoder] * self.freeze
+
+    def _load_pretrained(self) -> None:
+        if (source := self._source()) is not None:
+            self.module_.encoder.load_state_dict(source.module_.encoder.state_dict())

@@ -1,0 +1,147 @@
+"""Cutting recordings into windows, and joining those into Epochs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .._core.checks import check_positive, check_range
+from .._core.gate import MAX_TIMES
+from .._core.layout import whole_layout
+
+#: A recording that stands still for this many seconds is padding or a dropout.
+FLAT_SECONDS = 0.25
+
+
+def window_starts(
+    n_times: int, sfreq: float, window: float, overlap: float
+) -> tuple[np.ndarray, int]:
+    """Give the first sample of each whole window, and the length of a window."""
+    check_positive("window", window)
+    check_range("overlap (in seconds)", overlap, 0, window)
+    length = round(window * sfreq)
+    if not 2 <= length <= MAX_TIMES:
+        raise ValueError(
+            f"A window of {window:g} s has {length} samples at {sfreq:g} Hz; it must "
+            f"have 2 to {MAX_TIMES}. window is in seconds."
+        )
+    hop = max(1.0, (window - overlap) * sfreq)
+    starts = np.round(np.arange(0, n_times, hop)).astype(int)
+    return starts[starts + length <= n_times], length
+
+
+def flat_samples(data: np.ndarray, sfreq: float) -> np.ndarray:
+    """Mask the stretches in which no channel changes."""
+    changes = np.flatnonzero((data[:, 1:] != data[:, :-1]).any(axis=0)) + 1
+    runs = np.diff(changes, prepend=0, append=data.shape[1])
+    return np.repeat(runs >= max(3, FLAT_SECONDS * sfreq), runs)
+
+
+def cut(
+    data: np.ndarray,
+    sfreq: float,
+    window: float,
+    overlap: float,
+    flat: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Cut (n_channels, n_times) into windows that touch no flat stretch.
+
+    Give the windows, their onsets in seconds and the number dropped.
+    """
+    starts, length = window_starts(data.shape[1], sfreq, window, overlap)
+    flat = flat_samples(data, sfreq) if flat is None else flat
+    before = np.concatenate([[0], np.cumsum(flat)])
+    kept = starts[before[starts + length] == before[starts]]
+    windows = np.empty((len(kept), len(data), length))
+    for out, start in zip(windows, kept, strict=True):
+        out[:] = data[:, start : start + length]
+    return windows, kept / sfreq, len(starts) - len(kept)
+
+
+def standard_info(
+    names: Sequence[str], sfreq: float, types: str | Sequence[str] = "eeg"
+) -> mne.Info:
+    """Build an Info whose montage follows from the channels' names."""
+    info = whole_layout(mne.create_info(list(names), sfreq, types), 0).to_info()
+    assert info is not None
+    return info
+
+
+def to_epochs(
+    data: np.ndarray,
+    info: mne.Info,
+    metadata: pd.DataFrame,
+    y: np.ndarray,
+    class_names: Mapping[Any, str] | None = None,
+) -> tuple[mne.EpochsArray, np.ndarray]:
+    """Build Epochs whose event names are the classes."""
+    classes, codes = np.unique(y, return_inverse=True)
+    names = [str(c) if class_names is None else class_names[c] for c in classes]
+    onsets = np.arange(len(y)) * data.shape[2]
+    epochs = mne.EpochsArray(
+        data,
+        info,
+        events=np.column_stack([onsets, np.zeros_like(codes), codes]),
+        event_id={name: code for code, name in enumerate(names)},
+        metadata=metadata.reset_index(drop=True),
+        verbose="error",
+    )
+    return epochs, y
+
+
+def sliding_windows(
+    recordings: mne.io.BaseRaw | Sequence[mne.io.BaseRaw],
+    window: float = 50.0,
+    overlap: float = 0.0,
+    *,
+    subjects: Sequence[Any] | None = None,
+) -> list[mne.Epochs]:
+    """Cut recordings into windows without loading them, as a corpus for pre-training.
+
+    A recording gives ``floor((length - window) / (window - overlap)) + 1`` windows,
+    less those in a stretch annotated as BAD. EEG-DisGCMAE uses 50 s and 20 s.
+
+    Parameters
+    ----------
+    recordings : Raw or list of Raw
+        The recordings, or a braindecode data set of continuous ones.
+    window, overlap : float, default=50.0 and 0.0
+        Length and overlap of the windows, in seconds.
+    subjects : list, optional
+        An id for each recording. The default is its place in the list.
+
+    Returns
+    -------
+    list of mne.Epochs
+        One for each recording, with ``subject``, ``trial`` and ``onset`` (seconds).
+        Every estimator takes the list as X, and reads from disk as it goes.
+    """
+    listed = [recordings] if isinstance(recordings, mne.io.BaseRaw) else recordings
+    raws = [getattr(item, "raw", item) for item in getattr(listed, "datasets", listed)]
+    if subjects is not None and len(subjects) != len(raws):
+        raise ValueError(
+            f"There are {len(raws)} recordings but {len(subjects)} subjects."
+        )
+    corpus = []
+    for k, raw in enumerate(raws):
+        sfreq = raw.info["sfreq"]
+        starts, length = window_starts(raw.n_times, sfreq, window, overlap)
+        if not len(starts):
+            raise ValueError(
+                f"Recording {k} lasts {raw.n_times / sfreq:g} s, less than a window of "
+                f"{window:g} s. Shorten window."
+            )
+        events = np.column_stack([starts + raw.first_samp, 0 * starts, 1 + 0 * starts])
+        ids = {"subject": k if subjects is None else subjects[k], "trial": k}
+        metadata = pd.DataFrame(ids | {"onset": starts / sfreq})
+        options = {
+            "baseline": None,
+            "proj": False,
+            "metadata": metadata,
+            "verbose": "error",
+        }
+        epochs = mne.Epochs(raw, events, tmin=0, tmax=(length - 1) / sfreq, **options)
+        corpus.append(epochs.drop_bad(verbose="error"))
+    return corpus
