@@ -1,9 +1,32 @@
+import inspect
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
+from _files import NAMES, fif, noise, raw, table
+from numpy.testing import assert_allclose
 
+import gnneeg
 from gnneeg.cli import main
+from gnneeg.datasets import load_recordings
+from gnneeg.io import _study
+
+QUICK = "--model dgcnn --max-epochs 2"
+FOLDS = "--folds 2 --inner-folds 2"
+
+
+@pytest.fixture
+def run(tmp_path, capsys, monkeypatch):
+    """Run a command in an empty folder, and give all that it prints."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(words, status=0):
+        result, said = main(words.split()), "".join(capsys.readouterr())
+        assert result == status, said
+        return said
+
+    return command
 
 
 def test_evaluate_prints_folds_mean_chance_and_baseline(capsys):
@@ -33,3 +56,89 @@ def test_an_error_is_one_line(capsys, tmp_path):
 def test_real_data(data_dir, capsys):
     assert main("evaluate --dataset eegbci --folds 3 --max-epochs 2".split()) == 0
     assert "trials of the one subject" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("command", ["evaluate", "fit"])
+def test_each_keyword_of_the_loader_is_a_flag(capsys, command):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    flags = set(re.findall(r"--([\w-]+)", capsys.readouterr().out))
+    _, *keywords = inspect.signature(load_recordings).parameters
+    assert {name.replace("_", "-") for name in keywords} <= flags
+
+
+def test_predict_prepares_as_fit_did(run, tmp_path):
+    cues = [(t, 0, "123"[k % 3]) for k, t in enumerate(range(1, 19, 2))]
+    table(*(fif(tmp_path, raw(events=cues), name) for name in "ab"))
+    flags = "--events 1=go,2=stop --tmin -0.25 --window 1 --baseline none 0 --notch 50"
+    run(f"fit . {flags} --reference average --reject 2e-4 --bads interpolate {QUICK}")
+    new = raw(events=cues)
+    new.info["bads"] = ["C3"]
+    new[0, 7 * 128] = 1e-3
+    file = fif(tmp_path, new, "new")
+    assert "Interpolated C3" in run("predict new_raw.fif")
+    windows = pd.read_csv("predictions.csv")[1:]
+    assert windows["event"].tolist() == [1, 2, 2, 1, 2]
+    options = {"tmin": -0.25, "window": 1, "baseline": (None, 0), "notch": 50}
+    options |= {"reference": "average", "reject": 2e-4, "bads": "interpolate"}
+    with pytest.warns(gnneeg.exceptions.GnneegWarning):
+        X, _ = load_recordings(file, events=[1, 2], **options)
+    expected = gnneeg.load("model.gnneeg").predict_proba(X)[:, 0]
+    assert_allclose(windows["p_go"], expected, atol=1e-7)
+
+
+def test_predict_takes_other_formats_and_names_a_bad_channel(run, tmp_path):
+    for name in "ab":
+        pd.DataFrame(noise(512, 6), columns=NAMES).to_csv(f"{name}.csv", index=False)
+    table(tmp_path / "a.csv", tmp_path / "b.csv")
+    run(f"fit . --sfreq 128 {QUICK}")
+    assert "1 recordings, 2 windows" in run("predict a.csv")
+    new = raw(sfreq=256)
+    new.info["bads"] = ["C3"]
+    fif(tmp_path, new, "new")
+    assert "C3 in new_raw.fif is marked as bad" in run("predict new_raw.fif")
+
+
+def test_a_continuous_label_is_refused_by_name(run, tmp_path):
+    files = [fif(tmp_path, raw(4), f"r{k}") for k in range(8)]
+    table(*files, age=[20 + 3 * k for k in range(8)])
+    for command in ("evaluate", "fit"):
+        assert "'age' has 8 different numbers" in run(f"{command} . --label age", 1)
+
+
+def test_a_rare_class_shows(run, tmp_path):
+    files = [fif(tmp_path, raw(s), f"r{k}") for k, s in enumerate([38, 2] * 4)]
+    table(*files, subject=[k // 2 for k in range(8)])
+    said = run(f"evaluate . {QUICK} {FOLDS}")
+    rows = re.findall(r"^(?:a|b|balanced accuracy) +([\d.]+) +([\d.]+)$", said, re.M)
+    common, rare, balanced = np.array(rows, dtype=float)
+    assert_allclose(balanced, (common + rare) / 2, atol=0.11)
+
+
+@pytest.mark.parametrize("model", ["default", "dgcnn"])
+def test_a_study_past_the_limit_keeps_features_only(
+    run, planted, tmp_path, monkeypatch, model
+):
+    epochs, y = planted
+    files = []
+    for subject, label in np.ndindex(4, 2):
+        chosen = (epochs.metadata["subject"] == subject).to_numpy() & (y == label)
+        files.append(tmp_path / f"{subject}{label}-epo.fif")
+        epochs[chosen].save(files[-1])
+    table(*files, subject=[k // 2 for k in range(8)])
+    options = f"--model {model} --max-epochs 3"
+
+    def outcome():
+        said = run(f"evaluate . {options} {FOLDS}")
+        run(f"fit . {options}")
+        run("predict .")
+        return said, pd.read_csv("predictions.csv")["p_a"]
+
+    said, whole = outcome()
+    monkeypatch.setattr(_study, "MAX_VALUES", 1000)
+    other, streamed = outcome()
+    assert "only their features are kept" in other
+    assert other.split("fold", 1)[1] == said.split("fold", 1)[1]
+    assert_allclose(streamed, whole, atol=1e-3)
+    assert "needs them all at once" in run("fit . --model gefm", 1)
+    run(f"evaluate . {options} {FOLDS} --report r.html")

@@ -15,7 +15,7 @@ import gnneeg
 from gnneeg.cli import main
 from gnneeg.datasets import load_recordings
 from gnneeg.exceptions import GnneegWarning
-from gnneeg.io import _recordings, _text
+from gnneeg.io import _study, _text
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:mne")
 NAMES = ["Fp1", "C3", "C4", "O1"]
@@ -206,7 +206,7 @@ def test_other_channels_and_rates_are_refused_by_name(tmp_path):
     with pytest.raises(ValueError, match="b.fif is at 200 Hz"):
         load_recordings(table, channels="common")
     with pytest.raises(ValueError, match="b.fif lacks channel O1"):
-        load_recordings(table, channels=["O1"])
+        load_recordings(table, channels=["O1"], resample=100)
     options = {"resample": 100, "band_pass": (4, 30), "window": 3, "overlap": 1.5}
     with pytest.warns(GnneegWarning, match="Left out O1, Cz"):
         epochs, _ = load_recordings(table, channels="common", **options)
@@ -237,7 +237,7 @@ def test_limits(folder, monkeypatch):
         load_recordings(table, window=1e9, **ARRAYS)
     with pytest.raises(ValueError, match="a.npy gives no window"):
         load_recordings(table, window=7, **ARRAYS)
-    monkeypatch.setattr(_recordings, "MAX_VALUES", 10_000)
+    monkeypatch.setattr(_study, "MAX_VALUES", 10_000)
     with pytest.raises(ValueError, match="Lower overlap"):
         load_recordings(table, overlap=1.9, **ARRAYS)
     monkeypatch.setattr(_text, "MAX_ROWS", 2)

@@ -22,12 +22,16 @@ _REFERENCES = _EARS | {"REF", "LE", "RE", "AR", "AV", "AVG", "CAR", "A1A2", "A12
 _PREFIX = re.compile(r"^(?:(?:EEG|RAW)[\s._:-]+)+(?=[A-Z])", re.IGNORECASE)
 _NOT_EEG = {
     "ecg": r"E[CK]G",
-    "eog": r"[HVLR]?EOG|[LR]OC(?![A-Z])",
-    "emg": r"EMG|CHIN",
+    "eog": r"[HVLRISUD]?EOG|[LR]OC(?![A-Z])|^(EEG )?E[12][-:][A-Z]",
+    "emg": r"EMG|CHIN|SUBMENT|LEG|TIB",
     "stim": r"STATUS|STIM?(?![A-Z])|TRIG|MARKER|EVENT|PHOTIC|[EB]DF ANNOT",
-    "resp": r"RESP|AIRFLOW|THOR|ABD",
+    "resp": r"RESP|(AIR|C)?FLOW|THOR|ABD|CHEST|NASAL|CANNULA|THERM|EFFORT|SNOR",
     "misc": r"POL(?![A-Z])|DC\d|EXG\d|GSR|AUX|ACC|GYRO|TEMP|S[AP]O2|PULSE|PLET|PPG"
-    r"|IBI|BURSTS|SUPPR|COUNTER|TIME|BATTERY",
+    r"|IBI|BURSTS|SUPPR|COUNTER|TIME|BATTERY|POSITION|HEART|CO2|ERG\d"
+    r"|^[-. \d]*-[-. \d]*$"
+    # What headsets export beside their electrodes.
+    r"|DELTA|THETA|ALPHA|BETA|GAMMA|INDEX|LABEL|ANALOG|DIGITAL|HEADBAND|INTERPOLATED"
+    r"|(HSI|(RAW)?CQ|EQ|POW|MOT|PM|OTHER|NOT USED|UNIX)(?![A-Z])|^\.+$",
 }
 _NOT_EEG_PATTERNS = {
     kind: re.compile(rf"(?<![A-Z])(?:{words})") for kind, words in _NOT_EEG.items()
@@ -79,12 +83,23 @@ def standard_name(name: str) -> str:
     return f"{known[first]}-{known[rest[0]]}" if rest[0] in known else bare
 
 
+def _electrodes(name: str) -> list[str]:
+    """Give the one or two sites of a channel, without MNE's number for a repeat."""
+    return standard_name(re.sub(r"(?<=\w)-\d$", "", name)).split("-")
+
+
+def is_electrode(name: str) -> bool:
+    """Tell whether a name is that of a 10-05 electrode, or of a pair of them."""
+    return all(part.upper() in _spellings() for part in _electrodes(name))
+
+
 @lru_cache(maxsize=8192)
-def _type_from_name(name: str) -> str:
-    parts = standard_name(name).upper().split("-")
+def type_from_name(name: str) -> str:
+    """Give the MNE type that a name suggests; "eeg" if it suggests none."""
+    parts = [part.upper() for part in _electrodes(name)]
     if len(parts) == 2 and _EARS.issuperset(parts):
         return "misc"
-    if all(part in _spellings() for part in parts):
+    if is_electrode(name):
         return "eeg"
     for kind, pattern in _NOT_EEG_PATTERNS.items():
         if pattern.search(name.upper()):
@@ -109,7 +124,7 @@ def channel_types(info: mne.Info) -> list[str]:
         One type a channel.
     """
     return [
-        _type_from_name(name) if kind == "eeg" else kind
+        type_from_name(name) if kind == "eeg" else kind
         for name, kind in zip(info["ch_names"], info.get_channel_types(), strict=True)
     ]
 
@@ -121,15 +136,17 @@ def _numbered_cap(names: Sequence[str]) -> dict[str, np.ndarray] | None:
     doubt: three quarters of its electrodes have to be present.
     """
     egi = [int(name[1:]) for name in names if re.fullmatch(r"E\d+", name)]
-    if len(egi) > 2:  # E1 and E2 alone are the eye electrodes of sleep studies
+    banks = [name for name in names if re.fullmatch(r"[A-H]\d\d?", name)]
+    biosemi = any(re.fullmatch(r"A([3-9]|\d\d)|[BD]\d\d?", name) for name in banks)
+    # E1 and E2 alone are the eye electrodes of sleep studies.
+    if len(egi) > 2 and not biosemi:
         caps = {32: "32", 65: "65_1.0", 129: "129", 257: "257"}
         size = min((size for size in caps if size >= max(egi)), default=0)
         if size and len(egi) >= 0.75 * size:
             cap = _montage(f"GSN-HydroCel-{caps[size]}")
             return {f"E{size}": cap["Cz"]} | cap
         return {}
-    banks = [name for name in names if re.fullmatch(r"[A-H]\d\d?", name)]
-    if not any(re.fullmatch(r"A([3-9]|\d\d)|[BD]\d\d?", name) for name in banks):
+    if not biosemi:
         return None
     last = max(32 * (ord(name[0]) - ord("A")) + int(name[1:]) for name in banks)
     size = min(
@@ -151,7 +168,10 @@ def _positions_from_names(names: Sequence[str]) -> np.ndarray:
         table = {k: v for k, v in standard if not re.fullmatch(r"[A-H]\d+", k)}
     unknown = np.full(3, np.nan)
     return np.array(
-        [np.mean([table.get(p, unknown) for p in n.split("-")], axis=0) for n in names]
+        [
+            np.mean([table.get(p, unknown) for p in _electrodes(n)], axis=0)
+            for n in names
+        ]
     ).reshape(-1, 3)
 
 
@@ -214,6 +234,12 @@ def _fit_sphere(points: np.ndarray) -> np.ndarray | None:
     return np.linalg.lstsq(design, (points**2).sum(axis=1))[0][:3]
 
 
+def head_centre(positions: np.ndarray) -> np.ndarray:
+    """Give the centre of the sphere that fits electrodes, or of the standard head."""
+    centre = _fit_sphere(positions)
+    return head_centre(channel_positions(CHANNELS_1020)) if centre is None else centre
+
+
 def sphere_directions(positions: np.ndarray) -> np.ndarray:
     """Project electrodes onto the sphere that fits them best.
 
@@ -231,8 +257,5 @@ def sphere_directions(positions: np.ndarray) -> np.ndarray:
         Unit vectors from the centre of the sphere.
     """
     positions = np.asarray(positions, dtype=float)
-    centre = _fit_sphere(positions)
-    if centre is None:
-        centre = _fit_sphere(_positions_from_names(CHANNELS_1020))
-    offsets = positions - centre
+    offsets = positions - head_centre(positions)
     return offsets / np.linalg.norm(offsets, axis=1, keepdims=True)

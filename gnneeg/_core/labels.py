@@ -53,6 +53,23 @@ def check_classes(labels: np.ndarray) -> np.ndarray:
     return classes
 
 
+def refuse_continuous(labels: Any, subjects: Any, name: str) -> None:
+    """Refuse numbers, such as ages, of which each value would be a class."""
+    table = pd.DataFrame({"subject": subjects, "label": labels})
+    text = table["label"].astype(str).str.replace(",", ".")
+    count = text.nunique()
+    if count < 5 or pd.to_numeric(text, errors="coerce").isna().any():
+        return
+    pairs, n_subjects = len(table.drop_duplicates()), table["subject"].nunique()
+    rare = count > (pairs if n_subjects > 1 else len(table)) / 2
+    if rare or (pairs == n_subjects and count > 10):
+        raise ValueError(
+            f"The label {name!r} has {count} different numbers and looks continuous, "
+            "but each would be a class. Bin it into a few classes; if the numbers are "
+            "codes, write them as text, such as c1."
+        )
+
+
 def with_groups(
     metadata: pd.DataFrame | None, groups: Any, n_epochs: int
 ) -> pd.DataFrame:

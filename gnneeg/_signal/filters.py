@@ -14,6 +14,11 @@ def _fir(sfreq: float, low: float, high: float) -> np.ndarray:
     return mne.filter.create_filter(None, sfreq, low or None, top, verbose="error")
 
 
+def filter_reach(sfreq: float, low: float, high: float) -> int:
+    """Give the samples on either side that :func:`band_pass` draws on."""
+    return len(_fir(sfreq, low, high)) // 2
+
+
 def band_pass(x: np.ndarray, sfreq: float, low: float, high: float) -> np.ndarray:
     """Filter like ``mne.filter.filter_data``, but all rows in one transform."""
     taps = _fir(sfreq, low, high)

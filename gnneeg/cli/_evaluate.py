@@ -6,15 +6,20 @@ from contextlib import contextmanager
 from typing import Any
 
 import joblib
+from sklearn.metrics import recall_score
 
 import gnneeg
 
 from .. import datasets, model_selection
+from .._core.checks import check_option
 from ..estimators._baseline import de_svm
 from ..estimators._catalog import FEATURE_MODELS
+from ..graphs import GraphBuilder
 from ..model_selection import CrossSubjectKFold, CrossTrialKFold, Evaluation
 from ..model_selection._run import flatten
 from ..persistence._atomic import check_writable, replacing
+from ._large import after_features, feature_step, read_features
+from ._parser import FACED_TASKS
 from ._shared import (
     FILE_OPTIONS,
     PREPARATION,
@@ -22,6 +27,7 @@ from ._shared import (
     given,
     limit_passes,
     make_model,
+    open_study,
 )
 
 
@@ -30,31 +36,43 @@ def _refuse(args: Namespace, names: tuple[str, ...], reason: str) -> None:
         raise ValueError(f"--{next(iter(odd)).replace('_', '-')} {reason}.")
 
 
-def _load(args: Namespace) -> tuple[Any, Any, str]:
+def _built_in(args: Namespace) -> tuple[Any, Any, str]:
+    """Give one of the data sets that gnneeg knows, with its labels and title."""
     if args.dataset != "faced":
-        _refuse(args, ("task",), "goes with --dataset faced")
-    if args.recordings is not None:
-        _refuse(
-            args,
-            ("dataset", "path", "subjects"),
-            "does not go with your own recordings",
-        )
-        options = given(args, *PREPARATION, *FILE_OPTIONS)
-        return *datasets.load_recordings(args.recordings, **options), args.recordings
-    _refuse(args, PREPARATION[2:] + FILE_OPTIONS, "is for your own recordings")
+        _refuse(args, ("task",), "goes with your own recordings, or --dataset faced")
+    own = set(PREPARATION + FILE_OPTIONS) - {"window", "overlap", "task", "progress"}
+    _refuse(args, tuple(sorted(own)), "is for your own recordings")
     if args.dataset in (None, "simulated"):
         _refuse(args, ("path", "subjects", "overlap"), "needs a real --dataset")
         options = given(args, "window") | {"random_state": args.seed}
         return *datasets.make_eeg_classification(15, 60, **options), "Simulated EEG"
     if args.dataset == "faced":
         _refuse(args, ("window", "overlap"), "is fixed by the FACED benchmark")
-        args.task = args.task or "cross-9"
+        args.task = ",".join(args.task or ["cross-9"])
+        check_option("--task", args.task, FACED_TASKS)
         options = given(args, "subjects") | {"features": True}
         X, y = datasets.load_faced(args.path, int(args.task[-1]), **options)
         return X, y, f"FACED {args.task}"
     options = given(args, "subjects", "window", "overlap")
     load = getattr(datasets, f"load_{args.dataset}")
     return *load(args.path, **options), args.dataset.upper()
+
+
+def _load(args: Namespace) -> tuple[Any, Any, Any, str]:
+    """Give the data of the model and of the baseline, the labels and a title."""
+    if args.recordings is None:
+        X, y, title = _built_in(args)
+        return X, X, y, title
+    _refuse(
+        args, ("dataset", "path", "subjects"), "does not go with your own recordings"
+    )
+    study = open_study(args)
+    if (step := feature_step(make_model(args), study)) is None:
+        X, y = study.load()
+        return X, X, y, args.recordings
+    entropy = GraphBuilder(de_svm(study.grid.rate)[0])
+    (X, features), y, _ = read_features(study, [step, entropy])
+    return X, features.x, y, args.recordings
 
 
 def _study(args: Namespace, X: Any) -> tuple[Any, Any, dict[str, Any], str]:
@@ -120,6 +138,14 @@ def _print_table(name: str, result: Evaluation, baseline: Evaluation) -> None:
     print(
         f"\nAccuracy in %, mean ± standard error over folds. Protocol: {result.label}."
     )
+    recalls = [
+        recall_score(r.y, r.predictions, average=None, zero_division=0)
+        for r in (result, baseline)
+    ]
+    print(f"\n{'recall':<18}{name:>18}{'DE + SVM':>18}")
+    for label, *values in zip(result.classes, *recalls, strict=True):
+        print(f"{label!s:<18}" + "".join(f"{100 * v:18.1f}" for v in values))
+    print("balanced accuracy " + "".join(f"{100 * r.mean():18.1f}" for r in recalls))
 
 
 def run(args: Namespace) -> None:
@@ -129,8 +155,12 @@ def run(args: Namespace) -> None:
         ".htm",
     ):
         raise ValueError("The name of --report must end in .html.")
-    X, y, title = _load(args)
+    X, for_baseline, y, title = _load(args)
     model, baseline, options, held = _study(args, X)
+    ids = {}
+    if for_baseline is not X:
+        model, baseline = after_features(model), after_features(baseline)
+        ids = {"groups": X.metadata}
     prefix, net = flatten(limit_passes(model, args))[-1]
     grid = options.pop("param_grid", {}) | given(args, "lr", "n_hidden")
     if "n_hidden" in grid and "n_hidden" not in net.get_params(deep=False):
@@ -145,7 +175,9 @@ def run(args: Namespace) -> None:
     with _workers(args) as n_jobs:
         options |= {"n_jobs": n_jobs, "checkpoint_dir": args.checkpoint_dir}
         result = model_selection.evaluate(model, X, y, param_grid=grid, **options)
-        reference = model_selection.evaluate(baseline, X, y, **options)
+        reference = model_selection.evaluate(
+            baseline, for_baseline, y, **ids, **options
+        )
     _print_table(args.model, result, reference)
     if args.report:
         import matplotlib

@@ -23,24 +23,53 @@ def _channels(text: str) -> str | list[str]:
     return text if text in ("same", "common") else _names(text)
 
 
+def _events(text: str) -> list[str] | dict[str, str]:
+    if "=" not in text:
+        return _names(text)
+    pairs = (name.rsplit("=", 1) for name in _names(text))
+    return {pair[0].strip(): pair[-1].strip() for pair in pairs}
+
+
+def _edge(text: str) -> float | None:
+    return None if text.lower() == "none" else float(text)
+
+
+def _frequencies(text: str) -> float | list[float]:
+    return [float(part) for part in _names(text)] if "," in text else float(text)
+
+
 def _add_file_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group(
-        "files that do not describe themselves"
-    ).add_argument
-    add("--sfreq", type=float, metavar="HZ", help="rate of .mat, .npy and .csv signals")
-    add("--ch-names", type=_names, metavar="A,B,...", help="their channels, in order")
-    add("--unit", choices=("uV", "mV", "V"), help="their unit (default: uV)")
+    """Add what describes the files at hand, so that predict may differ from fit."""
+    add = parser.add_argument_group("reading the files").add_argument
+    add("--task", type=_names, help="load only these; of FACED, such as cross-9")
+    add("--session", type=_names, help="load only these")
+    add("--events", type=_events, metavar="A,B or 1=A,2=B", help="events to cut at")
+    add("--event-column", metavar="NAME", help="their column (default: trial_type)")
+    add("--bads", choices=["interpolate"], help="repair bad and absent electrodes")
+    add("--sfreq", type=float, metavar="HZ", help="the rate, if files state none")
+    add("--ch-names", type=_names, metavar="A,B,...", help="likewise their channels")
+    add("--unit", help="likewise their unit: uV, mV, V or nV")
+    add("--variable", metavar="NAME", help="the signal of a .mat or .xdf file")
     add("--encoding", help="the table's code page, if it is not Unicode")
+    add("--progress", action=argparse.BooleanOptionalAction, help="a bar while loading")
 
 
 def _add_training_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("preparing the recordings").add_argument
+    add = parser.add_argument_group("cutting windows").add_argument
+    add("--label", help="the column of the labels (default: label), or events")
     add("--window", type=float, metavar="S", help="window length (default: 2)")
     add("--overlap", type=float, metavar="S", help="overlap of windows (default: 0)")
-    add("--band-pass", type=float, nargs=2, metavar=("LOW", "HIGH"), help="in Hz")
-    add("--resample", type=float, metavar="HZ", help="one rate for all files")
+    add("--tmin", type=float, metavar="S", help="the window's start from its event")
+    edges = ("START", "END")
+    add("--baseline", type=_edge, nargs=2, metavar=edges, help="such as: none 0")
+    add("--background", metavar="CLASS", help="the class of windows outside events")
+    add = parser.add_argument_group("preparing the signal").add_argument
     add("--channels", type=_channels, help="same (the default), common, or A,B,...")
-    add("--label", help="the column of the labels (default: label), or events")
+    add("--band-pass", type=float, nargs=2, metavar=("LOW", "HIGH"), help="in Hz")
+    add("--notch", type=_frequencies, metavar="HZ", help="remove it, with harmonics")
+    add("--resample", type=float, metavar="HZ", help="one rate for all files")
+    add("--reference", type=_names, metavar="A,B", help="channels, or average")
+    add("--reject", type=float, metavar="VOLTS", help="peak to peak, such as 200e-6")
     _add_file_options(parser)
     add = parser.add_argument_group("the model").add_argument
     add("--model", choices=MODELS, metavar="NAME", help=", ".join(MODELS))
@@ -63,7 +92,6 @@ def make_parser() -> argparse.ArgumentParser:
     add("--dataset", choices=DATASETS, help="a built-in data set (default: simulated)")
     add("--path", help="its folder (default: GNNEEG_DATA, or a download)")
     add("--subjects", type=int, nargs="+", metavar="N", help="its subjects to load")
-    add("--task", choices=FACED_TASKS, help="the FACED task (default: cross-9)")
     add("--report", metavar="FILE.html", help="write a report with figures")
     _add_training_options(evaluate)
     add = evaluate.add_argument_group("nested cross-validation").add_argument

@@ -8,13 +8,10 @@ import pandas as pd
 
 import gnneeg
 
-from .. import datasets
+from ..io._options import Options
+from ..io._study import Study
 from ..persistence._atomic import replacing
-from ._shared import (
-    FILE_OPTIONS,
-    check_output,
-    given,
-)
+from ._shared import FILE_OPTIONS, check_output, given
 
 
 def _as_text(cell: Any) -> Any:
@@ -32,13 +29,17 @@ def run(args: Namespace) -> None:
             f"{args.model} does not say how to prepare recordings. Make it with gnneeg "
             "fit, or load it in Python with gnneeg.load."
         )
-    options = model.preparation_ | given(args, *FILE_OPTIONS)
-    X, _ = datasets.load_recordings(args.recordings, **options)
-    names = [f"p_{label}" for label in model.classes_]
-    ids = X.metadata[["file", "subject", "onset"]]
-    windows = pd.concat(
-        [ids, pd.DataFrame(model.predict_proba(X), columns=names)], axis=1
+    own = given(args, *FILE_OPTIONS)
+    inherited = frozenset(model.preparation_) - set(own)
+    study = Study(
+        args.recordings, Options(**model.preparation_ | own, inherited=inherited)
     )
+    names = [f"p_{label}" for label in model.classes_]
+    parts = []
+    for X, _ in study.batches():
+        ids = X.metadata.filter(["file", "subject", "onset", "event"])
+        parts.append(ids.join(pd.DataFrame(model.predict_proba(X), columns=names)))
+    windows = pd.concat(parts, ignore_index=True)
     pooled = (
         windows.groupby(["file", "subject"], sort=False)[names].mean().reset_index()
     )
@@ -46,7 +47,9 @@ def run(args: Namespace) -> None:
         [pooled.assign(level="recording"), windows.assign(level="window")]
     )
     table["prediction"] = model.classes_[table[names].to_numpy().argmax(axis=1)]
-    table = table[["level", "file", "subject", "onset", "prediction", *names]]
+    table = table.filter(
+        ["level", "file", "subject", "onset", "prediction", *names, "event"]
+    )
     with replacing(args.out) as file:
         # The byte-order mark lets Excel read labels in any language.
         table.map(_as_text).to_csv(

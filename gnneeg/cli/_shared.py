@@ -4,21 +4,37 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import gnneeg
 
+from .._core.labels import refuse_continuous
 from ..estimators._catalog import MODELS
+from ..io._options import Options
+from ..io._study import Study
 from ..model_selection._run import flatten
 from ..persistence._atomic import check_writable
 
-FILE_OPTIONS = ("sfreq", "ch_names", "unit", "encoding")
-PREPARATION = ("window", "overlap", "band_pass", "resample", "channels", "label")
+FILE_OPTIONS = (
+    *("task", "session", "events", "event_column", "bads", "sfreq", "ch_names"),
+    *("unit", "variable", "encoding", "progress"),
+)
+PREPARATION = (
+    *("window", "overlap", "band_pass", "resample", "channels", "label", "tmin"),
+    *("baseline", "background", "notch", "reference", "reject"),
+)
 
 
 def given(args: Namespace, *names: str) -> dict[str, Any]:
     """Give those of the named options that the user has set."""
     return {name: value for name in names if (value := getattr(args, name)) is not None}
+
+
+def open_study(args: Namespace) -> Study:
+    """Open the labelled recordings, without reading their samples."""
+    options = Options(**given(args, *PREPARATION, *FILE_OPTIONS))
+    study = Study(args.recordings, options)
+    name = study.options.event_column or study.options.column
+    refuse_continuous(*study.trial_labels(), str(name))
+    return study
 
 
 def make_model(args: Namespace) -> Any:
@@ -33,7 +49,7 @@ def limit_passes(model: Any, args: Namespace) -> Any:
     return model
 
 
-def describe(title: str, X: Any, y: np.ndarray) -> None:
+def describe(title: str, X: Any, y: Any) -> None:
     """Print the size of a study."""
     counts = X.metadata["subject"].nunique(), len(y), len(set(y))
     print("{}: {} subjects, {} windows, {} classes".format(title, *counts), flush=True)

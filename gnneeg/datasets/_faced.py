@@ -3,17 +3,18 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
-import scipy.io
 
 from .._core.checks import PathLike, check_option
 from .._core.container import EEGGraphs
 from .._signal.filters import band_pass
 from .._signal.spectra import DEFAULT_BANDS, gaussian_entropy
 from ..exceptions import _warn
+from ..io._arrays import read_matlab
 from ..io._windows import standard_info, to_epochs
 from ._pickles import read_array
 from ._public import check_subjects, find_folder
@@ -62,13 +63,23 @@ def _read_subject(file: Path, clips: np.ndarray, features: bool) -> np.ndarray:
     return np.concatenate(seconds) * (1e-6 if is_signal else 1)
 
 
+def _variable(file: Path, name: str) -> Any:
+    try:
+        return read_matlab(file)[name]
+    except Exception as error:  # Readers raise all kinds on a damaged file.
+        raise ValueError(
+            f"{file} is not a whole .mat file with a variable {name}. Check path, or "
+            "download it again."
+        ) from error
+
+
 def _viewing_ranks(folder: Path, subject: int) -> np.ndarray | None:
     """Give the place of each clip in a subject's viewing order, if it is on disk."""
     for root in (folder, folder.parent):
         file = root / "After_remarks" / f"sub{subject:03d}" / "After_remarks.mat"
         if file.is_file():
-            records = scipy.io.loadmat(file)["After_remark"].ravel()
-            shown = [int(np.ravel(record[2])[0]) for record in records]
+            fields = list(_variable(file, "After_remark").values())
+            shown = np.ravel(fields[2]).astype(int).tolist()
             if sorted(shown) != list(range(1, 29)):
                 raise ValueError(f"{file} does not list each of the 28 clips once.")
             return np.argsort(shown)
@@ -77,12 +88,8 @@ def _viewing_ranks(folder: Path, subject: int) -> np.ndarray | None:
 
 def _read_finished(file: Path, n_rows: int) -> np.ndarray:
     """Give the benchmark's features: (subject, second, channel, band)."""
-    try:
-        array = scipy.io.loadmat(file)["de_lds"]
-    except (KeyError, ValueError, scipy.io.matlab.MatReadError) as error:
-        raise ValueError(
-            f"{file} is not a .mat file with a variable de_lds."
-        ) from error
+    array = _variable(file, "de_lds")
+    array = array[np.newaxis] if array.ndim == 2 else array
     if array.ndim != 3 or array.shape[1] != n_rows or array.shape[2] % 30:
         raise ValueError(
             f"de_lds in {file} has shape {array.shape}, not (n_subjects, {n_rows}, 30 "

@@ -193,7 +193,9 @@ def load_adhd(
     files = [
         (file, label)
         for name, label in (("ADHD", 1), ("Control", 0))
-        for file in (sorted((folder / name).glob("*.mat"), key=str) if folder else [])
+        for file in (
+            sorted((folder / name).glob("[!.]*.mat"), key=str) if folder else []
+        )
     ]
     if len({label for _, label in files}) < 2:
         raise FileNotFoundError(

@@ -110,13 +110,14 @@ class DGCNNClassifier(LearnedGraphClassifier):
         random_state: int | None = None,
         **kwargs: Any,
     ) -> None:
+        kwargs.setdefault("average_weights", True)
         super().__init__(
             lr=lr,
             batch_size=batch_size,
             max_epochs=max_epochs,
             random_state=random_state,
             weight_decay=weight_decay,
-            **({"average_weights": True} | kwargs),
+            **kwargs,
         )
         self.n_hidden = n_hidden
         self.n_layers = n_layers

@@ -70,13 +70,14 @@ class EnsembleGNNClassifier(BaseClassifier):
         random_state: int | None = None,
         **kwargs: Any,
     ) -> None:
+        kwargs.setdefault("average_weights", True)
         super().__init__(
             weight_decay=weight_decay,
             lr=lr,
             batch_size=batch_size,
             max_epochs=max_epochs,
             random_state=random_state,
-            **({"average_weights": True} | kwargs),
+            **kwargs,
         )
         self.n_members = n_members
         self.n_hidden = n_hidden

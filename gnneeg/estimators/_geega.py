@@ -79,6 +79,7 @@ class GEEGAClassifier(BaseClassifier):
         random_state: int | None = None,
         **kwargs: Any,
     ) -> None:
+        kwargs.setdefault("average_weights", True)
         super().__init__(
             weight_decay=weight_decay,
             lr_schedule=lr_schedule,
@@ -87,7 +88,7 @@ class GEEGAClassifier(BaseClassifier):
             batch_size=batch_size,
             max_epochs=max_epochs,
             random_state=random_state,
-            **({"average_weights": True} | kwargs),
+            **kwargs,
         )
         self.size = size
         self.views = views

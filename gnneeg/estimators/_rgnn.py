@@ -93,12 +93,13 @@ class RGNNClassifier(LearnedGraphClassifier):
         random_state: int | None = None,
         **kwargs: Any,
     ) -> None:
+        kwargs.setdefault("average_weights", True)
         super().__init__(
             lr=lr,
             batch_size=batch_size,
             max_epochs=max_epochs,
             random_state=random_state,
-            **({"average_weights": True} | kwargs),
+            **kwargs,
         )
         self.n_hidden = n_hidden
         self.n_layers = n_layers

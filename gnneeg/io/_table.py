@@ -2,11 +2,11 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._core.checks import listing
@@ -23,10 +23,17 @@ def column_name(cell: str) -> str:
     return "_".join(cell.casefold().split())
 
 
-def _header(rows: Rows, key: str) -> int | None:
+def is_missing(column: pd.Series) -> pd.Series:
+    """Mask the cells that are empty, or say so."""
+    return column.str.casefold().isin(["", "n/a", "#n/a", "nan"])
+
+
+def _header(rows: Rows, keys: Sequence[str]) -> int | None:
     """Give the index of the header, which titles and notes may precede."""
     found = [
-        i for i, (_, cells) in enumerate(rows[:50]) if key in map(column_name, cells)
+        i
+        for i, (_, cells) in enumerate(rows[:50])
+        if set(keys) & {*map(column_name, cells)}
     ]
     return max(found, key=lambda i: len(rows[i][1]), default=None)
 
@@ -51,12 +58,16 @@ def _candidates(file: Path, encoding: str | None) -> list[tuple[Rows, str]]:
     return [(split(text, delimiter, file), delimiter) for delimiter in _DELIMITERS]
 
 
-def read_cells(file: Path, key: str, encoding: str | None) -> tuple[pd.DataFrame, str]:
-    """Give the cells under the header with ``key``, by row, and the separator."""
+def read_cells(
+    file: Path, keys: str | Sequence[str], encoding: str | None, empty: bool = False
+) -> tuple[pd.DataFrame, str]:
+    """Give the cells under the header with one of ``keys``, and the separator."""
+    keys = [keys] if isinstance(keys, str) else keys
+    key = keys[0]
     tables = [
         (rows[start:], separator)
         for rows, separator in _candidates(file, encoding)
-        if (start := _header(rows, key)) is not None
+        if (start := _header(rows, keys)) is not None
     ]
     if not tables:
         raise ValueError(
@@ -84,7 +95,7 @@ def read_cells(file: Path, key: str, encoding: str | None) -> tuple[pd.DataFrame
                 "heading."
             )
         rows[number] = cells + [""] * (len(names) - len(cells))
-    if not rows:
+    if not rows and not empty:
         raise ValueError(
             f"{file} has a header but no rows. Add one for each recording."
         )
@@ -96,7 +107,7 @@ def _locate(cell: str, folder: Path) -> Path | None:
     for form in ("NFC", "NFD"):
         file = folder / Path(unicodedata.normalize(form, cell).replace("\\", "/"))
         with suppress(OSError, ValueError, RuntimeError):
-            if file.expanduser().exists():
+            if file.expanduser().exists() or file.is_symlink():
                 return file.expanduser()
             if (home := Path(cell).expanduser()).is_absolute() and home.exists():
                 return home
@@ -145,11 +156,11 @@ def as_numbers(column: pd.Series, separator: str, file: Path) -> pd.Series:
 def check_ids(table: pd.DataFrame, name: str, file: Path) -> None:
     """Refuse empty ids, and two spellings of what may be one."""
     seen: dict[str, tuple[Any, str]] = {}
-    for number, value in table[name].items():
-        if value.casefold() in ("", "n/a", "#n/a", "nan"):
-            raise ValueError(
-                f"{file}, row {number}: no {name}. Fill it in, or delete the row."
-            )
+    if (missing := is_missing(table[name])).any():
+        raise ValueError(
+            f"{file}, row {missing.idxmax()}: no {name}. Fill it in, or delete the row."
+        )
+    for number, value in table[name].drop_duplicates().items():
         plain = column_name(unicodedata.normalize("NFKC", value))
         key = re.sub(r"^0+(?=\d)|(?<=\d)[.,]0+$|\.$", "", plain)
         first, spelled = seen.setdefault(key, (number, value))
@@ -160,35 +171,43 @@ def check_ids(table: pd.DataFrame, name: str, file: Path) -> None:
             )
 
 
+def locate_files(cells: pd.Series, file: Path) -> pd.Series:
+    """Give the path in each cell of a table."""
+    paths = cells.map(lambda cell: _locate(cell, file.parent) if cell else None)
+    if (absent := paths.isna()).any():
+        raise FileNotFoundError(
+            f"{file}, row {absent.idxmax()}: there is no file "
+            f"{cells[absent].iloc[0]!r}. Paths start from the table's folder."
+        )
+    return paths.astype(object)
+
+
 def read_table(file: Path, label: str | None, encoding: str | None) -> pd.DataFrame:
     """Read the table. With ``label=None``, only the column ``file`` is needed."""
     table, separator = read_cells(file, "file", encoding)
     needed = ["file"] if label is None else ["file", "subject", column_name(label)]
     if absent := [name for name in needed if name not in table]:
+        hint = ', or set label to "events"' * (absent == ["label"])
         raise ValueError(
             f"{file} has no column {listing(map(repr, absent))}, only "
-            f"{listing(table)}. Add or rename it."
+            f"{listing(table)}. Add or rename it{hint}."
         )
     for name in needed[1:]:
         check_ids(table, name, file)
-    paths: dict[Path, Any] = {}
-    for number, cell in table["file"].items():
-        path = _locate(cell, file.parent) if cell else None
-        if path is None:
-            raise FileNotFoundError(
-                f"{file}, row {number}: there is no file {cell!r}. Paths start from "
-                "the table's folder."
-            )
-        if paths.setdefault(path.resolve(), number) != number:
+    paths = locate_files(table["file"], file)
+    seen: dict[Path, Any] = {}
+    for number, path in paths.items():
+        if (first := seen.setdefault(path.resolve(), number)) != number:
             raise ValueError(
-                f"{file}, rows {paths[path.resolve()]} and {number}: both name {cell}. "
-                "List each recording once."
+                f"{file}, rows {first} and {number}: both name {table['file'][number]}."
+                " List each recording once."
             )
+    if "subject" in table and label is None and not is_missing(table["subject"]).any():
+        check_ids(table, "subject", file)
     for name in table.columns.difference([*needed, "subject", "label"]):
         table[name] = as_numbers(table[name], separator, file)
     if label is not None:
         table["label"] = table.pop(needed[2])
     table["file"] = table["file"].str.replace("\\", "/")
-    return table.assign(_path=np.array(list(paths), dtype=object)).reset_index(
-        drop=True
-    )
+    # Links are not followed: a header's data file lies beside the link.
+    return table.assign(_path=paths)

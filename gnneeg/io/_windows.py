@@ -40,19 +40,14 @@ def flat_samples(data: np.ndarray, sfreq: float) -> np.ndarray:
 
 
 def cut(
-    data: np.ndarray,
-    sfreq: float,
-    window: float,
-    overlap: float,
-    flat: np.ndarray | None = None,
+    data: np.ndarray, sfreq: float, window: float, overlap: float
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """Cut (n_channels, n_times) into windows that touch no flat stretch.
 
     Give the windows, their onsets in seconds and the number dropped.
     """
     starts, length = window_starts(data.shape[1], sfreq, window, overlap)
-    flat = flat_samples(data, sfreq) if flat is None else flat
-    before = np.concatenate([[0], np.cumsum(flat)])
+    before = np.concatenate([[0], np.cumsum(flat_samples(data, sfreq))])
     kept = starts[before[starts + length] == before[starts]]
     windows = np.empty((len(kept), len(data), length))
     for out, start in zip(windows, kept, strict=True):
@@ -75,6 +70,7 @@ def to_epochs(
     metadata: pd.DataFrame,
     y: np.ndarray,
     class_names: Mapping[Any, str] | None = None,
+    tmin: float = 0.0,
 ) -> tuple[mne.EpochsArray, np.ndarray]:
     """Build Epochs whose event names are the classes."""
     classes, codes = np.unique(y, return_inverse=True)
@@ -85,6 +81,7 @@ def to_epochs(
         info,
         events=np.column_stack([onsets, np.zeros_like(codes), codes]),
         event_id={name: code for code, name in enumerate(names)},
+        tmin=tmin,
         metadata=metadata.reset_index(drop=True),
         verbose="error",
     )

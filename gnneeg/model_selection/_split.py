@@ -15,6 +15,7 @@ from .._core.checks import check_count
 from .._core.ids import codes, rows_by_code, subject_codes, trial_codes
 from .._core.sources import open_source
 from ..exceptions import LeakageWarning, _warn
+from ._overlap import Spans
 
 Split = tuple[np.ndarray, np.ndarray]
 
@@ -73,6 +74,19 @@ class _Splitter(GroupsConsumerMixin, BaseCrossValidator):
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         """Give the number of folds; the arguments are ignored."""
         return self.n_splits
+
+
+def _apart(splits: list[Split], spans: Spans | None) -> list[Split]:
+    """Take the windows that share samples with a test window out of training."""
+    if spans is None:
+        return splits
+    splits = [(train[~spans.touch(train, test)], test) for train, test in splits]
+    if not all(len(train) for train, _ in splits):
+        raise ValueError(
+            "Every training window of a fold shares samples with its test windows. "
+            "Shorten the windows, lower their overlap, or hold out whole subjects."
+        )
+    return splits
 
 
 def _order(count: int, shuffle: bool, random_state: int | None) -> np.ndarray:
@@ -175,7 +189,8 @@ class IntraSubjectKFold(_Splitter):
 
     Trials come from ``groups`` or the metadata columns ``subject`` and ``trial``;
     a trial's epochs must be in order of time. Neighbouring epochs resemble each
-    other, so this scores higher than :class:`CrossTrialKFold` does.
+    other, so this scores higher than :class:`CrossTrialKFold` does. Windows that
+    share samples with the block (by ``onset`` and ``window_end``) are not trained on.
 
     Parameters
     ----------
@@ -192,7 +207,7 @@ class IntraSubjectKFold(_Splitter):
         fold = np.empty(len(trials), dtype=int)
         for rows in rows_by_code(trials):
             fold[rows] = np.arange(len(rows)) * self.n_splits // len(rows)
-        splits = self._from_folds(fold)
+        splits = _apart(self._from_folds(fold), Spans.of(open_source(X).ids))
         if np.any(open_source(X).ids.get("smoothed", False)):
             warn_if_cut(trials, splits)
         return splits
@@ -203,6 +218,8 @@ class CrossTrialKFold(_Splitter):
 
     Trials come from ``groups`` or the metadata columns ``subject`` and ``trial``.
     Each subject's trials, and those of each class, are spread evenly over the folds.
+    Trials whose windows overlap (by ``onset`` and ``window_end``) stay together, and
+    no training window shares a sample with a test window.
 
     Parameters
     ----------
@@ -227,12 +244,16 @@ class CrossTrialKFold(_Splitter):
 
     def _splits(self, X: Any, y: Any, groups: Any) -> list[Split]:
         trials = trial_codes(X, groups, "CrossTrialKFold")
-        first = np.unique(trials, return_index=True)[1]
-        self._check_enough(len(first), "trials")
+        self._check_enough(trials.max() + 1, "trials")
         table = open_source(X, groups=groups if np.ndim(groups) == 2 else None).ids
-        none = np.zeros(len(first), dtype=int)
-        subject = codes(table, ["subject"])[first] if "subject" in table else none
-        label = none if y is None else pd.factorize(y)[0][first]
+        subjects = codes(table, ["subject"]) if "subject" in table else 0 * trials
+        if spans := Spans.of(table):
+            owner = subjects[np.unique(trials, return_index=True)[1]]
+            most = np.maximum(np.bincount(owner) / self.n_splits, 1)
+            trials = spans.joined(trials, most[owner])
+        first = np.unique(trials, return_index=True)[1]
+        subject = subjects[first]
+        label = 0 * first if y is None else pd.factorize(y)[0][first]
         order = _order(len(first), self.shuffle, self.random_state)
         of_subject = np.zeros((subject.max() + 1, self.n_splits), dtype=int)
         of_label = np.zeros((label.max() + 1, self.n_splits), dtype=int)
@@ -243,4 +264,4 @@ class CrossTrialKFold(_Splitter):
             fold[t] = k = empty.argmax() if empty.any() else np.lexsort(loads)[0]
             of_subject[subject[t], k] += 1
             of_label[label[t], k] += 1
-        return self._from_folds(fold[trials])
+        return _apart(self._from_folds(fold[trials]), spans)

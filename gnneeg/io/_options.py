@@ -1,0 +1,136 @@
+"""How recordings are to be read and cut: the keywords of ``load_recordings``."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._core.checks import check_option, check_positive
+from .._signal.spectra import Band
+from ._units import volts_per
+
+Events = Mapping[Any, Any] | Sequence[Any] | str
+Baseline = tuple[float | None, float | None]
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of :func:`load_recordings`, checked."""
+
+    window: float | None = None
+    overlap: float = 0.0
+    band_pass: Band | None = None
+    resample: float | None = None
+    channels: str | Sequence[str] = "same"
+    label: str | None = "auto"
+    events: Events | None = None
+    event_column: str | None = None
+    tmin: float | None = None
+    baseline: Baseline | None = None
+    background: Any = None
+    bads: str | None = None
+    reference: str | Sequence[str] | None = None
+    notch: float | Sequence[float] | None = None
+    reject: float | Mapping[str, float] | None = None
+    task: str | Sequence[str] | None = None
+    session: str | Sequence[str] | None = None
+    sfreq: float | None = None
+    ch_names: Sequence[str] | None = None
+    unit: str | None = None
+    variable: str | None = None
+    encoding: str | None = None
+    progress: bool = True
+    #: Keywords that come from a saved model. New files need not have a use for them.
+    inherited: frozenset[str] = frozenset()
+
+    def __post_init__(self) -> None:
+        if isinstance(self.channels, str):
+            check_option("channels", self.channels, ("same", "common"))
+        check_option("bads", self.bads, (None, "interpolate"))
+        for name in ("window", "resample", "sfreq"):
+            if getattr(self, name) is not None:
+                check_positive(name, getattr(self, name))
+        if self.unit is not None and not volts_per(self.unit) > 0:
+            check_option("unit", self.unit, ("V", "mV", "uV", "nV"))
+        for frequency in () if self.notch is None else np.ravel(self.notch):
+            check_positive("notch", frequency)
+        for limit in self.limits.values():
+            check_positive("reject", limit)
+        if self.limits.get("eeg", 0) >= 0.1:
+            raise ValueError(
+                f"reject is in volts, and {self.limits['eeg']:g} would drop nothing. "
+                "For 200 microvolts, write 200e-6."
+            )
+        self._check_timing()
+
+    def _check_timing(self) -> None:
+        if self.events is not None and not self.classes:
+            raise ValueError("events is empty. Name some, or leave it out.")
+        if not isinstance(self.tmin or 0, Real) or not np.isfinite(self.tmin or 0):
+            raise ValueError(f"tmin must be a number of seconds; got {self.tmin!r}.")
+        if self.baseline is not None and np.shape(self.baseline) != (2,):
+            raise ValueError(
+                "baseline must be (start, end) in seconds, such as (None, 0); got "
+                f"{self.baseline!r}."
+            )
+        if self.locked and self.overlap and self.background is None:
+            raise ValueError(
+                "overlap has no use here: tmin and baseline give one window an event. "
+                "Leave it out."
+            )
+        if self.background is not None and self.column not in ("events", None):
+            raise ValueError(
+                f"background is a class beside those of events, but label is "
+                f"{self.label!r}. Leave out one of the two."
+            )
+
+    @property
+    def _names_events(self) -> bool:
+        given = self.events, self.event_column, self.background
+        return any(value is not None for value in given)
+
+    @property
+    def column(self) -> str | None:
+        """Where the labels are: a column, "events" or nowhere."""
+        if self.label == "auto":
+            return "events" if self._names_events else "label"
+        return self.label
+
+    @property
+    def by_events(self) -> bool:
+        """Whether windows are cut at events."""
+        return self.column == "events" or self._names_events or self.tmin is not None
+
+    @property
+    def locked(self) -> bool:
+        """Whether an event gives one window, however long it lasts."""
+        return self.by_events and (self.tmin is not None or self.baseline is not None)
+
+    @property
+    def classes(self) -> dict[str, Any]:
+        """The class of each chosen event; empty if all are taken."""
+        if isinstance(self.events, Mapping):
+            return {str(name): label for name, label in self.events.items()}
+        return {name: name for name in as_names(self.events)}
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """The largest peak-to-peak amplitude in volts, by channel type."""
+        if isinstance(self.reject, Mapping):
+            return dict(self.reject)
+        return {} if self.reject is None else {"eeg": self.reject}
+
+    @property
+    def reference_names(self) -> list[str]:
+        """The channels whose mean is the new reference, unless that is of all."""
+        names = as_names(self.reference)
+        return [] if names == ["average"] else names
+
+
+def as_names(value: Any) -> list[str]:
+    """Give one name or several as a list of text."""
+    if value is None:
+        return []
+    return [str(value)] if isinstance(value, str | Real) else [*map(str, value)]

@@ -1,0 +1,63 @@
+"""Small recordings, written as labs write them."""
+
+import edfio
+import mne
+import numpy as np
+
+NAMES = ["Fp1", "Fp2", "C3", "C4", "O1", "O2"]
+RATE = 128
+
+
+def noise(*shape):
+    """White noise of 10 microvolts, in microvolts."""
+    return 10 * np.random.default_rng(0).normal(size=shape)
+
+
+def raw(seconds=20, events=(), names=NAMES, sfreq=RATE, first_samp=0):
+    data = 1e-6 * noise(len(names), round(sfreq * seconds))
+    made = mne.io.RawArray(data, mne.create_info(names, sfreq, "eeg"), first_samp)
+    if events:
+        made.set_annotations(mne.Annotations(*zip(*events, strict=True)))
+    return made
+
+
+def fif(folder, made, name="a"):
+    made.save(file := folder / f"{name}_raw.fif", fmt="double", overwrite=True)
+    return file
+
+
+def edf(file, names=NAMES, unit="uV", events=(), rates=None, seconds=20, gain=1):
+    rates = rates or [RATE] * len(names)
+    signals = [
+        edfio.EdfSignal(
+            gain * row[: seconds * rate],
+            rate,
+            label=name,
+            physical_dimension=unit,
+            physical_range=(-100 * gain, 100 * gain),
+        )
+        for row, name, rate in zip(
+            noise(len(names), seconds * max(rates)), names, rates, strict=True
+        )
+    ]
+    notes = [edfio.EdfAnnotation(*event) for event in events]
+    edfio.Edf(signals, annotations=notes).write(file)
+    return file
+
+
+def table(*files, **columns):
+    """List files as subjects s0, s1, ... with the labels a, b, a, ..."""
+    columns = {
+        "file": [file.name for file in files],
+        "subject": [f"s{k}" for k in range(len(files))],
+        "label": ["ab"[k % 2] for k in range(len(files))],
+    } | columns
+    rows = [columns, *zip(*columns.values(), strict=True)]
+    path = files[0].parent / "recordings.csv"
+    path.write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
+    return path
+
+
+def at(data, onsets, length=2 * RATE, sfreq=RATE):
+    """Cut windows by hand."""
+    return np.stack([data[:, round(t * sfreq) :][:, :length] for t in onsets])
