@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from _files import NAMES, at, noise
+from _files import NAMES, at, noise, table
 from numpy.testing import assert_allclose
 
 from gnneeg.datasets import load_recordings
@@ -109,3 +109,19 @@ def test_thousands_marks_in_a_signal(tmp_path):
     text = csv({"C3": SIGNAL[0], "O1": [f"{x:,.3f}" for x in SIGNAL[1] + 4000]})
     X, _ = load(tmp_path, text, sfreq=256)
     assert_allclose(X.get_data()[:, 1].ravel(), 1e-6 * (SIGNAL[1] + 4000))
+
+
+def test_several_long_exports_with_a_late_thousands_mark(tmp_path):
+    values = np.r_[np.resize(SIGNAL[0], 2**19 - 1), 1234.5]
+    cells = [f"{x:,.3f}".translate(str.maketrans(",.", ".,")) for x in values]
+    for name in "ab":
+        (tmp_path / f"{name}.csv").write_text(
+            "C3;C4\n" + "".join(f"{c};1\n" for c in cells)
+        )
+    X, _ = load_recordings(table(tmp_path / "a.csv", tmp_path / "b.csv"), sfreq=256)
+    assert_allclose(X.get_data()[:, 0].ravel(), 1e-6 * np.tile(values, 2))
+
+
+def test_stamps_are_checked_like_samples(tmp_path):
+    with pytest.raises(ValueError, match="row 2050 has 'Total'"):
+        load(tmp_path, muse_lsl() + "Total,1,2,3,4,5,0", sfreq=256)

@@ -267,8 +267,7 @@ def test_bids(tmp_path):
     with pytest.raises(ValueError, match="a column of age, group, task"):
         load_recordings(tmp_path, label="diagnosis")
     (tmp_path / "participants.tsv").write_text(people.replace("\t", ";"))
-    with pytest.raises(ValueError, match="participants.tsv is not as BIDS requires"):
-        load_recordings(tmp_path)
+    assert load_recordings(tmp_path)[1].tolist() == ["PD"] * 3 + ["control"] * 3
 
 
 def test_real_rates_are_not_mixed(data_dir, tmp_path):

@@ -85,12 +85,6 @@ def _people(file: Path, encoding: str | None) -> tuple[pd.DataFrame, str]:
     if not file.is_file():
         return pd.DataFrame(columns=["subject"]), "\t"
     people, separator = read_cells(file, "participant_id", encoding)
-    text = file.read_text("utf-8-sig", "replace")
-    if not re.fullmatch(r"participant_id(\t.*)?(\s*\nsub-.*)*\s*", text):
-        raise ValueError(
-            f"{file} is not as BIDS requires: UTF-8 with tabs, a first row that starts "
-            "with participant_id, and only rows that start with sub-. Save it so."
-        )
     people["subject"] = people.pop("participant_id").str.removeprefix("sub-")
     if (twice := people["subject"].duplicated()).any():
         raise ValueError(f"{file}, row {twice.idxmax()}: listed twice.")

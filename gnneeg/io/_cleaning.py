@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import mne
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._core.channels import head_centre
 from .._core.checks import listing
@@ -105,6 +106,12 @@ class Cleaner:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Cut volts of shape (n_columns, n_times); also tell which windows are kept."""
         options, grid = self.options, self.grid
+        asked = options.reference, options.baseline, options.reject
+        if all(value is None for value in asked) and not (self.projs or self.repaired):
+            # With nothing to change, building Epochs would take most of the time.
+            rows = [self.info["ch_names"].index(name) for name in self.picks]
+            cuts = sliding_window_view(data, grid.length, axis=1).swapaxes(0, 1)
+            return cuts[starts[:, None], rows], np.ones(len(starts), dtype=bool)
         if spare := len(self.info["ch_names"]) - len(data):
             data = np.pad(data, [(0, spare), (0, 0)])
         unique, back = np.unique(starts, return_inverse=True)

@@ -3,12 +3,15 @@
 import csv
 import io
 import re
+import warnings
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from ._recording import Refused
 from ._text import clean, decode
@@ -106,22 +109,37 @@ def read_sheet(file: Path) -> Sheet:
     names, units = _header(above, separator, width)
     widest = max(width, len(names or ()))
     _check_widths(data, offset, first, separator, width, widest)
-    stream.seek(offset)
-    table = pd.read_csv(
-        stream,
-        sep=separator or r"\s+",
-        decimal=_decimal([cell for cells in rows[start:] for cell in cells], separator),
-        header=None,
-        names=range(widest),
-        index_col=False,
-        skipinitialspace=True,
-        skip_blank_lines=False,
-        low_memory=False,
-    )
+    form = {
+        "sep": separator or r"\s+",
+        "decimal": _decimal([c for cells in rows[start:] for c in cells], separator),
+        "names": range(widest),
+    }
+    table = _parse(stream, offset, **form)
+    # pandas types a column block by block, which is fast but may mix numbers and text.
+    mixed = [
+        k
+        for k in table
+        if table[k].dtype == object and infer_dtype(table[k]).startswith("mixed")
+    ]
+    if mixed:
+        table[mixed] = _parse(stream, offset, dtype=str, **form)[mixed]
     table.index += first
     return Sheet(
         _without_empty_lines(table, data, offset), names, units, "\n".join(above)
     )
+
+
+def _parse(stream: io.BytesIO, offset: int, **form: Any) -> pd.DataFrame:
+    stream.seek(offset)
+    with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+        return pd.read_csv(
+            stream,
+            header=None,
+            index_col=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            **form,
+        )
 
 
 def _header(
@@ -159,6 +177,11 @@ def _check_widths(
     data: bytes, offset: int, first: int, separator: str | None, least: int, most: int
 ) -> None:
     stream, mark = io.BytesIO(data), separator and separator.encode()
+    if mark and least == most:
+        codes = np.frombuffer(data, np.uint8, offset=offset)
+        n_rows = np.count_nonzero(codes[:-1] == ord("\n")) + 1
+        if np.count_nonzero(codes == ord(mark)) == (least - 1) * n_rows:
+            return
     stream.seek(offset)
     for number, raw in enumerate(stream, first):
         if (raw.count(mark) + 1 if mark else len(raw.split())) == least:

@@ -62,9 +62,11 @@ def _seconds(column: pd.Series, name: str) -> np.ndarray | None:
         if re.fullmatch(r"\d\d?:\d\d:[\d.]+", text.iloc[0]):
             clock = pd.to_timedelta(text, errors="coerce").dt.total_seconds()
             return np.unwrap(clock.to_numpy(float), period=86400)
-        dates = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
-        return (dates - dates.iloc[0]).dt.total_seconds().to_numpy(float)
-    values = column.to_numpy(float)
+        if not re.fullmatch(r"[\d.,]+", text.iloc[0]):
+            dates = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
+            return (dates - dates.iloc[0]).dt.total_seconds().to_numpy(float)
+    if (values := as_samples(column, name)) is None:
+        return None
     if values[0] > 1e8:  # Since 1970, in seconds or thousandths of thousandths.
         return (values - values[0]) / 1000 ** round(np.log10(values[0] / 1.5e9) / 3)
     step = np.median(np.diff(values))
@@ -152,6 +154,7 @@ def open_export(file: Path, options: Options) -> Recording:
     recording.stated = np.array([volts_per(units[k]) for k in columns])
     recording.left_out = [names[k] for k in table if k not in columns and names[k]]
     recording.notes += [note] if note else []
+    recording.slow = True
     if stamps is not None and stamped:
         recording.clock = stamped_clock(stamps, stamped)
     found = [marks()]

@@ -72,6 +72,8 @@ class Recording:
         Whether the format has no place for a unit.
     lazy : bool
         Whether it holds neither samples nor an open file.
+    slow : bool
+        Whether opening it means parsing every sample.
     """
 
     info: mne.Info
@@ -90,6 +92,7 @@ class Recording:
     typed: bool = False
     bare: bool = False
     lazy: bool = False
+    slow: bool = False
     #: Gives the events of trigger channels that ``info`` does not list.
     other_triggers: Callable[[], pd.DataFrame] | None = None
 

@@ -1,5 +1,8 @@
 """A study's recordings: looked at first, then read whole or block by block."""
 
+import shutil
+import tempfile
+import weakref
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -28,6 +31,8 @@ from ._windows import to_epochs
 MAX_VALUES = 2**31
 #: A block and its copies stay small beside the study, within these numbers of values.
 BLOCK_VALUES = (2**18, 2**21)
+#: Parsed text waits in temporary files up to this many values, 2 GB.
+SPARE_VALUES = 2**28
 
 
 class Study:
@@ -47,11 +52,7 @@ class Study:
 
     def __init__(self, source: PathLike, options: Options) -> None:
         table, self.options = list_recordings(Path(source).expanduser(), options)
-        surveys: list[Survey] = []
-        for row in self._bar("Opening", table.to_dict("records")):
-            if surveys:
-                surveys[-1].release()
-            surveys.append(survey(row, self.options))
+        surveys = self._survey(table)
         notes = check_options_used(surveys, self.options)
         layout = shared_channels({s.file: s.cap for s in surveys}, self.options)
         self.grid = settle_grid(surveys, self.options)
@@ -73,6 +74,22 @@ class Study:
         for note in notes + amplitude_notes(surveys):
             _warn(note)
         self.n_windows = sum(len(cutter.plan) for *_, cutter in self._parts)
+
+    def _survey(self, table: pd.DataFrame) -> list[Survey]:
+        """Open the files, holding one at a time."""
+        folder = Path(tempfile.mkdtemp(prefix="gnneeg-"))
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        surveys: list[Survey] = []
+        room = SPARE_VALUES
+        for row in self._bar("Opening", table.to_dict("records")):
+            if surveys:
+                last = surveys[-1].recording
+                room -= last.slow * last.clock.n_times * len(last.info["ch_names"])
+                surveys[-1].release(
+                    folder / f"{len(surveys)}.npy" if room > 0 else None
+                )
+            surveys.append(survey(row, self.options))
+        return surveys
 
     def _bar(self, title: str, items: Any = None, **kwargs: Any) -> Any:
         quiet = not self.options.progress

@@ -1,5 +1,6 @@
 """A first look at one file: its channels, breaks and events, but few samples."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -51,10 +52,23 @@ class Survey:
         """The file, as the table names it."""
         return self.row["file"]
 
-    def release(self) -> None:
-        """Let go of samples in memory, and of an open file."""
-        if not self.recording.lazy:
-            self.recording = replace(self.recording, read=_released)
+    def release(self, spare: Path | None = None) -> None:
+        """Let go of samples in memory, and of an open file.
+
+        Samples that were slow to parse wait in the file ``spare``, if there is room.
+        """
+        recording = self.recording
+        if recording.lazy:
+            return
+        self.recording = replace(recording, read=_released)
+        if spare is None or not recording.slow:
+            return
+        with suppress(OSError):
+            columns = np.arange(len(recording.info["ch_names"]))
+            np.save(spare, recording.read(columns, 0, recording.clock.n_times))
+            self.recording.read = lambda columns, start, stop: np.array(
+                np.load(spare, mmap_mode="r")[columns, start:stop]
+            )
 
     def reader(self, options: Options) -> Reader:
         """Give a way to the samples, opening the file again if need be."""

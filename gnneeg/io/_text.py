@@ -33,7 +33,9 @@ _CODE_PAGES = (
 def clean(cell: str) -> str:
     """Trim a cell, and undo the ``="007"`` by which spreadsheets keep text."""
     cell = (
-        re.sub("[\ufeff\u200b\u200e\u200f\x1a]", "", cell).replace("\xa0", " ").strip()
+        re.sub("[\0\ufeff\u200b\u200e\u200f\x1a]", "", cell)
+        .replace("\xa0", " ")
+        .strip()
     )
     return unicodedata.normalize("NFC", re.sub(r'^="(.*)"$', r"\1", cell))
 

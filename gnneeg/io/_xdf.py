@@ -54,6 +54,7 @@ def open_xdf(file: Path, options: Options) -> Recording:
         )
     recording = from_array(data, options, names if described else None, sfreq)
     recording.used.add("variable")
+    recording.slow = True
     recording.clock = stamped_clock(stamps, rate)
     if described:
         recording.stated = np.array([volts_per(_entry(c, "unit")) for c in channels])
