@@ -1,89 +1,61 @@
-"""The rows of the leaderboard: each a function from a seed to a model."""
+"""The rows of the leaderboard."""
 
-import numpy as np
-from _peers import BelowMains, Braindecode, Pretrained, TangentSpace
-from sklearn.pipeline import make_pipeline
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from _peers import Braindecode, Logistic, TangentSpace
+from _tasks import HERE, TASKS, score, stored
 
 import gnneeg
 from gnneeg.estimators._baseline import de_svm
-from gnneeg.estimators._catalog import MODELS
-from gnneeg.features import LogCovariance
-from gnneeg.preprocessing import SubjectScaler
+
+RESTING = ("eegmat", "adhd", "dementia")
+
+
+@dataclass
+class Entry:
+    """A function from a seed to a model, and the tasks that it is run on."""
+
+    make: Callable
+    tasks: tuple = tuple(TASKS)
+    #: Whether it reads frequencies above 47 Hz.
+    mains: bool = False
+    peer: bool = False
+
+    def run(self, name, seed, n_jobs):
+        model = self.make(seed)
+        foreign = type(model).__module__ == "_peers" and not hasattr(model, "model")
+        sources = (HERE / "_peers.py", HERE / "_tasks.py") if foreign else ()
+        key = seed, repr(model), repr(model.get_params()) if foreign else ""
+        return stored(name, key, lambda: score(model, name, n_jobs), *sources)
 
 
 def network(name, **params):
     return lambda seed: getattr(gnneeg, name)(random_state=seed, **params)
 
 
-def random_graph(seed):
-    """Link a quarter of the pairs, about as many as four nearest neighbours do."""
-    upper = np.triu(np.random.default_rng(seed).random((19, 19)) < 0.25, 1)
-    return upper + upper.T + np.eye(19)
-
-
-def on_graph(name, edges):
-    def make(seed):
-        model = network(name)(seed)
-        if hasattr(model, "steps"):
-            return model.set_params(graphbuilder__edges=edges(seed))
-        return make_pipeline(gnneeg.GraphBuilder(edges=edges(seed)), model)
-
-    return make
-
-
-def pretrained_gefm(gnn):
-    return lambda seed: Pretrained(
-        gnneeg.GEFMPretrainer(gnn=gnn, max_epochs=3, random_state=seed),
-        gnneeg.GEFMClassifier(random_state=seed),
-    )
-
-
-def with_mains(seed):
-    model = gnneeg.default_pipeline(seed)
-    above = LogCovariance({"mains": (47, 53), "above": (53, 63)}, shrinkage=0.003)
-    return model.set_params(graphbuilder__nodes=[*model[0].nodes, above])
-
-
-def svm_on(low, high):
-    entry = LogCovariance({"band": (low, high)})
-    return lambda seed: make_pipeline(entry, de_svm()[1:])
-
-
 BOARD = {
-    **{short: network(name) for short, name in MODELS.items()},
-    **{
-        f"{short}-{control}": on_graph(MODELS.get(short), edges)
-        for short in ("default", "gcn")
-        for control, edges in (
-            ("identity", lambda seed: np.eye(19)),
-            ("random", random_graph),
-        )
-    },
-    "dgcnn-transductive": lambda seed: make_pipeline(
-        gnneeg.GraphBuilder(),
-        SubjectScaler(),
-        gnneeg.DGCNNClassifier(random_state=seed),
+    "default pipeline": Entry(network("default_pipeline")),
+    "DGCNN": Entry(network("DGCNNClassifier")),
+    "SparseDGCNN": Entry(network("SparseDGCNNClassifier")),
+    "RGNN": Entry(network("RGNNClassifier")),
+    "GCN": Entry(network("GraphClassifier")),
+    "graph transformer": Entry(network("GraphTransformerClassifier")),
+    "HetEmotionNet": Entry(network("HetEmotionNetClassifier"), RESTING, mains=True),
+    "MH-GSL": Entry(network("MHGSLClassifier"), RESTING, mains=True),
+    "EEG-SSFormer": Entry(network("SSFormerClassifier"), RESTING, mains=True),
+    "GEFM": Entry(network("GEFMClassifier"), mains=True),
+    "GEEGA": Entry(network("GEEGAClassifier"), RESTING),
+    "DE + SVM": Entry(lambda seed: de_svm(), peer=True),
+    "tangent space": Entry(lambda seed: TangentSpace(), peer=True),
+    "tangent space, five bands": Entry(lambda seed: TangentSpace(True), peer=True),
+    "waveform in 16 bins": Entry(lambda seed: Logistic("waveform"), peer=True),
+    "fine spectrum": Entry(lambda seed: Logistic("spectrum"), peer=True),
+    "EEGNet": Entry(lambda seed: Braindecode("EEGNet", seed), mains=True, peer=True),
+    "ShallowFBCSPNet": Entry(
+        lambda seed: Braindecode("ShallowFBCSPNet", seed),
+        ("eegmat", "adhd"),
+        True,
+        True,
     ),
-    "de-svm": lambda seed: de_svm(),
-    "tangent": lambda seed: TangentSpace(),
-    "tangent-bands": lambda seed: TangentSpace(filter_bank=True),
-    "eegnet": lambda seed: Braindecode("EEGNet", seed),
-    "shallow": lambda seed: Braindecode("ShallowFBCSPNet", seed),
-}
-ABLATIONS = {
-    "bendr": network("GEFMClassifier", gnn=None),
-    "gefm-pretrained": pretrained_gefm("gcn"),
-    "bendr-pretrained": pretrained_gefm(None),
-    "geega-no-align": network("GEEGAClassifier", align=False),
-    "geega-no-git": network("GEEGAClassifier", git_weight=0),
-    "geega-neither": network("GEEGAClassifier", align=False, git_weight=0),
-    "shallow-below-mains": lambda seed: BelowMains(
-        Braindecode("ShallowFBCSPNet", seed)
-    ),
-    "mhgsl-below-mains": lambda seed: BelowMains(
-        gnneeg.MHGSLClassifier(random_state=seed)
-    ),
-    "default-with-mains": with_mains,
-    "svm-47-53": svm_on(47, 53),
-    "svm-53-63": svm_on(53, 63),
 }

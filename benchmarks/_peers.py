@@ -1,15 +1,17 @@
-"""Other libraries' models, and pre-training inside a fold, as plain classifiers."""
+"""Other libraries' models as plain classifiers."""
 
 import warnings
 
 import mne
 import numpy as np
 import torch
-from scipy.signal import resample_poly
+from scipy.signal import periodogram, resample_poly
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline, make_union
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from gnneeg.features import DEFAULT_BANDS
+BANDS = [(1, 4), (4, 8), (8, 13), (13, 30), (30, 47)]
 
 mne.set_log_level("error")
 
@@ -47,7 +49,7 @@ class TangentSpace(Wrapper):
         from pyriemann.estimation import Covariances
 
         x, sfreq = microvolts(X), X.info["sfreq"]
-        bands = DEFAULT_BANDS.values() if self.filter_bank else [(1, 47)]
+        bands = BANDS if self.filter_bank else [(1, 47)]
         filtered = (
             mne.filter.filter_data(x, sfreq, *band, method="iir") for band in bands
         )
@@ -57,8 +59,6 @@ class TangentSpace(Wrapper):
 
     def _fit(self, X, y):
         from pyriemann.tangentspace import TangentSpace
-        from sklearn.pipeline import make_pipeline, make_union
-        from sklearn.preprocessing import FunctionTransformer
 
         spaces = (
             make_pipeline(FunctionTransformer(lambda c, k=k: c[:, k]), TangentSpace())
@@ -69,15 +69,35 @@ class TangentSpace(Wrapper):
         ).fit(X, y)
 
 
+class Logistic(Wrapper):
+    """Logistic regression on the waveform in 16 bins, or on the fine spectrum."""
+
+    def __init__(self, view):
+        self.view = view
+
+    def _prepare(self, X):
+        x = microvolts(X)
+        if self.view == "waveform":
+            bins = np.array_split(x, 16, axis=-1)
+            return np.hstack([part.mean(axis=-1) for part in bins])
+        freqs, power = periodogram(x, X.info["sfreq"])
+        return np.log(power[..., (freqs >= 1) & (freqs < 47)] + 1e-12).mean(axis=1)
+
+    def _fit(self, X, y):
+        classifier = LogisticRegression(C=0.1, max_iter=500)
+        return make_pipeline(StandardScaler(), classifier).fit(X, y)
+
+
 class Braindecode(Wrapper):
-    """A braindecode network at 128 Hz: 20 passes of AdamW at 1e-3, in batches of 64."""
+    """A braindecode network at up to 128 Hz: 20 passes of AdamW at 1e-3, batch 64."""
 
     def __init__(self, name, random_state=0):
         self.name = name
         self.random_state = random_state
 
     def _prepare(self, X):
-        x = resample_poly(microvolts(X), 128, round(X.info["sfreq"]), axis=-1)
+        rate = round(X.info["sfreq"])
+        x = resample_poly(microvolts(X), min(rate, 128), rate, axis=-1)
         return x.astype(np.float32)
 
     def _fit(self, X, y):
@@ -124,15 +144,3 @@ class BelowMains(Wrapper):
 
     def _fit(self, X, y):
         return clone(self.model).fit(X, y)
-
-
-class Pretrained(Wrapper):
-    """Pre-trains on the fold's training subjects only, then fine-tunes."""
-
-    def __init__(self, pretrainer, classifier):
-        self.pretrainer = pretrainer
-        self.classifier = classifier
-
-    def _fit(self, X, y):
-        source = clone(self.pretrainer).fit(X)
-        return clone(self.classifier).set_params(pretrained=source).fit(X, y)

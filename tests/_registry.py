@@ -17,6 +17,7 @@ EXTRACTORS = [
     features.PowerSpectrum(),
     features.SpectralTopomaps(size=8),
     features.Spectrograms(size=8),
+    features.Waveform(),
     connectivity.CoherenceAdjacency(),
     connectivity.DistanceAdjacency(),
     connectivity.GeodesicAdjacency(),

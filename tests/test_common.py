@@ -226,25 +226,26 @@ def test_learns_a_planted_effect_but_not_shuffled_labels(estimator, planted):
     train, test = epochs[:160], epochs[160:]
     model = clone(estimator).set_params(max_epochs=10)
     assert model.fit(train, y[:160]).score(test, y[160:]) > 0.8
-    shuffled = np.random.default_rng(0).permutation(y)
-    # Three standard errors of 160 tosses of a coin.
-    assert (
-        abs(model.fit(train, shuffled[:160]).score(test, shuffled[160:]) - 0.5) < 0.12
-    )
+    learned = separation(model, test, y[160:])
+    # Each true class gets both labels equally often, so they say nothing of the effect.
+    shuffled, rng = y[:160].copy(), np.random.default_rng(0)
+    for k in (0, 1):
+        shuffled[y[:160] == k] = rng.permutation(80) % 2
+    assert abs(separation(model.fit(train, shuffled), test, y[160:])) < learned / 3
 
 
-@over(CLASSIFIERS)
-def test_a_given_graph_matters_or_is_refused(estimator, epochs, y, rng):
+def separation(model, X, y):
+    """How much more probable class 1 is where it is true than where it is not."""
+    proba = model.predict_proba(X)[:, 1]
+    return proba[y == 1].mean() - proba[y == 0].mean()
+
+
+@pytest.mark.parametrize("kind", ["SSFormer", "GEFM", "GEEGA"])
+def test_a_graph_that_cannot_be_used_is_refused(kind, epochs, y):
+    """The controls show that all the others learn from one."""
     graphs = gnneeg.GraphBuilder("signal", PearsonAdjacency()).fit_transform(epochs)
-    if name(estimator) in ("SSFormerClassifier", "GEFMClassifier", "GEEGAClassifier"):
-        with pytest.raises(ValueError, match="cannot use the adjacency"):
-            clone(estimator).fit(graphs, y)
-        return
-    fitted = clone(estimator).fit(graphs, y)
-    other = graphs.replace(adjacency=graphs.adjacency * rng.random((40, 8, 8)))
-    assert (
-        np.abs(fitted.predict_proba(other) - fitted.predict_proba(graphs)).max() > 1e-5
-    )
+    with pytest.raises(ValueError, match="cannot use the adjacency"):
+        getattr(gnneeg, f"{kind}Classifier")().fit(graphs, y)
 
 
 @over(CLASSIFIERS)

@@ -113,17 +113,20 @@ def test_without_lessons_it_is_the_student_alone(epochs, y):
     assert_array_equal(model.predict_proba(epochs), alone.predict_proba(epochs))
 
 
-@pytest.mark.parametrize("channels", [FEW, 8])
-@pytest.mark.parametrize("topology", ["gtd", "lsp", "gcrd"])
-def test_each_topology_loss_falls(epochs, y, topology, channels):
-    options = QUICK | {"max_epochs": 8, "topology_weight": 10, "student_size": "tiny"}
+# Unlike the paper's own loss, the two that it is compared with are not scaled.
+@pytest.mark.parametrize(
+    ("topology", "weight"), [("gtd", 1), ("lsp", 10), ("gcrd", 10)]
+)
+def test_a_student_of_another_width_on_the_whole_cap(epochs, y, topology, weight):
+    options = QUICK | {"max_epochs": 8, "student_size": "tiny", "topology": topology}
     history = (
-        DistillationClassifier(channels, topology=topology, **options)
+        DistillationClassifier(8, topology_weight=weight, **options)
         .fit(epochs, y)
         .history
     )
     assert terms(history[0]) == {"class", "logit", "topology"}
-    assert history[-1, "train_topology_loss"] < history[0, "train_topology_loss"]
+    key = "train_topology_gap" if topology == "gtd" else "train_topology_loss"
+    assert history[-1, key] < history[0, key]
 
 
 def test_logits_pass_on_what_the_teacher_knows(planted):

@@ -10,9 +10,10 @@ import pytest
 import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gnneeg import DGCNNClassifier, EEGGraphs
+from gnneeg import DGCNNClassifier, EEGGraphs, RGNNClassifier
 from gnneeg.cli import main
 from gnneeg.cli._faced import study
+from gnneeg.connectivity import MutualInformationAdjacency, mutual_information
 from gnneeg.datasets import load_faced
 from gnneeg.exceptions import LeakageWarning
 
@@ -111,7 +112,7 @@ def test_the_command(tmp_path, rng, capsys, task):
     for subject in range(4):
         features = rng.standard_normal((28, 32, 30, 5))
         (tmp_path / f"sub{subject:03d}.pkl.pkl").write_bytes(pickle.dumps(features))
-    small = "--folds 2 --inner-folds 2 --max-epochs 1 --n-hidden 4 --lr 0.01"
+    small = "--folds 2 --inner-folds 2 --max-epochs 1 --n-hidden 4 --model rgnn"
     assert (
         main(
             f"evaluate --dataset faced --path {tmp_path} --task {task} {small}".split()
@@ -120,4 +121,23 @@ def test_the_command(tmp_path, rng, capsys, task):
     )
     out, err = capsys.readouterr()
     assert "transductive" in out
-    assert ("cuts through a smoothed trial" in err) == task.startswith("intra")
+    assert "cuts through a smoothed trial" not in err, "each side is smoothed apart"
+
+
+def test_rgnn_runs_node_dat_across_subjects_only():
+    graphs = EEGGraphs(
+        np.ones((20, 1, 1)), metadata={"subject": range(20), "smoothed": True}
+    )
+    adapts = [
+        study(model, graphs, task, 10, 3)[2]["transductive"]
+        for model in (RGNNClassifier(), DGCNNClassifier())
+        for task in ("cross-9", "intra-9")
+    ]
+    assert adapts == [True, False, False, False]
+
+
+def test_edges_are_made_from_each_second(folder, signal):
+    edges = MutualInformationAdjacency()
+    graphs, _ = load_faced(folder, 2, subjects=0, features=True, edges=edges)
+    second = signal[1, :30, 250:500].astype(float)
+    assert_allclose(graphs.adjacency[31], mutual_information(second), atol=1e-3)

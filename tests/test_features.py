@@ -17,6 +17,7 @@ from gnneeg.features import (
     Spectrograms,
     differential_entropy,
     power_spectrum,
+    waveform,
 )
 
 
@@ -145,3 +146,12 @@ def test_spectrograms_equal_scipy_and_torch(rng):
         torch.from_numpy(np.log(power)), (32, 32), mode="bilinear", antialias=True
     )
     assert_allclose(Spectrograms(sfreq=128).fit_transform(x), expected, atol=1e-9)
+
+
+def test_the_waveform_holds_the_slow_part_and_nothing_else():
+    t = (np.arange(200) + 0.5) / 100
+    slow, fast = np.cos(2 * np.pi * 3.25 * t), np.cos(2 * np.pi * 20 * t)
+    values = waveform((7 + 2 * slow + fast)[None], 100, normalize=False)
+    assert_allclose(values, [20 * (np.arange(1, 64) == 13)], atol=1e-10)
+    scaled = waveform(np.array([[slow, 3 * slow], [0 * t, 0 * t]]), 100)
+    assert_allclose((scaled**2).mean(axis=(1, 2)), [1, 0])

@@ -13,6 +13,7 @@ from torch.nn.functional import cross_entropy
 from torch_geometric import nn as pyg
 
 from gnneeg import (
+    DGCNNClassifier,
     GraphBuilder,
     GraphClassifier,
     HetEmotionNetClassifier,
@@ -21,7 +22,7 @@ from gnneeg import (
 )
 from gnneeg.channels import channel_positions
 from gnneeg.connectivity import PearsonAdjacency, distance_weights
-from gnneeg.datasets import load_eegmat
+from gnneeg.datasets import load_eegmat, make_eeg_classification
 from gnneeg.datasets._faced import _CHANNELS as FACED
 from gnneeg.estimators._training.label_tables import label_table
 from gnneeg.exceptions import GnneegWarning
@@ -218,3 +219,21 @@ def test_a_layer_that_cannot_use_the_graph_says_so(epochs, y):
         GraphClassifier("SAGEConv", **QUICK).fit(graphs, y)
     with pytest.raises(ValueError, match="conv_kwargs"):
         GraphClassifier("ChebConv").fit(graphs, y)
+
+
+def test_by_default_sparse_dgcnn_keeps_under_half_of_dgcnns_edges():
+    X, y = make_eeg_classification(12, 140, window=0.5, random_state=0)
+    sparse, plain = (
+        np.count_nonzero(np.triu(kind(random_state=0).fit(X, y).adjacency_, 1))
+        for kind in (SparseDGCNNClassifier, DGCNNClassifier)
+    )
+    assert 0 < sparse < plain / 2
+
+
+def test_each_type_of_edge_keeps_its_share(epochs, y):
+    epochs.set_channel_types({"Fp1": "ecg", "O1": "ecg"})
+    model = HetEmotionNetClassifier(max_epochs=0, density=1 / 3).fit(epochs, y)
+    kept = model.get_dataset(epochs).extra["adjacency"].triu(1) > 0
+    types = model.module_.types
+    counts = sorted(kept[:, types == k].sum(dim=1).unique().item() for k in range(3))
+    assert counts == [1, 4, 5]  # Of 1, 12 and 15.

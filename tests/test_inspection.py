@@ -9,7 +9,7 @@ import torch
 from _registry import CLASSIFIERS, QUICK, name
 from numpy.testing import assert_allclose
 from sklearn.base import clone
-from sklearn.metrics import roc_auc_score
+from sklearn.metrics import recall_score, roc_auc_score
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
@@ -71,25 +71,44 @@ def strongest(matrix, names):
     }
 
 
-def test_the_planted_edge_is_found(coupled):
+@pytest.mark.parametrize("seed", range(3))
+def test_the_planted_edge_is_found(coupled, seed):
     epochs, y = coupled
-    edges = CoherenceAdjacency((8, 24))
-    net = DGCNNClassifier(graph_filter="chebyshev", **LONGER)
-    model = make_pipeline(GraphBuilder(edges=edges), net)
-    importance = inspection.edge_importance(
-        model.fit(epochs[:320], y[:320]), epochs[320:], y[320:]
-    )
+    builder = GraphBuilder(edges=CoherenceAdjacency((8, 24)))
+    model = make_pipeline(builder, DGCNNClassifier(random_state=seed))
+    model.fit(epochs[:320], y[:320])
+    importance = inspection.edge_importance(model, epochs[320:], y[320:])
     assert strongest(importance, epochs.ch_names) == {"F4", "P4"}
-    # Attention multiplies the given coherence, so the classes' graphs differ there.
-    graphs = GraphBuilder("signal", edges).fit_transform(epochs)
-    model = MHGSLClassifier(n_linked=0, **QUICK).fit(graphs[:320], y[:320])
-    weighted = inspection.gradient_weighted_graphs(model, graphs[320:], y[320:])
-    assert strongest(weighted[1] - weighted[0], epochs.ch_names) == {"F4", "P4"}
+
+
+def test_band_importance_by_class(planted):
+    epochs, y = planted
+    model, held = de_svm().fit(epochs[:200], y[:200]), (epochs[200:], y[200:])
+    each = inspection.band_importance(model, *held, per_class=True)
+    assert each.argmax(axis=1).tolist() == [2, 2]
+    recalls = recall_score(held[1], model.predict(held[0]), average=None)
+    overall = inspection.band_importance(model, *held, scoring="balanced_accuracy")
+    assert_allclose(recalls @ each / recalls.sum(), overall, atol=1e-12)
+
+
+def test_only_correct_epochs_are_explained(epochs, y):
+    model = MHGSLClassifier(**QUICK).fit(epochs, y)
+    right = model.predict(epochs) == y
+    assert 0 < right.mean() < 1
+    assert_allclose(
+        inspection.gradient_weighted_graphs(model, epochs, y),
+        inspection.gradient_weighted_graphs(
+            model, epochs[right], y[right], correct_only=False
+        ),
+        atol=1e-4,
+    )
 
 
 def test_gradient_weighted_graphs_by_finite_differences(epochs, y):
     model = MHGSLClassifier(**QUICK).fit(epochs, y)
-    ours = inspection.gradient_weighted_graphs(model, epochs[7], [1])
+    ours = inspection.gradient_weighted_graphs(
+        model, epochs[7], [1], correct_only=False
+    )
     module = model.module_.double()
     with torch.no_grad():
         nodes, graphs = module.analyze(

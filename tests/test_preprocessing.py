@@ -104,12 +104,26 @@ def test_cutting_a_smoothed_trial_draws_a_warning(graphs, y):
     smoothed, net = LDSSmoother().fit_transform(graphs), DGCNNClassifier(**QUICK)
     with pytest.warns(LeakageWarning, match="cuts through"):
         next(IntraSubjectKFold(2).split(smoothed))
-    for model, X in [(net, smoothed), (make_pipeline(LDSSmoother(), net), graphs)]:
-        with pytest.warns(LeakageWarning, match="cuts through"):
-            evaluate(
-                model, X, y, cv=KFold(2, shuffle=True, random_state=0), inner_cv=None
-            )
-        evaluate(model, X, y, cv=CrossTrialKFold(2), inner_cv=None)
+    shuffled = {"cv": KFold(2, shuffle=True, random_state=0), "inner_cv": None}
+    with pytest.warns(LeakageWarning, match="cuts through"):
+        evaluate(net, smoothed, y, **shuffled)
+    evaluate(net, smoothed, y, cv=CrossTrialKFold(2), inner_cv=None)
+
+
+def test_a_smoother_in_the_pipeline_never_mixes_the_two_sides(graphs, y):
+    """So changing the test rows leaves what the model learns as it was."""
+    train, test = next(IntraSubjectKFold(2).split(graphs))
+    model, learned = make_pipeline(LDSSmoother(), DGCNNClassifier(**QUICK)), []
+
+    def keep(fitted, X, y):
+        learned.append(fitted.adjacency_)
+        return 0
+
+    other = graphs.replace(x=graphs.x.copy())
+    other.x[test] += 1
+    for X in (graphs, other):
+        evaluate(model, X, y, cv=[(train, test)], inner_cv=None, scoring=keep)
+    assert_array_equal(*learned)
 
 
 def test_pick_gives_back_the_same_kind(epochs, graphs):

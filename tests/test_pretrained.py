@@ -6,9 +6,10 @@ from _registry import QUICK, name
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, cross_val_score
 
 import gnneeg
+from gnneeg.exceptions import LeakageWarning
 from gnneeg.model_selection import CrossSubjectKFold, evaluate
 
 # The classifier, its pre-trainer, and where the encoder lies in each.
@@ -45,8 +46,6 @@ def same(a, b):
     ("kind", "source", "ours", "theirs"), PAIRS, ids=[p[0].__name__ for p in PAIRS]
 )
 def test_frozen_and_tuned(kind, source, ours, theirs, epochs, y, tmp_path):
-    with pytest.raises(ValueError, match="not fitted"):
-        kind(pretrained=source).fit(epochs, y)
     with pytest.raises(ValueError, match="random weights"):
         kind(freeze=True).fit(epochs, y)
     source = clone(source).set_params(**QUICK).fit(epochs)
@@ -65,7 +64,9 @@ def test_frozen_and_tuned(kind, source, ours, theirs, epochs, y, tmp_path):
 
 
 def test_a_pretrainer_in_a_grid(epochs, y):
-    source = gnneeg.GCMAEPretrainer(**QUICK).fit(epochs)
+    others = epochs.copy()
+    others.metadata["subject"] += 100
+    source = gnneeg.GCMAEPretrainer(**QUICK).fit(others)
     model, cv = gnneeg.GraphTransformerClassifier(**QUICK), CrossSubjectKFold(2)
     options = {"cv": cv, "scoring": "neg_log_loss"}
     ours = evaluate(
@@ -87,3 +88,43 @@ def test_pretraining_lowers_its_loss(source, planted):
     )
     # The queue starts with random keys, which are easier than real ones.
     assert history[-1, "train_loss"] < 0.99 * max(history[:4, "train_loss"])
+
+
+@pytest.mark.parametrize("pair", PAIRS, ids=[p[0].__name__ for p in PAIRS])
+def test_an_unfitted_pretrainer_is_fitted_on_the_training_set(
+    pair, epochs, y, tmp_path
+):
+    kind, source = pair[0], clone(pair[1]).set_params(max_epochs=1)
+    inside = kind(pretrained=source, **QUICK).set_params(pretrained__lr=0.02)
+    inside.fit(epochs[:20], y[:20])
+    assert not source.initialized_
+    assert source.lr != inside.pretrained_.lr == 0.02
+    fitted = clone(source).set_params(lr=0.02, random_state=0).fit(epochs[:20])
+    outside = kind(pretrained=fitted, **QUICK).fit(epochs[:20], y[:20])
+    expected = outside.predict_proba(epochs[20:])
+    gnneeg.save(inside, tmp_path / "model")
+    for model in (inside, gnneeg.load(tmp_path / "model")):
+        assert_array_equal(model.predict_proba(epochs[20:]), expected)
+
+    def n_seen(model, X, y):
+        return len(model.pretrained_.subjects_)
+
+    assert evaluate(inside, epochs, y, cv=2, inner_cv=None, scoring=n_seen).mean == 2
+
+
+@pytest.mark.parametrize("role", ["pretrained", "teacher"])
+def test_a_source_that_saw_a_test_subject_draws_a_warning(role, epochs, y, subjects):
+    kind = (
+        gnneeg.GCMAEPretrainer
+        if role == "pretrained"
+        else gnneeg.GraphTransformerClassifier
+    )
+    model = gnneeg.DistillationClassifier(
+        **{role: kind(**QUICK).fit(epochs[:10], y[:10])}, **QUICK
+    )
+    with pytest.warns(LeakageWarning, match=f"{role} was fitted on subject 0,"):
+        cross_val_score(model, epochs, y, cv=CrossSubjectKFold(2))
+    model.fit(epochs[:20], y[:20]).predict(epochs)
+    epochs.metadata = None
+    with pytest.warns(LeakageWarning, match="subject 0,"):
+        evaluate(model, epochs, y, groups=subjects, cv=2, inner_cv=None)

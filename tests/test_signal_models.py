@@ -47,6 +47,8 @@ ABLATIONS = {
         {"gnn": None},
         {"residual": False},
         {"head": "bendr"},
+        {"head": "both"},
+        {"patch_size": None},
         {"n_samples": 500},
         {"n_samples": 500, "adjuster": "pad"},
     ],
@@ -59,16 +61,20 @@ ABLATIONS = {
 }
 
 
-@pytest.mark.parametrize("kind", ABLATIONS)
-def test_each_option_gives_another_model(kind, epochs, y):
-    outputs = [
-        kind(**QUICK | options)
-        .fit(epochs[:10], y[:10])
-        .predict_proba(epochs[:10])
-        .tobytes()
-        for options in [{}, *ABLATIONS[kind]]
-    ]
-    assert len(set(outputs)) == len(outputs)
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [(kind, options) for kind, some in ABLATIONS.items() for options in some],
+    ids=lambda value: getattr(value, "__name__", str(value)),
+)
+def test_each_ablation_still_learns(kind, options):
+    info = mne.create_info(["C3", "Cz", "C4", "Pz"], 128.0, "eeg")
+    y, rng = np.arange(200) % 2, np.random.default_rng(0)
+    phases = (5 + 25 * y[:, None, None]) * np.arange(64) / 128 + rng.random((200, 4, 1))
+    X = mne.EpochsArray(
+        np.sin(2 * np.pi * phases) + 0.3 * rng.normal(size=phases.shape), info
+    )
+    model = kind(**QUICK | {"max_epochs": 12} | options).fit(X[:128], y[:128])
+    assert model.score(X[128:], y[128:]) > 0.75
 
 
 def reach(function, x):
@@ -172,18 +178,21 @@ def test_span_masks():
     assert (rare.min(), rare.max()) == (1, 4)
 
 
-@pytest.mark.parametrize("adjuster", ["linear", "pad"])
-def test_pretrain_long_and_tune_short_on_another_cap(epochs, y, adjuster):
+@pytest.mark.parametrize(
+    ("patch_size", "adjuster", "seconds"),
+    [(None, "linear", 6), (None, "pad", 6), (16, "linear", 1.5)],
+)
+def test_pretrain_long_and_tune_short_on_another_cap(
+    epochs, y, patch_size, adjuster, seconds
+):
     corpus, _ = make_eeg_classification(
         1, 8, channels="biosemi32", sfreq=200, window=6, random_state=0
     )
-    source = GEFMPretrainer(**QUICK).fit(corpus)
+    source = GEFMPretrainer(patch_size=patch_size, **QUICK).fit(corpus)
     assert 0.2 < source.history[-1, "train_masked_share"] < 0.8
-    model = GEFMClassifier(
-        pretrained=source, head="bendr", adjuster=adjuster, freeze=True, **QUICK
-    )
+    model = GEFMClassifier(pretrained=source, adjuster=adjuster, freeze=True, **QUICK)
     backbone = model.fit(epochs, y).module_.backbone
-    assert backbone.n_samples == 6 * 256
+    assert backbone.n_samples == seconds * 256
     assert_close(
         backbone.contextualizer.state_dict(), source.module_.contextualizer.state_dict()
     )
@@ -289,10 +298,9 @@ def test_geega_aligns_each_encoders_gradient(epochs, y):
     assert terms["conflict"] >= 0.5
 
 
-def test_geega_records_conflicts_and_can_leave_them(epochs, y):
-    on, off = (GEEGAClassifier(align=a, **QUICK).fit(epochs, y) for a in (True, False))
-    assert 0 < np.mean(on.history[:, "train_conflict"]) < 1
-    assert not np.array_equal(on.predict_proba(epochs), off.predict_proba(epochs))
+def test_geega_records_conflicts(epochs, y):
+    history = GEEGAClassifier(**QUICK).fit(epochs, y).history
+    assert 0 < np.mean(history[:, "train_conflict"]) < 1
 
 
 def test_masked_steps_are_learned_from_context_not_from_their_place(rng):

@@ -12,6 +12,7 @@ import gnneeg
 
 from .. import datasets, model_selection
 from .._core.checks import check_option
+from ..connectivity import MutualInformationAdjacency
 from ..estimators._baseline import de_svm
 from ..estimators._catalog import FEATURE_MODELS
 from ..graphs import GraphBuilder
@@ -51,6 +52,8 @@ def _built_in(args: Namespace) -> tuple[Any, Any, str]:
         args.task = ",".join(args.task or ["cross-9"])
         check_option("--task", args.task, FACED_TASKS)
         options = given(args, "subjects") | {"features": True}
+        if args.model == "hetemotionnet":
+            options["edges"] = MutualInformationAdjacency(density=0.25)
         X, y = datasets.load_faced(args.path, int(args.task[-1]), **options)
         return X, y, f"FACED {args.task}"
     options = given(args, "subjects", "window", "overlap")
@@ -174,7 +177,8 @@ def run(args: Namespace) -> None:
     )
     with _workers(args) as n_jobs:
         options |= {"n_jobs": n_jobs, "checkpoint_dir": args.checkpoint_dir}
-        result = model_selection.evaluate(model, X, y, param_grid=grid, **options)
+        own = {"param_grid": grid, "transductive": options.pop("transductive", False)}
+        result = model_selection.evaluate(model, X, y, **own, **options)
         reference = model_selection.evaluate(
             baseline, for_baseline, y, **ids, **options
         )

@@ -13,6 +13,7 @@ from .._core.ids import subject_codes
 from ..estimators._baseline import de_svm
 from ..exceptions import LeakageWarning, _warn
 from ..model_selection import CrossSubjectKFold, IntraSubjectKFold
+from ..model_selection._run import takes
 from ..model_selection._split import Split
 from ..preprocessing import LDSSmoother, RunningNormalizer, SubjectScaler
 
@@ -65,6 +66,7 @@ def _configure(model: Any, task: str) -> Any:
         "l1_penalty": PENALTIES[task],
         "l2_penalty": PENALTIES[task],
         "weight_decay": 0.0,
+        "edge_features": False,
         "drop_prob": 0.5,
         "batch_size": 256,
         "max_epochs": 100,
@@ -81,13 +83,15 @@ def study(
     assert graphs.metadata is not None
     outer, inner = _folds(task, graphs.metadata["subject"].nunique(), n_outer, n_inner)
     steps = _preparation(graphs)
+    # NodeDAT, to which the benchmark credits RGNN's lead across subjects.
+    adapts = task.startswith("cross") and takes(model.fit, "X_target")
     arrays = FunctionTransformer(np.asarray)
     # A kernel SVM would take hours a fold on FACED's 100,000 samples.
     baseline = [("array", arrays), *de_svm().steps[1:-1], ("svm", LinearSVC(C=0.01))]
     return (
         Pipeline([*steps, ("model", _configure(model, task))]),
         Pipeline([*steps, *baseline]),
-        {"cv": outer, "inner_cv": inner, "param_grid": GRID},
+        {"cv": outer, "inner_cv": inner, "param_grid": GRID, "transductive": adapts},
         "whole subjects"
         if task.startswith("cross")
         else "a block of time in each clip",

@@ -4,7 +4,7 @@ import mne
 import numpy as np
 from scipy.special import xlogy
 
-from .._core.checks import check_count
+from .._core.checks import check_count, check_range
 from .._core.gate import EEGData
 from .._core.layout import Picks
 from ._base import AdjacencyTransformer
@@ -65,6 +65,9 @@ class MutualInformationAdjacency(AdjacencyTransformer):
         Set edges of smaller absolute weight to zero.
     n_neighbors : int, optional
         Keep each node's strongest edges only; see :func:`sparsify`.
+    density : float, optional
+        Keep this share of each epoch's edges, the strongest, within each pair of
+        channel types. Those between EEG and ECG are far weaker than those within EEG.
     picks : str or list of str, default="eeg"
         Channel types, of which the good channels are used, or channel names.
     info : mne.Info, optional
@@ -73,12 +76,15 @@ class MutualInformationAdjacency(AdjacencyTransformer):
         The sampling rate of a bare array, in Hz.
     """
 
+    density: float | None = None
+
     def __init__(
         self,
         n_bins: int = 10,
         *,
         threshold: float | None = None,
         n_neighbors: int | None = None,
+        density: float | None = None,
         picks: Picks = "eeg",
         info: mne.Info | None = None,
         sfreq: float | None = None,
@@ -86,9 +92,26 @@ class MutualInformationAdjacency(AdjacencyTransformer):
         self.n_bins = n_bins
         self.threshold = threshold
         self.n_neighbors = n_neighbors
+        self.density = density
         self.picks = picks
         self.info = info
         self.sfreq = sfreq
 
     def _weights(self, x: np.ndarray, data: EEGData) -> np.ndarray:
-        return mutual_information(x, self.n_bins)
+        weights = mutual_information(x, self.n_bins)
+        if self.density is None:
+            return weights
+        check_range("density", self.density, 1e-9, 1 + 1e-9)
+        kinds = np.unique(
+            data.layout.ch_types or [""] * x.shape[1], return_inverse=True
+        )[1]
+        i, j = np.triu_indices(len(kinds), 1)
+        pairs = np.minimum(kinds[i], kinds[j]) * len(kinds) + np.maximum(
+            kinds[i], kinds[j]
+        )
+        for pair in np.unique(pairs):
+            a, b = i[pairs == pair], j[pairs == pair]
+            own = weights[:, a, b]
+            least = np.sort(own)[:, -max(1, round(self.density * len(a))), None]
+            weights[:, a, b] = weights[:, b, a] = own * (own >= least)
+        return weights

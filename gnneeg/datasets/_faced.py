@@ -8,6 +8,7 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
 from .._core.checks import PathLike, check_option
 from .._core.container import EEGGraphs
@@ -41,8 +42,8 @@ def _clip_entropy(clip: np.ndarray) -> np.ndarray:
     return gaussian_entropy(variance)
 
 
-def _read_subject(file: Path, clips: np.ndarray, features: bool) -> np.ndarray:
-    """Give one subject's seconds: (n_clips * 30, 30, samples or bands)."""
+def _read_subject(file: Path, clips: np.ndarray) -> np.ndarray:
+    """Give one subject's clips: (n_clips, 30, samples) or (n_clips, 30, 30, bands)."""
     array = read_array(file)
     is_signal = array.shape == (28, 32, _SFREQ * _SECONDS)
     if not is_signal and array.shape[:-1] != (28, 32, _SECONDS):
@@ -50,7 +51,12 @@ def _read_subject(file: Path, clips: np.ndarray, features: bool) -> np.ndarray:
             f"{file} has shape {array.shape}; FACED's files have (28, 32, 7500), or "
             "(28, 32, 30, n_bands) for features. Check path."
         )
-    array = array[clips, :30].astype(float, copy=False)
+    return array[clips, :30].astype(float, copy=False)
+
+
+def _seconds(array: np.ndarray, file: Path, features: bool) -> np.ndarray:
+    """Cut clips into (n_clips * 30, 30, samples or bands)."""
+    is_signal = array.ndim == 3
     if is_signal and features:
         broken = ~np.isfinite(array).all(axis=-1)
         array[broken] = 0
@@ -59,7 +65,7 @@ def _read_subject(file: Path, clips: np.ndarray, features: bool) -> np.ndarray:
             _warn(f"{file.name} holds NaN; those channels' DE is -30, as in GNN4EEG.")
             entropy.swapaxes(1, 2)[broken] = -30
         return np.concatenate(entropy)
-    seconds = array.reshape(len(clips), 30, _SECONDS, -1).swapaxes(1, 2)
+    seconds = array.reshape(len(array), 30, _SECONDS, -1).swapaxes(1, 2)
     return np.concatenate(seconds) * (1e-6 if is_signal else 1)
 
 
@@ -104,6 +110,7 @@ def load_faced(
     *,
     subjects: int | Sequence[int] | None = None,
     features: bool = False,
+    edges: Any = None,
 ) -> tuple[mne.EpochsArray | EEGGraphs, np.ndarray]:
     """Load FACED in windows of 1 s: 123 subjects, 28 film clips, 30 electrodes.
 
@@ -122,6 +129,9 @@ def load_faced(
     features : bool, default=False
         Give differential entropy by the benchmark's recipe, holding only one
         subject's signal in memory. As Epochs, all subjects take 6.2 GB.
+    edges : transformer, optional
+        With ``features``, makes each second's graph from its signal, such as
+        :class:`~gnneeg.connectivity.MutualInformationAdjacency`.
 
     Returns
     -------
@@ -137,7 +147,11 @@ def load_faced(
     clips = np.flatnonzero((_CLIP_EMOTION != 4) | (n_classes == 9))
     labels = _CLIP_EMOTION[clips] if n_classes == 9 else (clips > 12).astype(int)
     n_rows = len(clips) * _SECONDS
+    if edges is not None and not features:
+        raise ValueError("edges goes with features=True. For Epochs, use GraphBuilder.")
+    info = standard_info(_CHANNELS, _SFREQ)
     extra: dict[str, object] = {}
+    graphs: list[np.ndarray] = []
     if path is not None and Path(path).expanduser().is_file():
         finished = _read_finished(Path(path).expanduser(), n_rows)
         numbers = check_subjects(subjects, range(len(finished)))
@@ -146,7 +160,14 @@ def load_faced(
         folder, files = _find_files(path)
         numbers = check_subjects(subjects, sorted(files))
         for k, subject in enumerate(numbers):
-            part = _read_subject(files[subject], clips, features)
+            array = _read_subject(files[subject], clips)
+            part = _seconds(array, files[subject], features)
+            if edges is not None and array.ndim == 3:
+                signal = EEGGraphs(
+                    _seconds(array, files[subject], False), None, info, is_signal=True
+                )
+                graphs.append(clone(edges).fit_transform(signal).astype(np.float32))
+            del array  # Or two subjects would be held at once.
             if k == 0:
                 data = np.empty((len(numbers) * n_rows, *part.shape[1:]))
             if part.shape[1:] != data.shape[1:]:
@@ -163,9 +184,12 @@ def load_faced(
     rows = pd.MultiIndex.from_product(index, names=["subject", "trial", "onset"])
     metadata = rows.to_frame(index=False).assign(**extra)
     y = np.tile(np.repeat(labels, _SECONDS), len(numbers))
-    info = standard_info(_CHANNELS, _SFREQ)
+    if edges is not None and not graphs:
+        _warn("These files hold no signal, so edges cannot be made and is left out.")
     if data.shape[2] != _SFREQ:
-        return EEGGraphs(data, None, info, metadata), y
+        return EEGGraphs(
+            data, np.concatenate(graphs) if graphs else None, info, metadata
+        ), y
     names = EMOTIONS if n_classes == 9 else ("negative", "positive")
     return to_epochs(data, info, metadata, y, dict(enumerate(names)))
 

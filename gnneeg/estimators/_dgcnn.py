@@ -144,9 +144,10 @@ class SparseDGCNNClassifier(DGCNNClassifier):
         As in :class:`DGCNNClassifier`.
     drop_prob : float, default=0.5
         Dropout before the last layer.
-    l1_penalty : float, default=0.1
+    l1_penalty : float, default=0.5
         The strength of the shrinkage. Adam's own steps are about ``lr`` long, so
-        values from 0.1 to 1 matter.
+        values from 0.1 to 1 matter. On 19 electrodes, the default leaves about a fifth
+        of the edges.
     l2_penalty : float, default=0.003
         Weight of the sum of squares of all other parameters.
     weight_decay : float, default=10.0
@@ -171,7 +172,7 @@ class SparseDGCNNClassifier(DGCNNClassifier):
         n_layers: int = 2,
         graph_filter: str = "power",
         drop_prob: float = 0.5,
-        l1_penalty: float = 0.1,
+        l1_penalty: float = 0.5,
         l2_penalty: float = 0.003,
         weight_decay: float = 10.0,
         lr: float = 0.001,

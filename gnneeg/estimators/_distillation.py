@@ -16,24 +16,30 @@ from ..nn import _distillation as losses
 from ..preprocessing._pick import Channels
 from ._gcmae import GCMAEPretrainer, spectrum_input, student_columns
 from ._graph_transformer import EncoderClassifier, GraphTransformerClassifier
-from ._training.batches import Batches, Fields, Tensors
+from ._training.batches import Fields, Tensors
 from ._training.inputs import Input
 from ._training.net import Losses
-from ._training.pretrainer import fitted_net
+from ._training.transfer import fitted_copy, held_net, is_unfitted
 
 # What the teacher and the lone student take over from the distillation.
 _SHARED = (
     *("encoder", "drop_prob", "lr", "batch_size", "max_epochs", "random_state"),
     *("weight_decay", "lr_schedule", "warmup_epochs", "average_weights", "device"),
-    *(
-        "class_weight",
-        "undersample",
-        "patience",
-        "validation_fraction",
-        "info",
-        "sfreq",
-    ),
+    *("class_weight", "undersample", "patience", "validation_fraction"),
+    *("info", "sfreq", "edge_features", "graph_gain"),
 )
+
+
+def _blended(inputs: Fields, most: float) -> Fields:
+    """Blend each window with the next of its shuffled batch, alike in all inputs."""
+    x = inputs["x"]
+    share = most * torch.rand(len(x), 1, 1, device=x.device)
+    return {
+        name: torch.lerp(values, values.roll(1, 0), share)
+        if values.ndim == 3
+        else values
+        for name, values in inputs.items()
+    }
 
 
 class DistillationClassifier(EncoderClassifier):
@@ -49,18 +55,24 @@ class DistillationClassifier(EncoderClassifier):
         As in :class:`~gnneeg.preprocessing.PickChannels`. The default is those of
         ``pretrained``, or else half of the electrodes, evenly spread.
     pretrained : GCMAEPretrainer, optional
-        A fitted one. Teacher and student start from it, and it decides their encoders.
+        Teacher and student start from it, and it decides their encoders. An unfitted
+        one is first fitted on X.
     freeze : bool, default=False
         Train only the last layer of each.
     teacher : GraphTransformerClassifier, optional
-        A fitted teacher to use instead of training one. Like ``pretrained``, it must
-        not have seen the test subjects.
+        A teacher of your own; an unfitted one is fitted on X. A fitted one must not
+        have seen the test subjects, and draws a warning if it has.
     encoder : {"transformer", "dgcnn"}, default="transformer"
         The kind of both encoders.
     teacher_size, student_size : {"micro", "tiny", "large"}, default="micro"
         2 layers of 32 features, or the paper's 4 of 64 or 8 of 128.
     drop_prob : float, default=0.1
         Dropout in each layer and before the last.
+    graph_gain : float, default=8.0
+        Multiplies the sample's graph, of weights up to 1, in the attention logits.
+    mixing : float, default=1.0
+        The lessons are on blends of two training windows, with up to this share of the
+        second. On the windows themselves, a teacher only repeats their labels.
     logit_weight : float, default=1.0
         Weight of the logit distillation.
     temperature : float, default=2.0
@@ -68,12 +80,13 @@ class DistillationClassifier(EncoderClassifier):
     topology : {"gtd", "lsp", "gcrd"}, default="gtd"
         The paper's graph topology distillation, local structure preservation, or
         contrast between the nodes of the two networks.
-    topology_weight : float, default=0.001
+    topology_weight : float, default=1.0
         Weight of that term.
     kernel : {"linear", "euclidean", "polynomial", "rbf"}, default="linear"
         The similarity of two nodes; see :func:`gnneeg.nn.node_kernel`.
-    threshold : float, default=0.3
-        Edges count from this strength, on a scale of 0 to 1.
+    threshold : float, optional
+        Edges count from this strength, on a scale of 0 to 1. By default each node's
+        two strongest do.
     weight_decay : float, default=3.0
         AdamW's decay of the matrices.
     lr : float, default=0.001
@@ -96,7 +109,7 @@ class DistillationClassifier(EncoderClassifier):
 
     teacher_: GraphTransformerClassifier
     _branch = "student"
-    _module_params = ("encoder", "drop_prob")
+    _module_params = ("encoder", "drop_prob", "graph_gain")
 
     def __init__(
         self,
@@ -109,12 +122,14 @@ class DistillationClassifier(EncoderClassifier):
         teacher_size: str = "micro",
         student_size: str = "micro",
         drop_prob: float = 0.1,
+        graph_gain: float = 8.0,
+        mixing: float = 1.0,
         logit_weight: float = 1.0,
         temperature: float = 2.0,
         topology: str = "gtd",
-        topology_weight: float = 0.001,
+        topology_weight: float = 1.0,
         kernel: str = "linear",
-        threshold: float = 0.3,
+        threshold: float | None = None,
         weight_decay: float = 3.0,
         lr: float = 0.001,
         batch_size: int = 64,
@@ -139,6 +154,8 @@ class DistillationClassifier(EncoderClassifier):
         self.teacher_size = teacher_size
         self.student_size = student_size
         self.drop_prob = drop_prob
+        self.graph_gain = graph_gain
+        self.mixing = mixing
         self.logit_weight = logit_weight
         self.temperature = temperature
         self.topology = topology
@@ -152,20 +169,18 @@ class DistillationClassifier(EncoderClassifier):
         check_option("kernel", self.kernel, losses.KERNELS)
         check_range("logit_weight", self.logit_weight)
         check_range("topology_weight", self.topology_weight)
-        check_range("threshold", self.threshold, 0, 1)
+        check_range("threshold", self.threshold or 0, 0, 1)
+        check_range("mixing", self.mixing, 0, 1 + 1e-12)
         check_positive("temperature", self.temperature)
 
     def _leading_step(self, X: Any) -> Any:
         needs_signal = self.teacher is not None or self._augmentations()
-        return (
-            None if needs_signal else spectrum_input(self).builder_for(open_source(X))
-        )
+        if needs_signal or is_unfitted(self.pretrained):
+            return None
+        return spectrum_input(self).builder_for(open_source(X))
 
     def _make_input(self, X: Source) -> Input:
-        channels, source = (
-            self.student_channels,
-            fitted_net(self.pretrained, GCMAEPretrainer),
-        )
+        channels, source = self.student_channels, self._source()
         if channels is None and source is not None:
             channels = source.student_channels_
         dense = check_input(X, info=self.info, sfreq=self.sfreq).layout
@@ -190,71 +205,93 @@ class DistillationClassifier(EncoderClassifier):
 
     @contextmanager
     def _training_on(self, dataset: Tensors, X: Source, **extra: Any) -> Iterator[None]:
-        teacher = fitted_net(self.teacher, GraphTransformerClassifier, "teacher")
-        if teacher is None:
-            start = {"pretrained": self.pretrained, "freeze": self.freeze}
-            teacher = (
-                self.teacher_
-                if self.initialized_
-                else self._alone(self.teacher_size, **start)
+        teacher = held_net(self.teacher, GraphTransformerClassifier, "teacher")
+        if self.initialized_ and (teacher is None or is_unfitted(teacher)):
+            teacher = self.teacher_.partial_fit(X)
+        elif teacher is None:
+            teacher = self._alone(
+                self.teacher_size, pretrained=self._source(), freeze=self.freeze
             )
             teacher.partial_fit(X, classes=self.classes_)
+        elif is_unfitted(teacher):
+            teacher = fitted_copy(teacher, self, X)
         if list(teacher.classes_) != list(self.classes_):
             raise ValueError("teacher was fitted on other classes than y has.")
-        self.teacher_ = teacher
-        dataset.extra |= self._lessons(X)
+        self.teacher_, dense = teacher, teacher.input_.transform(X)
+        inputs = dense.batch(torch.arange(len(dense)))[0]
+        for name, values in inputs.items():
+            place = dataset.shared if name in dense.shared else dataset.extra
+            place[f"dense_{name}"] = values
+        kept = find_channels(teacher.input_.layout.names(), self.input_.layout.names())
+        dataset.shared["kept"] = torch.tensor(kept)
         yield
 
-    @torch.no_grad()
-    def _lessons(self, X: Source) -> Fields:
-        """Run the teacher once: it is fixed while the student learns."""
-        teacher, parts = self.teacher_, []
-        kept = torch.tensor(
-            find_channels(teacher.input_.layout.names(), self.input_.layout.names())
-        )
-        for inputs, _ in Batches(teacher.get_dataset(X), 256):
-            moved = {name: value.to(teacher.device) for name, value in inputs.items()}
-            logits, nodes, graph = (v.cpu() for v in teacher.module_.analyze(**moved))
-            edges = losses.strong_edges(graph, self.threshold)
-            parts.append((logits, nodes[:, kept], losses.positive_pairs(edges, kept)))
-        names = "teacher_logits", "teacher_nodes", "positives"
-        return dict(zip(names, map(torch.cat, zip(*parts, strict=True)), strict=True))
-
     def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
-        logits, nodes, graph = self.module_.analyze(
-            inputs["x"], inputs.get("adjacency")
-        )
-        terms = {"class_loss": self.criterion_(logits, y)}
-        if not self.module_.training:
-            return logits, terms
-        if self.logit_weight:
-            both = logits, inputs["teacher_logits"]
-            loss = losses.logit_distillation_loss(*both, self.temperature)
-            terms["logit_loss"] = self.logit_weight * loss
-        if self.topology_weight:
-            loss = self._topology_loss(nodes, graph, inputs)
-            terms["topology_loss"] = self.topology_weight * loss
+        learned = self.module_.analyze(inputs["x"], inputs.get("adjacency"))
+        terms = {"class_loss": self.criterion_(logits := learned[0], y)}
+        if self.module_.training and (self.logit_weight or self.topology_weight):
+            if self.mixing:
+                inputs = _blended(inputs, self.mixing)
+                learned = self.module_.analyze(inputs["x"], inputs.get("adjacency"))
+            terms |= self._lessons(inputs, *learned)
         return logits, terms
 
-    def _topology_loss(self, nodes: Tensor, graph: Tensor, inputs: Fields) -> Tensor:
-        taught = inputs["teacher_nodes"], inputs["positives"]
+    def _lessons(
+        self, inputs: Fields, logits: Tensor, nodes: Tensor, graph: Tensor
+    ) -> Losses:
+        """Give the terms that compare the student with the teacher."""
+        device = self.teacher_.device
+        dense = {k[6:]: v.to(device) for k, v in inputs.items() if k[:6] == "dense_"}
+        with torch.no_grad():
+            taught = [
+                v.to(logits.device) for v in self.teacher_.module_.analyze(**dense)
+            ]
+        terms, kept = {}, inputs["kept"]
+        if self.logit_weight:
+            loss = losses.logit_distillation_loss(logits, taught[0], self.temperature)
+            terms["logit_loss"] = self.logit_weight * loss
+        if self.topology_weight:
+            positives = losses.positive_pairs(self._edges(taught[2]), kept)
+            own = taught[1][:, kept]
+            loss = self._topology_loss(nodes, own, positives, graph)
+            terms["topology_loss"] = self.topology_weight * loss
+            # The ratio keeps its size as both parts shrink, so progress shows here.
+            gap = losses.local_structure_loss(
+                nodes.detach(), own, positives, self.kernel
+            )
+            terms["topology_gap"] = gap
+            terms["positive_share"] = positives.sum() / max(
+                1, len(own) * len(kept) * (len(kept) - 1)
+            )
+        return terms
+
+    def _edges(self, graph: Tensor) -> Tensor:
+        if self.threshold is None:
+            return losses.nearest_edges(graph, 2)
+        return losses.strong_edges(graph, self.threshold)
+
+    def _topology_loss(
+        self, nodes: Tensor, taught: Tensor, positives: Tensor, graph: Tensor
+    ) -> Tensor:
         if self.topology == "gcrd":
-            return losses.node_contrast_loss(self.projector_(nodes), taught[0])
+            return losses.node_contrast_loss(self.projector_(nodes), taught)
         if self.topology == "lsp":
-            return losses.local_structure_loss(nodes, *taught, self.kernel)
-        edges = losses.strong_edges(graph, self.threshold)
-        return losses.topology_distillation_loss(nodes, *taught, edges, self.kernel)
+            return losses.local_structure_loss(nodes, taught, positives, self.kernel)
+        parts = nodes, taught, positives, self._edges(graph)
+        return losses.topology_distillation_loss(*parts, self.kernel, damping=3)
 
     @property
     def student_(self) -> GraphTransformerClassifier:
         """A copy of the student, as a classifier that holds nothing of the teacher."""
         self.check_is_fitted()
         built = self._module_kwargs()
-        student = self._alone(built["size"], encoder=built["encoder"])
+        student = self._alone(
+            built["size"], encoder=built["encoder"], graph_gain=built["graph_gain"]
+        )
         student.set_params(
             **{f"module__{k}": v for k, v in self.get_params_for("module").items()}
         )
-        for name in ("input_", "classes_", "class_weight_", "seed_"):
+        for name in ("input_", "classes_", "class_weight_", "seed_", "subjects_"):
             setattr(student, name, copy.deepcopy(getattr(self, name)))
         student.initialize().module_.load_state_dict(self.module_.state_dict())
         return student

@@ -129,10 +129,11 @@ def node_sources(layout: Layout, known: Layout) -> list[int]:
 class GCMAEPretrainer(BasePretrainer):
     """Pre-train a dense teacher and a sparse student together, as in EEG-DisGCMAE.
 
-    Each step drops nodes and edges, reconstructs features and structure, and contrasts
-    the views and their reconstructions with the keys of both networks. ``transform``
-    gives the teacher's mean node embedding. Pass the fitted object as ``pretrained``
-    to :class:`DistillationClassifier` or :class:`GraphTransformerClassifier`.
+    Each step draws a query and a key view by dropping nodes and edges, reconstructs the
+    features and structure of both, and contrasts views and reconstructions with the
+    keys of both networks. ``transform`` gives the teacher's mean node embedding. Pass
+    it as ``pretrained`` to :class:`DistillationClassifier` or
+    :class:`GraphTransformerClassifier`.
 
     X may be a list of Epochs from different caps and rates: electrodes are matched by
     name. From Epochs, the node features are log spectra from 1 to 47 Hz.
@@ -151,6 +152,8 @@ class GCMAEPretrainer(BasePretrainer):
         2 layers of 32 features, or the paper's 4 of 64 or 8 of 128.
     drop_prob : float, default=0.1
         Dropout in the encoders.
+    graph_gain : float, default=8.0
+        Multiplies the sample's graph, of weights up to 1, in the attention logits.
     node_drop, edge_drop : float, default=0.5
         The shares of nodes and edges that a view drops.
     temperature : float, default=0.2
@@ -184,6 +187,7 @@ class GCMAEPretrainer(BasePretrainer):
         "student_size",
         "drop_prob",
         "queue_size",
+        "graph_gain",
     )
 
     def __init__(
@@ -195,6 +199,7 @@ class GCMAEPretrainer(BasePretrainer):
         teacher_size: str = "micro",
         student_size: str = "micro",
         drop_prob: float = 0.1,
+        graph_gain: float = 8.0,
         node_drop: float = 0.5,
         edge_drop: float = 0.5,
         temperature: float = 0.2,
@@ -219,6 +224,7 @@ class GCMAEPretrainer(BasePretrainer):
         self.teacher_size = teacher_size
         self.student_size = student_size
         self.drop_prob = drop_prob
+        self.graph_gain = graph_gain
         self.node_drop = node_drop
         self.edge_drop = edge_drop
         self.temperature = temperature

@@ -31,8 +31,9 @@ class GEEGAClassifier(BaseClassifier):
         One layer of 32 features in each transformer, or the published three of 512.
     views : sequence of str, default=("topomap", "spectrogram")
         The images used.
-    git_weight : float, default=0.01
-        Weight of the Git loss on each of the embeddings; 0 for none.
+    git_weight : float, default=0.3
+        Weight of the Git loss on each of the embeddings; 0 for none. It rises to this
+        over the passes, since centres that have yet to part would pull all together.
     align : bool, default=True
         Where an encoder's two gradients conflict, follow their Pareto combination.
     learn_graph : bool, default=False
@@ -66,7 +67,7 @@ class GEEGAClassifier(BaseClassifier):
         *,
         size: str = "small",
         views: Sequence[str] = ("topomap", "spectrogram"),
-        git_weight: float = 0.01,
+        git_weight: float = 0.3,
         align: bool = True,
         learn_graph: bool = False,
         drop_prob: float = 0.25,
@@ -119,9 +120,12 @@ class GEEGAClassifier(BaseClassifier):
         for view, head in module.heads.items():
             terms[f"{view}_loss"] = self.criterion_(head(embedded[view]), y)
         if self.git_weight:
-            pairs = zip(embedded.values(), module.centers, strict=True)
+            if module.training:
+                module.follow_classes(embedded, y)
+            pairs = zip(embedded.values(), module.centers.detach(), strict=True)
             total = torch.stack([git_loss(e, centers, y) for e, centers in pairs]).sum()
-            terms["git_loss"] = self.git_weight * total
+            progress = min(1, max(1, len(self.history)) / max(1, self.max_epochs))
+            terms["git_loss"] = self.git_weight * progress**3 * total
         return logits, terms
 
     def _backward(self, loss: Tensor, terms: Losses) -> None:

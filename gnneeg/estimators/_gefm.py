@@ -16,10 +16,11 @@ from ._training.batches import Fields
 from ._training.classifier import BaseClassifier
 from ._training.inputs import Input
 from ._training.net import BaseNet, Losses
-from ._training.pretrainer import BasePretrainer, check_freeze, fitted_net
+from ._training.pretrainer import BasePretrainer
 from ._training.signal_input import SignalInput
+from ._training.transfer import check_freeze
 
-_BACKBONE = ("size", "gnn", "weighted", "residual", "n_samples")
+_BACKBONE = ("size", "gnn", "weighted", "residual", "n_samples", "patch_size")
 
 
 class BendrInput(SignalInput):
@@ -82,6 +83,9 @@ class GEFMPretrainer(BasePretrainer):
         Bring windows to ``n_samples`` by a linear map or by repeating the last value.
     n_samples : int, optional
         The length that the graph layers take, at 256 Hz. The default is the window's.
+    patch_size : int or None, default=16
+        The graph layers take this many samples at a time, from each electrode and its
+        four nearest. None is the paper's: the whole window, on the complete graph.
     drop_prob : float, default=0.0
         Dropout throughout. In a small network it stalls the contrastive loss.
     bendr_weights : path or list of paths, optional
@@ -100,7 +104,7 @@ class GEFMPretrainer(BasePretrainer):
         The course of the learning rate; see :class:`BaseNet`.
     warmup_epochs : float, default=0.5
         Passes over which the rate first rises.
-    lr : float, default=0.001
+    lr : float, default=0.003
         The learning rate.
     batch_size : int, default=32
         Epochs of EEG in a training step.
@@ -125,6 +129,7 @@ class GEFMPretrainer(BasePretrainer):
         residual: bool = True,
         adjuster: str = "linear",
         n_samples: int | None = None,
+        patch_size: int | None = 16,
         drop_prob: float = 0.0,
         bendr_weights: Files | None = None,
         mask_prob: float = 0.065,
@@ -133,7 +138,7 @@ class GEFMPretrainer(BasePretrainer):
         temperature: float = 0.1,
         lr_schedule: str = "cosine",
         warmup_epochs: float = 0.5,
-        lr: float = 0.001,
+        lr: float = 0.003,
         batch_size: int = 32,
         max_epochs: int = 10,
         random_state: int | None = None,
@@ -154,6 +159,7 @@ class GEFMPretrainer(BasePretrainer):
         self.residual = residual
         self.adjuster = adjuster
         self.n_samples = n_samples
+        self.patch_size = patch_size
         self.drop_prob = drop_prob
         self.bendr_weights = bendr_weights
         self.mask_prob = mask_prob
@@ -186,9 +192,10 @@ class GEFMClassifier(BaseClassifier):
 
     Parameters
     ----------
-    head : {"linear", "bendr"}, default="linear"
-        Read the encoder's output, averaged over four stretches; or the transformer's
-        first token.
+    head : {"auto", "linear", "bendr", "both"}, default="auto"
+        Read the encoder's output, averaged over four stretches; the transformer's
+        first token; or the outputs of both, averaged over four stretches. "auto" is
+        "both" if the transformer is pre-trained, and else "linear".
     size : {"small", "paper"}, default="small"
         32 filters and 2 transformer layers, or BENDR's 512 and 8.
     gnn : {"gcn", "gat", "sage", None}, default="gcn"
@@ -201,13 +208,16 @@ class GEFMClassifier(BaseClassifier):
         Bring windows to ``n_samples`` by a linear map or by repeating the last value.
     n_samples : int, optional
         The length that the graph layers take, at 256 Hz. The default is the window's.
+    patch_size : int or None, default=16
+        The graph layers take this many samples at a time, from each electrode and its
+        four nearest. None is the paper's: the whole window, on the complete graph.
     drop_prob : float, default=0.1
         Dropout throughout.
     bendr_weights : path or list of paths, optional
         Local files of published weights to start from, with ``size="paper"``: the
         authors' encoder.pt and contextualizer.pt, or braindecode's state dict.
     pretrained : GEFMPretrainer, optional
-        A fitted one, which decides the size, the graph layers and ``n_samples``.
+        It decides the size and the graph layers. An unfitted one is first fitted on X.
     freeze : bool, default=False
         Keep the pre-trained parts as they are.
     weight_decay : float, default=0.1
@@ -230,18 +240,20 @@ class GEFMClassifier(BaseClassifier):
     """
 
     _module_class = GEFM
+    _pretrainer_class = GEFMPretrainer
     _module_params = (*_BACKBONE, "adjuster", "head", "drop_prob")
 
     def __init__(
         self,
         *,
-        head: str = "linear",
+        head: str = "auto",
         size: str = "small",
         gnn: str | None = "gcn",
         weighted: bool = True,
         residual: bool = True,
         adjuster: str = "linear",
         n_samples: int | None = None,
+        patch_size: int | None = 16,
         drop_prob: float = 0.1,
         bendr_weights: Files | None = None,
         pretrained: GEFMPretrainer | None = None,
@@ -272,6 +284,7 @@ class GEFMClassifier(BaseClassifier):
         self.residual = residual
         self.adjuster = adjuster
         self.n_samples = n_samples
+        self.patch_size = patch_size
         self.drop_prob = drop_prob
         self.bendr_weights = bendr_weights
         self.pretrained = pretrained
@@ -281,17 +294,20 @@ class GEFMClassifier(BaseClassifier):
         return _bendr_input(self, X)
 
     def _module_kwargs(self) -> dict[str, Any]:
-        kwargs, source = (
-            super()._module_kwargs(),
-            fitted_net(self.pretrained, GEFMPretrainer),
-        )
+        kwargs, source = super()._module_kwargs(), self._source()
         check_freeze(self.freeze, source, self.bendr_weights)
+        if self.head == "auto":
+            trained = source is not None or self.bendr_weights is not None
+            kwargs["head"] = "both" if trained else "linear"
         if source is None:
             return kwargs
         if self.bendr_weights is not None:
             raise ValueError("Give bendr_weights to the pre-trainer, not beside it.")
         taken = {name: getattr(source, name) for name in _BACKBONE}
-        return kwargs | taken | {"n_samples": source.module_.n_samples}
+        # Layers over the whole window need it at the length that they have learned.
+        whole = source.patch_size is None
+        taken["n_samples"] = source.module_.n_samples if whole else self.n_samples
+        return kwargs | taken
 
     def _frozen(self) -> list[nn.Module]:
         backbone = self.module_.backbone
@@ -303,7 +319,7 @@ class GEFMClassifier(BaseClassifier):
         backbone = self.module_.backbone
         if self.bendr_weights is not None:
             load_bendr(backbone, self.bendr_weights)
-        if (source := fitted_net(self.pretrained, GEFMPretrainer)) is not None:
+        if (source := self._source()) is not None:
             for name in ("gnn", "encoder", "contextualizer"):
                 if (part := getattr(backbone, name)) is not None:
                     part.load_state_dict(getattr(source.module_, name).state_dict())

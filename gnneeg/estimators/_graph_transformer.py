@@ -11,13 +11,14 @@ from ..models._graph_transformer import GraphTransformer
 from ._gcmae import GCMAEPretrainer, node_sources, spectrum_input
 from ._training.classifier import BaseClassifier
 from ._training.inputs import Input
-from ._training.pretrainer import check_freeze, fitted_net
+from ._training.transfer import check_freeze
 
 
 class EncoderClassifier(BaseClassifier):
     """A classifier that can start from one branch of a :class:`GCMAEPretrainer`."""
 
     _module_class = GraphTransformer
+    _pretrainer_class = GCMAEPretrainer
     _branch = "teacher"
     pretrained: Any
     freeze: bool
@@ -26,10 +27,7 @@ class EncoderClassifier(BaseClassifier):
         return spectrum_input(self)
 
     def _module_kwargs(self) -> dict[str, Any]:
-        kwargs, source = (
-            super()._module_kwargs(),
-            fitted_net(self.pretrained, GCMAEPretrainer),
-        )
+        kwargs, source = super()._module_kwargs(), self._source()
         check_freeze(self.freeze, source)
         if source is None:
             return kwargs
@@ -41,6 +39,7 @@ class EncoderClassifier(BaseClassifier):
         size = getattr(source, f"{self._branch}_size")
         return kwargs | {
             "encoder": source.encoder,
+            "graph_gain": source.graph_gain,
             "size": size,
             "n_hidden": None,
             "n_layers": None,
@@ -50,7 +49,7 @@ class EncoderClassifier(BaseClassifier):
         return [self.module_.encoder] * self.freeze
 
     def _load_pretrained(self) -> None:
-        source = fitted_net(self.pretrained, GCMAEPretrainer)
+        source = self._source()
         if source is None:
             return
         known: Layout = source.input_.layout
@@ -82,9 +81,11 @@ class GraphTransformerClassifier(EncoderClassifier):
         Override the width and depth of ``size``.
     drop_prob : float, default=0.1
         Dropout in each layer and before the last.
+    graph_gain : float, default=8.0
+        Multiplies the sample's graph, of weights up to 1, in the attention logits.
     pretrained : GCMAEPretrainer, optional
-        A fitted one, whose teacher is the start and decides the encoder and its size.
-        Electrodes that it has not seen start anew.
+        Its teacher is the start, and decides the encoder and its size. Electrodes that
+        it has not seen start anew. An unfitted one is first fitted on X.
     freeze : bool, default=False
         Train only the last layer.
     weight_decay : float, default=3.0
@@ -102,7 +103,14 @@ class GraphTransformerClassifier(EncoderClassifier):
         :class:`~gnneeg.estimators.BaseClassifier`.
     """
 
-    _module_params = ("encoder", "size", "n_hidden", "n_layers", "drop_prob")
+    _module_params = (
+        "encoder",
+        "size",
+        "n_hidden",
+        "n_layers",
+        "drop_prob",
+        "graph_gain",
+    )
 
     def __init__(
         self,
@@ -112,6 +120,7 @@ class GraphTransformerClassifier(EncoderClassifier):
         n_hidden: int | None = None,
         n_layers: int | None = None,
         drop_prob: float = 0.1,
+        graph_gain: float = 8.0,
         pretrained: GCMAEPretrainer | None = None,
         freeze: bool = False,
         weight_decay: float = 3.0,
@@ -135,5 +144,6 @@ class GraphTransformerClassifier(EncoderClassifier):
         self.n_hidden = n_hidden
         self.n_layers = n_layers
         self.drop_prob = drop_prob
+        self.graph_gain = graph_gain
         self.pretrained = pretrained
         self.freeze = freeze

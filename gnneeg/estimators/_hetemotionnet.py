@@ -4,7 +4,7 @@ from typing import Any
 
 from torch import Tensor
 
-from .._core.checks import check_range
+from .._core.checks import check_option, check_range
 from .._core.layout import Picks
 from .._core.sources import Source
 from ..connectivity import MutualInformationAdjacency
@@ -34,8 +34,11 @@ class HetEmotionNetClassifier(BaseClassifier):
         keeps every sample, as the paper does, and is far slower.
     drop_prob : float, default=0.2
         Dropout on the input of each stream.
-    threshold : float or None, default=0.7
-        Mutual information, in nats, under which there is no edge.
+    threshold : "quantile", float or None, default="quantile"
+        Keep the strongest edges of each type; or those from this mutual information,
+        in nats (GNN4EEG has 0.7); or all.
+    density : float, default=0.25
+        The share of each type's edges that "quantile" keeps.
     picks : str or list of str, default=("eeg", "ecg", "eog", "emg", "gsr", "resp")
         Channel types, of which the good channels are used, or channel names.
     l1_penalty : float, default=0.001
@@ -63,7 +66,8 @@ class HetEmotionNetClassifier(BaseClassifier):
         n_layers: int = 3,
         n_steps: int | None = 32,
         drop_prob: float = 0.2,
-        threshold: float | None = 0.7,
+        threshold: float | str | None = "quantile",
+        density: float = 0.25,
         picks: Picks = ("eeg", "ecg", "eog", "emg", "gsr", "resp"),
         l1_penalty: float = 0.001,
         lr: float = 0.001,
@@ -84,6 +88,7 @@ class HetEmotionNetClassifier(BaseClassifier):
         self.n_steps = n_steps
         self.drop_prob = drop_prob
         self.threshold = threshold
+        self.density = density
         self.picks = picks
         self.l1_penalty = l1_penalty
 
@@ -93,7 +98,11 @@ class HetEmotionNetClassifier(BaseClassifier):
         if features.builder_for(X) is None:
             return features
         described = self.info is not None or X.info is not None
-        edges = MutualInformationAdjacency(threshold=self.threshold)
+        if isinstance(self.threshold, str):
+            check_option("threshold", self.threshold, ("quantile",))
+            edges = MutualInformationAdjacency(density=self.density)
+        else:
+            edges = MutualInformationAdjacency(threshold=self.threshold)
         picks = self.picks if described else "eeg"
         return SignalInput(self.info, self.sfreq, picks, edges=edges)
 

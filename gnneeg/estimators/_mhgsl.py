@@ -63,11 +63,12 @@ class SimCLRPretrainer(BasePretrainer):
         The chance that a view gets each augmentation.
     noise : float, default=0.2
         The size of noise and offsets, relative to the typical channel's deviation.
-    crop_fraction : float, default=1.0
-        Each view is a random crop of this share of the window.
+    crop_fraction : float, default=0.5
+        Each view is a random crop of this share of the window. Two views of the whole
+        share its noise, by which the encoder can match them.
     max_sfreq : float or None, default=128.0
         Faster signals are resampled to this rate, in Hz.
-    lr : float, default=0.001
+    lr : float, default=0.005
         The learning rate.
     batch_size : int, default=64
         Epochs of EEG in a training step.
@@ -95,9 +96,9 @@ class SimCLRPretrainer(BasePretrainer):
         temperature: float = 0.05,
         probability: float = 0.5,
         noise: float = 0.2,
-        crop_fraction: float = 1.0,
+        crop_fraction: float = 0.5,
         max_sfreq: float | None = 128.0,
-        lr: float = 0.001,
+        lr: float = 0.005,
         batch_size: int = 64,
         max_epochs: int = 10,
         random_state: int | None = None,
@@ -171,7 +172,8 @@ class MHGSLClassifier(SignalClassifier):
     max_sfreq : float or None, default=128.0
         Faster signals are resampled to this rate, in Hz.
     pretrained : SimCLRPretrainer, optional
-        A fitted one, which decides the channels, the rate and the encoder.
+        It decides the channels, the rate and the encoder. An unfitted one is first
+        fitted on X.
     freeze : bool, default=False
         Keep the pre-trained encoder, and its statistics, as they are.
     weight_decay : float, default=0.1

@@ -51,7 +51,7 @@ class ForecastPretrainer(BasePretrainer):
         Faster signals are resampled to this rate, in Hz.
     lr_schedule : {"constant", "cosine", "plateau"}, default="cosine"
         The course of the learning rate; see :class:`BaseNet`.
-    lr : float, default=0.001
+    lr : float, default=0.005
         The learning rate.
     batch_size : int, default=32
         Epochs of EEG in a training step.
@@ -81,7 +81,7 @@ class ForecastPretrainer(BasePretrainer):
         drop_prob: float = 0.2,
         max_sfreq: float | None = 128.0,
         lr_schedule: str = "cosine",
-        lr: float = 0.001,
+        lr: float = 0.005,
         batch_size: int = 32,
         max_epochs: int = 10,
         random_state: int | None = None,
@@ -159,7 +159,8 @@ class SSFormerClassifier(SignalClassifier):
     max_sfreq : float or None, default=128.0
         Faster signals are resampled to this rate, in Hz.
     pretrained : ForecastPretrainer, optional
-        A fitted one, which decides the channels, the rate and the encoder.
+        It decides the channels, the rate and the encoder. An unfitted one is first
+        fitted on X.
     freeze : bool, default=False
         Keep the pre-trained encoder, and its statistics, as they are.
     weight_decay : float, default=0.1

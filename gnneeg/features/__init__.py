@@ -5,6 +5,7 @@ from ._covariance import LogCovariance, band_covariance, log_covariance
 from ._entropy import DifferentialEntropy, differential_entropy
 from ._images import SpectralTopomaps, Spectrograms, spectral_topomaps, spectrograms
 from ._power import BandPower, PowerSpectrum, band_power, power_spectrum
+from ._waveform import Waveform, waveform
 
 __all__ = [
     "DEFAULT_BANDS",
@@ -14,6 +15,7 @@ __all__ = [
     "PowerSpectrum",
     "SpectralTopomaps",
     "Spectrograms",
+    "Waveform",
     "band_covariance",
     "band_power",
     "differential_entropy",
@@ -21,4 +23,5 @@ __all__ = [
     "power_spectrum",
     "spectral_topomaps",
     "spectrograms",
+    "waveform",
 ]

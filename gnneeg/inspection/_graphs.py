@@ -76,7 +76,9 @@ def learned_adjacency(estimator: Any, X: Any = None) -> np.ndarray:
     return torch.stack(sums).sum(dim=0).cpu().numpy() / len(open_source(X))
 
 
-def gradient_weighted_graphs(estimator: Any, X: Any, y: Any) -> np.ndarray:
+def gradient_weighted_graphs(
+    estimator: Any, X: Any, y: Any, *, correct_only: bool = True
+) -> np.ndarray:
     """Weigh each attention head's graph by the gradient of the true class's logit.
 
     This is the explainer of the MH-GSL thesis (its Eq. 10). Each class's mean over
@@ -90,11 +92,13 @@ def gradient_weighted_graphs(estimator: Any, X: Any, y: Any) -> np.ndarray:
         The data.
     y : array-like, shape (n_epochs,)
         The labels.
+    correct_only : bool, default=True
+        Average only the epochs that the model gets right, as the thesis does.
 
     Returns
     -------
     ndarray, shape (n_classes, n_channels, n_channels)
-        In the order of ``classes_`` and ``ch_names_``; NaN for a class that y lacks.
+        In the order of ``classes_`` and ``ch_names_``; NaN for a class with no epoch.
     """
     import torch
 
@@ -105,15 +109,18 @@ def gradient_weighted_graphs(estimator: Any, X: Any, y: Any) -> np.ndarray:
             "learned_adjacency and edge_importance."
         )
     codes, weighted = _class_codes(net, X, y), []
-    remaining = codes
+    remaining, right = codes, []
     for inputs in _batches(steps, net, X):
         with torch.no_grad():
             nodes, graphs = net.module_.analyze(**inputs)
         own, remaining = remaining[: len(nodes)], remaining[len(nodes) :]
         logits = net.module_.classify(nodes, graphs.requires_grad_())
         (gradient,) = torch.autograd.grad(logits[range(len(own)), own].sum(), graphs)
+        right.append(logits.argmax(dim=1).cpu().numpy() == own)
         norms = gradient.norm(dim=(2, 3), keepdim=True)
         weighted.append((norms * graphs.detach()).mean(dim=1).cpu().numpy())
+    if correct_only:
+        codes = np.where(np.concatenate(right), codes, -1)
     means = _class_means(np.concatenate(weighted), codes, len(net.classes_))
     centre, spread = (f(means, axis=(1, 2), keepdims=True) for f in (np.mean, np.std))
     clipped = np.clip(means, centre - 2 * spread, centre + 2 * spread)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy.fft
-from sklearn.metrics import check_scoring
+from sklearn.metrics import check_scoring, recall_score
 from sklearn.utils import check_random_state
 
 from .._core.checks import check_count, check_option, check_range
@@ -107,6 +107,7 @@ def band_importance(
     bands: Bands | None = None,
     *,
     fill: str = "permute",
+    per_class: bool = False,
     scoring: Any = None,
     sfreq: float | None = None,
     random_state: int | None = 0,
@@ -127,6 +128,8 @@ def band_importance(
     fill : {"permute", "zero"}, default="permute"
         Put in the band of another epoch, or nothing, which is a plain band-stop
         filter and suits only models of the raw signal.
+    per_class : bool, default=False
+        Score each class by its recall, as the EEG-SSFormer thesis does.
     scoring : str or callable, optional
         A scikit-learn scorer. The default is accuracy.
     sfreq : float, optional
@@ -136,12 +139,19 @@ def band_importance(
 
     Returns
     -------
-    ndarray, shape (n_bands,)
+    ndarray, shape (n_bands,) or (n_classes, n_bands)
         The fall in score, divided by the absolute score on the unchanged data.
     """
     check_option("fill", fill, _FILLS)
     data = _every_channel(X, sfreq=sfreq, signal=True)
-    score = _scorer(estimator, scoring, open_source(X, y).labels)
+    if per_class and scoring is not None:
+        raise ValueError("per_class scores by recall. Leave out scoring.")
+    labels = open_source(X, y).labels
+    score = (
+        _recalls(estimator, labels)
+        if per_class
+        else _scorer(estimator, scoring, labels)
+    )
     n_times, others = (
         data.layout.n_times,
         check_random_state(random_state).permutation(len(data)),
@@ -152,7 +162,12 @@ def band_importance(
         changed[..., bins] = spectrum[..., bins][others] if fill == "permute" else 0
         scores.append(_on(score, data, scipy.fft.irfft(changed, n_times)))
     before = score(X)
-    return (before - np.array(scores)) / (abs(before) or 1)
+    return ((before - np.array(scores)) / np.where(before, abs(before), 1)).T
+
+
+def _recalls(estimator: Any, y: np.ndarray) -> Callable[[Any], Any]:
+    options = {"labels": estimator.classes_, "average": None, "zero_division": np.nan}
+    return lambda X: recall_score(y, estimator.predict(X), **options)
 
 
 def _scorer(estimator: Any, scoring: Any, y: np.ndarray) -> Callable[[Any], float]:

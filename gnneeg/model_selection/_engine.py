@@ -126,8 +126,11 @@ class Engine:
                     f"The test rows of fold {k} are empty or also in training. "
                     "Use fewer folds, or another splitter."
                 )
-        smoothed = self._any_step("_smooths") or np.any(self.ids.get("smoothed", False))
-        if smoothed and "trial" in self.ids:
+        for *_, final in self.steps if len(rows) == len(self.y) else ():
+            for train, test in splits if hasattr(final, "_check_unseen") else ():
+                final._check_unseen(self.ids.iloc[test], self.ids.iloc[train])
+        # A smoother in the pipeline sees each side by itself, and leaks nothing.
+        if np.any(self.ids.get("smoothed", False)) and "trial" in self.ids:
             warn_if_cut(trial_codes(self.ids, None, "Smoothing"), splits)
         return splits
 
@@ -286,4 +289,5 @@ def _rows_of(groups: Any, rows: np.ndarray) -> Any:
 def _own_copy(name: str, value: Any) -> Any:
     """Clone a grid value, unless it is a fitted network that is only read."""
     shared = name.rpartition("__")[2] in ("pretrained", "teacher")
+    shared = shared and getattr(value, "initialized_", True)
     return value if shared else clone(value, safe=False)

@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import torch
 from torch import Tensor, nn
 
 from .._core.channels import _check_placed, _complete
+from ..nn._edges import EdgeFeatures
 from ..nn._spectral import BandEntropy
 
 ChsInfo = Sequence[Mapping[str, Any]]
@@ -14,6 +16,8 @@ ChsInfo = Sequence[Mapping[str, Any]]
 
 class EEGModule(nn.Module):
     """Derives the sizes that follow from others, and asks for those that do not."""
+
+    edge_features = False
 
     def __init__(
         self,
@@ -46,6 +50,25 @@ class EEGModule(nn.Module):
             "n_times": n_times,
             "sfreq": sfreq,
         }
+
+    def _read_edges(self, wanted: bool) -> int:
+        """Set up the features of per-epoch graphs, and give their number a node."""
+        self.edge_features = wanted
+        if wanted:
+            self.edges = EdgeFeatures(self.n_chans)
+        return wanted * self.n_chans
+
+    def _edge_rows(self, x: Tensor, adjacency: Tensor | None) -> Tensor:
+        """Give those features, shape (batch, n_chans, n_chans)."""
+        if adjacency is None:
+            raise ValueError("With edge_features=True, the module needs an adjacency.")
+        return self.edges(adjacency).expand(len(x), -1, -1)
+
+    def _with_edges(self, x: Tensor, adjacency: Tensor | None) -> Tensor:
+        """Append them to node features, if the module reads them."""
+        if not self.edge_features:
+            return x
+        return torch.cat([x, self._edge_rows(x, adjacency)], dim=-1)
 
     def _size(self, name: str) -> Any:
         if self._sizes[name] is None:

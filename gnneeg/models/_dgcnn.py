@@ -33,6 +33,9 @@ class DGCNN(EEGModule):
         Dropout before the last layer.
     activation : type, default=torch.nn.ReLU
         The class of the activation.
+    edge_features : bool, default=False
+        Also give each node its row of ``adjacency``; see
+        :class:`~gnneeg.nn.EdgeFeatures`.
     """
 
     def __init__(
@@ -50,6 +53,7 @@ class DGCNN(EEGModule):
         graph_filter: str = "power",
         drop_prob: float = 0.5,
         activation: type[nn.Module] = nn.ReLU,
+        edge_features: bool = False,
     ) -> None:
         super().__init__(
             n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
@@ -59,7 +63,7 @@ class DGCNN(EEGModule):
         check_option("graph_filter", graph_filter, ("chebyshev", "power"))
         self.front_end = FrontEnd(self, n_features)
         start = torch.empty(self.n_chans, self.n_chans).uniform_(0.01, 0.5)
-        width = self.front_end.n_features
+        width = self.front_end.n_features + self._read_edges(edge_features)
         self.conv: nn.Module
         if graph_filter == "chebyshev":
             self.conv = ChebConv(width, n_hidden, n_layers + 1)
@@ -96,7 +100,7 @@ class DGCNN(EEGModule):
         Tensor, shape (batch, n_outputs)
             Logits.
         """
-        x, graph = self.front_end(x), self.graph(adjacency)
+        x, graph = self._with_edges(self.front_end(x), adjacency), self.graph(adjacency)
         inner, _, dense, activation, dropout = self.dense
         assert isinstance(dense, nn.Linear)
         if isinstance(self.conv, SGConv):

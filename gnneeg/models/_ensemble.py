@@ -70,6 +70,9 @@ class EnsembleGNN(EEGModule):
         Residual graph convolutions.
     drop_prob : float, default=0.5
         Dropout on the input and before the last layer; ``size`` gets a quarter of it.
+    edge_features : bool, default=False
+        Also give each node its row of ``adjacency``; see
+        :class:`~gnneeg.nn.EdgeFeatures`.
     """
 
     def __init__(
@@ -86,6 +89,7 @@ class EnsembleGNN(EEGModule):
         n_hidden: int = 8,
         n_layers: int = 1,
         drop_prob: float = 0.5,
+        edge_features: bool = False,
     ) -> None:
         super().__init__(
             n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
@@ -94,7 +98,8 @@ class EnsembleGNN(EEGModule):
         check_count("n_hidden", n_hidden)
         check_count("n_layers", n_layers, 0)
         self.front_end = FrontEnd(self, n_features)
-        n_chans, n_in = self.n_chans, self.front_end.n_features
+        n_chans = self.n_chans
+        n_in = self.front_end.n_features + self._read_edges(edge_features)
         shape = n_members, n_chans, n_in, n_hidden, self.n_outputs
         self.direction = _Family(shape, n_layers, 0.0, drop_prob)
         self.size = _Family(shape, n_layers, -1.0, drop_prob / 4)
@@ -107,7 +112,8 @@ class EnsembleGNN(EEGModule):
 
     def members(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
         """Give each member's logits, shape (2, n_members, batch, n_outputs)."""
-        inputs = self.front_end(x), normalize_adjacency(self.graph(adjacency))
+        x = self._with_edges(self.front_end(x), adjacency)
+        inputs = x, normalize_adjacency(self.graph(adjacency))
         return torch.stack([self.direction(*inputs), self.size(*inputs)])
 
     def family_weights(self) -> Tensor:

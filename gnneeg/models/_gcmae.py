@@ -18,6 +18,24 @@ def _mean_over(values: Tensor, mask: Tensor) -> Tensor:
     return (values * mask).sum() / mask.sum().clamp(min=1)
 
 
+def _draw_view(present: Tensor, drops: tuple[float, float]) -> tuple[Tensor, Tensor]:
+    """Mask the nodes and the edges that a view keeps."""
+    kept = torch.rand(present.shape, device=present.device) >= drops[0]
+    draw = torch.rand(*present.shape, present.shape[1], device=present.device).triu(1)
+    return kept, (draw + draw.mT >= drops[1]) & kept[:, None] & kept[..., None]
+
+
+def _links(nodes: Tensor) -> Tensor:
+    """Give the graph that node embeddings imply, with weights from 0 to 1."""
+    return row_correlation(nodes).abs()
+
+
+def _structure_loss(nodes: Tensor, graph: Tensor, present: Tensor) -> Tensor:
+    """Give the mean squared error of the edges that the embeddings imply."""
+    pairs = (present[:, None] & present[..., None]).triu(1)
+    return _mean_over(((_links(nodes) - graph) ** 2).mean(dim=0), pairs)
+
+
 class _Branch(nn.Module):
     """An encoder with its mask token, decoder and projection."""
 
@@ -35,26 +53,21 @@ class _Branch(nn.Module):
         weights = present / present.sum(dim=1, keepdim=True).clamp(min=1)
         return (weights[:, None] @ nodes)[:, 0]
 
-    def forward(
-        self,
-        x: Tensor,
-        graph: Tensor,
-        present: Tensor,
-        drops: tuple[float, float],
-        twice: bool,
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """Draw a view; give its unit embeddings, its reconstruction and that graph."""
-        kept = torch.rand(present.shape, device=x.device) >= drops[0]
-        draw = torch.rand(graph.shape, device=x.device).triu(1)
-        edges = (draw + draw.mT >= drops[1]) & kept[:, None] & kept[..., None]
+    def view(
+        self, x: Tensor, graph: Tensor, present: Tensor, kept: Tensor, edges: Tensor
+    ) -> Tensor:
+        """Embed the nodes of a view."""
         masked = torch.where(kept[..., None], x, self.mask_token)
-        views = [self.encoder(masked, graph * edges, present)[0]]
-        rebuilt = self.decoder(views[0])
-        rebuilt_graph = row_correlation(rebuilt).abs()
+        return self.encoder(masked, graph * edges, present)[0]
+
+    def contrasted(self, nodes: Tensor, present: Tensor, twice: bool) -> Tensor:
+        """Give the unit vector of a view and, if ``twice``, of its reconstruction."""
+        views = [nodes]
         if twice:
-            views.append(self.encoder(rebuilt, rebuilt_graph, present)[0])
+            rebuilt = self.decoder(nodes)
+            views.append(self.encoder(rebuilt, _links(nodes), present)[0])
         pooled = torch.stack([self.pool(view, present) for view in views], dim=1)
-        return F.normalize(self.projection(pooled), dim=-1), rebuilt, rebuilt_graph
+        return F.normalize(self.projection(pooled), dim=-1)
 
 
 class GCMAE(nn.Module):
@@ -74,6 +87,8 @@ class GCMAE(nn.Module):
         Dropout in the encoders.
     queue_size : int, default=1024
         Past keys that serve as negatives.
+    graph_gain : float, default=1.0
+        See :class:`GraphEncoder`.
     """
 
     student_nodes: Tensor
@@ -89,6 +104,7 @@ class GCMAE(nn.Module):
         student_size: str = "micro",
         drop_prob: float = 0.1,
         queue_size: int = 1024,
+        graph_gain: float = 1.0,
     ) -> None:
         super().__init__()
         self.register_buffer("student_nodes", torch.tensor(list(student_nodes)))
@@ -97,7 +113,14 @@ class GCMAE(nn.Module):
         )
         self.teacher, self.student = (
             _Branch(
-                GraphEncoder(n, n_features, encoder, size, drop_prob=drop_prob),
+                GraphEncoder(
+                    n,
+                    n_features,
+                    encoder,
+                    size,
+                    drop_prob=drop_prob,
+                    graph_gain=graph_gain,
+                ),
                 n_features,
             )
             for n, size in ((n_chans, teacher_size), (len(student_nodes), student_size))
@@ -148,23 +171,28 @@ class GCMAE(nn.Module):
         graph, k = input_graph(x, adjacency), self.student_nodes
         data = [(x, graph, present), (x[:, k], graph[:, k[:, None], k], present[:, k])]
         twice = contrast and reconstruct
+        key_views = [_draw_view(present, drops) for *_, present in data]
         if contrast:
             with torch.no_grad():
-                pairs = zip(self.key_branches, data, strict=True)
-                keys = torch.cat([b(*d, drops, twice)[0] for b, d in pairs], dim=1)
+                parts = zip(self.key_branches, data, key_views, strict=True)
+                keys = torch.cat(
+                    [b.contrasted(b.view(*d, *v), d[2], twice) for b, d, v in parts], 1
+                )
         terms = {}
-        for name, (x, graph, present) in zip(("teacher", "student"), data, strict=True):
-            queries, rebuilt, rebuilt_graph = getattr(self, name)(
-                x, graph, present, drops, twice
-            )
+        for name, own, key_view in zip(
+            ("teacher", "student"), data, key_views, strict=True
+        ):
+            branch, (x, graph, present) = getattr(self, name), own
+            nodes = branch.view(*own, *_draw_view(present, drops))
             if contrast:
+                queries = branch.contrasted(nodes, present, twice)
                 loss = info_nce_loss(queries, keys, self.queue, temperature)
                 terms[f"{name}_contrast_loss"] = loss
             if reconstruct:
-                errors = ((rebuilt - x) ** 2).mean(dim=-1), (rebuilt_graph - graph) ** 2
-                links = present[:, None] & present[..., None]
-                terms[f"{name}_feature_loss"] = _mean_over(errors[0], present)
-                terms[f"{name}_structure_loss"] = _mean_over(errors[1], links)
+                both = torch.stack([nodes, branch.view(*own, *key_view)])
+                error = ((branch.decoder(both) - x) ** 2).mean(dim=(0, -1))
+                terms[f"{name}_feature_loss"] = _mean_over(error, present)
+                terms[f"{name}_structure_loss"] = _structure_loss(both, graph, present)
         if contrast and self.training:
             self.queue = torch.cat([keys.flatten(0, 1), self.queue])[: len(self.queue)]
         return terms

@@ -187,6 +187,18 @@ class GEEGA(EEGModule):
         embedded = {view: self.encoders[view](images[view]) for view in self.views}
         return embedded | {"fused": self.fusion(torch.cat(list(embedded.values()), 1))}
 
+    @torch.no_grad()
+    def follow_classes(self, embedded: dict[str, Tensor], y: Tensor) -> None:
+        """Move each class's centres towards the means of its embeddings in a batch."""
+        members = nn.functional.one_hot(y, self.n_outputs).T.to(self.centers)
+        counts = members.sum(dim=1, keepdim=True)
+        means = members / counts.clamp(min=1) @ torch.stack(list(embedded.values()))
+        # A centre has a memory of about 100 epochs, and starts at its first mean.
+        share = torch.where(
+            self.centers.any(dim=-1, keepdim=True), 1 - 0.99**counts, counts > 0
+        )
+        self.centers.lerp_(means, share)
+
     def forward(self, x: Tensor) -> Tensor:
         """Give the fused head's logits for a signal (batch, n_chans, n_times)."""
         return self.final_layer(self.embed(x)["fused"])

@@ -9,10 +9,9 @@ from torch.nn import functional as F
 
 from .._core.channels import CHANNELS_1020, channel_positions, standard_name
 from .._core.checks import check_count, check_option, listing
-from .._signal.geometry import geodesic_weights
-from ..nn._adapter import DenseAdapter
 from ..nn._basic import Dropout
 from ._base import ChsInfo, EEGModule
+from ._gefm_graph import GraphFront, LocalGraphFront
 
 #: Encoder width, feed-forward width, layers, heads, and the graph layers' width.
 SIZES = {"small": (32, 96, 2, 4, 32), "paper": (512, 3076, 8, 8, 512)}
@@ -50,42 +49,6 @@ def span_mask(batch: int, length: int, probability: float, span: int) -> Tensor:
     return (
         F.max_pool1d(F.pad(starts.float(), (span - 1, 0))[:, None], span, 1)[:, 0] > 0
     )
-
-
-def _graph_layer(kind: str, n_in: int, n_out: int, weighted: bool) -> nn.Module:
-    from torch_geometric.nn import DenseGCNConv, DenseSAGEConv, GATConv
-
-    if kind == "gat":
-        edge_dim = 1 if weighted else None
-        return DenseAdapter(
-            GATConv(n_in, n_out, edge_dim=edge_dim, add_self_loops=False)
-        )
-    return DenseAdapter((DenseGCNConv if kind == "gcn" else DenseSAGEConv)(n_in, n_out))
-
-
-class GraphFront(nn.Module):
-    """Two graph layers whose node features are the samples of each electrode."""
-
-    weights: Tensor
-
-    def __init__(
-        self, kind: str, n_samples: int, width: int, weighted: bool, residual: bool
-    ) -> None:
-        super().__init__()
-        weights = geodesic_weights(channel_positions(CHANNELS_1020))
-        weights = weights if weighted else np.ones_like(weights)
-        self.register_buffer(
-            "weights", torch.from_numpy(weights).float(), persistent=False
-        )
-        self.first = _graph_layer(kind, n_samples, width, weighted)
-        self.second = _graph_layer(kind, width, n_samples, weighted)
-        self.gate = nn.Parameter(torch.tensor(0.1)) if residual else None
-
-    def forward(self, x: Tensor, present: Tensor) -> Tensor:
-        """Map (batch, 19, n_samples) to the same shape; absent electrodes stay zero."""
-        graph = self.weights * present * present[:, None]
-        out = self.second(self.first(x, graph).relu(), graph) * present[:, None]
-        return out if self.gate is None else x + self.gate * out
 
 
 class _SwitchedNorm(nn.LayerNorm):
@@ -143,6 +106,7 @@ class GEFMBackbone(EEGModule):
         residual: bool = True,
         adjuster: str = "linear",
         n_samples: int | None = None,
+        patch_size: int | None = 16,
         drop_prob: float = 0.1,
         data_range: float | None = None,
     ) -> None:
@@ -160,7 +124,6 @@ class GEFMBackbone(EEGModule):
         self.register_buffer("sources", torch.tensor(sources), persistent=False)
         self.register_buffer("data_range", torch.tensor(data_range or 0.0))
         self.learns_range = data_range is None
-        # Without graph layers, BENDR takes any length.
         self.n_samples = self.n_times if n_samples is None or gnn is None else n_samples
         check_count("n_samples", self.n_samples, 97)
         self.adjuster = None
@@ -177,9 +140,9 @@ class GEFMBackbone(EEGModule):
                 f"Padding cannot shorten {self.n_times} to {self.n_samples}. Use "
                 'adjuster="linear", or shorter windows.'
             )
-        self.gnn = gnn and GraphFront(
-            gnn, self.n_samples, graph_width, weighted, residual
-        )
+        front = GraphFront if patch_size is None else LocalGraphFront
+        check_count("patch_size", width := patch_size or self.n_samples)
+        self.gnn = gnn and front(gnn, width, graph_width, weighted, residual)
         bendr = BENDR(
             n_chans=_N_SLOTS + 1,
             encoder_h=self.width,
@@ -270,9 +233,9 @@ class GEFM(EEGModule):
     n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq : optional
         The sizes of the problem, named as in braindecode. What follows from the
         others may be left out.
-    head : {"linear", "bendr"}, default="linear"
-        Read the encoder's output, averaged over four stretches; or the transformer's
-        first token.
+    head : {"linear", "bendr", "both"}, default="linear"
+        Read the encoder's output, averaged over four stretches; the transformer's
+        first token; or the outputs of both, averaged over four stretches.
     size : {"small", "paper"}, default="small"
         32 filters and 2 transformer layers, or the published 512 and 8.
     gnn : {"gcn", "gat", "sage", None}, default="gcn"
@@ -285,6 +248,9 @@ class GEFM(EEGModule):
         Bring windows to ``n_samples`` by a linear map or by repeating the last value.
     n_samples : int, optional
         The length that the graph layers take. The default is ``n_times``.
+    patch_size : int or None, default=16
+        The graph layers take this many samples at a time, from each electrode and its
+        four nearest. None is the paper's: the whole window, on the complete graph.
     drop_prob : float, default=0.1
         Dropout throughout.
     data_range : float, optional
@@ -308,13 +274,14 @@ class GEFM(EEGModule):
         residual: bool = True,
         adjuster: str = "linear",
         n_samples: int | None = None,
+        patch_size: int | None = 16,
         drop_prob: float = 0.1,
         data_range: float | None = None,
     ) -> None:
         super().__init__(
             n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
         )
-        check_option("head", head, ("linear", "bendr"))
+        check_option("head", head, ("linear", "bendr", "both"))
         self.backbone = GEFMBackbone(
             **self._sizes,
             size=size,
@@ -323,6 +290,7 @@ class GEFM(EEGModule):
             residual=residual,
             adjuster=adjuster,
             n_samples=n_samples,
+            patch_size=patch_size,
             drop_prob=drop_prob,
             data_range=data_range,
         )
@@ -330,7 +298,7 @@ class GEFM(EEGModule):
         if head == "linear":
             self.backbone.contextualizer = None
         self.dropout = Dropout(drop_prob)
-        n_pooled = self.backbone.width * (4 if head == "linear" else 1)
+        n_pooled = self.backbone.width * {"linear": 4, "bendr": 1, "both": 8}[head]
         self.final_layer = nn.Linear(n_pooled, self.n_outputs)
 
     def graphs(self, x: Tensor) -> Tensor:
@@ -346,8 +314,14 @@ class GEFM(EEGModule):
     def forward(self, x: Tensor) -> Tensor:
         """Give logits for a signal of shape (batch, n_chans, n_times)."""
         steps = self.backbone.encode(x)
-        if self.head == "linear":
-            pooled = F.adaptive_avg_pool1d(steps, 4).mT.flatten(1)
-        else:
+        if self.head == "both":
+            context = self.backbone.contextualizer(steps)[..., 1:]
+            # Pre-training compares directions only, so the length means nothing.
+            steps = torch.cat(
+                [steps, F.normalize(context, dim=1) * context.shape[1] ** 0.5 / 2], 1
+            )
+        if self.head == "bendr":
             pooled = self.backbone.contextualizer(steps)[..., 0]
+        else:
+            pooled = F.adaptive_avg_pool1d(steps, 4).mT.flatten(1)
         return self.final_layer(self.dropout(pooled))

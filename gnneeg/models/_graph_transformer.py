@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from .._core.checks import check_count, check_option
+from .._core.checks import check_count, check_option, check_range
 from ..nn._attention import TransformerLayer
 from ..nn._basic import Dropout
 from ..nn._graph import ChebConv, LearnedAdjacency, input_graph
@@ -30,7 +30,11 @@ class GraphEncoder(nn.Module):
         Override the size.
     drop_prob : float, default=0.1
         Dropout in each layer.
+    graph_gain : float, default=1.0
+        Multiplies the sample's graph in the attention logits.
     """
+
+    graph_gain = 1.0
 
     def __init__(
         self,
@@ -41,8 +45,11 @@ class GraphEncoder(nn.Module):
         n_hidden: int | None = None,
         n_layers: int | None = None,
         drop_prob: float = 0.1,
+        graph_gain: float = 1.0,
     ) -> None:
         super().__init__()
+        check_range("graph_gain", graph_gain)
+        self.graph_gain = graph_gain
         check_option("encoder", encoder, ("transformer", "dgcnn"))
         check_option("size", size, SIZES)
         depth, width, n_heads, n_terms = SIZES[size]
@@ -67,7 +74,11 @@ class GraphEncoder(nn.Module):
         self.norm = nn.LayerNorm(width)
 
     def forward(
-        self, x: Tensor, graph: Tensor, present: Tensor | None = None
+        self,
+        x: Tensor,
+        graph: Tensor,
+        present: Tensor | None = None,
+        extra: Tensor | None = None,
     ) -> tuple[Tensor, Tensor]:
         """Embed the nodes.
 
@@ -79,6 +90,8 @@ class GraphEncoder(nn.Module):
             Each sample's non-negative graph.
         present : Tensor of bool, shape (batch, n_chans), optional
             False for electrodes that a sample's cap lacks; no node reads those.
+        extra : Tensor, shape (batch, n_chans, width), optional
+            Added to the nodes before the first layer.
 
         Returns
         -------
@@ -89,7 +102,10 @@ class GraphEncoder(nn.Module):
             learned graph plus the sample's.
         """
         nodes = self.embed(x) + self.electrodes
+        if extra is not None:
+            nodes = nodes + extra
         if self.graph is None:
+            graph = self.graph_gain * graph
             if present is not None:
                 graph = graph.masked_fill(~present[:, None], -1e4)
             for layer in self.layers:
@@ -130,8 +146,11 @@ class GraphTransformer(EEGModule):
     n_features : int, optional
         Features a node. If None, the input is the signal and the module computes
         differential entropy itself, for which it needs ``sfreq``.
-    encoder, size, n_hidden, n_layers, drop_prob
+    encoder, size, n_hidden, n_layers, drop_prob, graph_gain
         As in :class:`GraphEncoder`.
+    edge_features : bool, default=False
+        Also give each node its row of ``adjacency``; see
+        :class:`~gnneeg.nn.EdgeFeatures`.
     """
 
     def __init__(
@@ -149,6 +168,8 @@ class GraphTransformer(EEGModule):
         n_hidden: int | None = None,
         n_layers: int | None = None,
         drop_prob: float = 0.1,
+        graph_gain: float = 1.0,
+        edge_features: bool = False,
     ) -> None:
         super().__init__(
             n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
@@ -156,8 +177,11 @@ class GraphTransformer(EEGModule):
         self.front_end = FrontEnd(self, n_features)
         shape = self.n_chans, self.front_end.n_features
         self.encoder = GraphEncoder(
-            *shape, encoder, size, n_hidden, n_layers, drop_prob
+            *shape, encoder, size, n_hidden, n_layers, drop_prob, graph_gain
         )
+        if self._read_edges(edge_features):
+            # Outside the encoder, whose weights may come from another cap.
+            self.edge_layer = nn.Linear(self.n_chans, self.encoder.width, bias=False)
         self.dropout = Dropout(drop_prob)
         self.final_layer = nn.Linear(self.n_chans * self.encoder.width, self.n_outputs)
 
@@ -169,8 +193,10 @@ class GraphTransformer(EEGModule):
         self, x: Tensor, adjacency: Tensor | None = None
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Give the logits, the node embeddings and the graph in effect."""
-        x = self.front_end(x)
-        nodes, used = self.encoder(x, input_graph(x, adjacency))
+        x, extra = self.front_end(x), None
+        if self.edge_features:
+            extra = self.edge_layer(self._edge_rows(x, adjacency))
+        nodes, used = self.encoder(x, input_graph(x, adjacency), extra=extra)
         return self.final_layer(self.dropout(nodes.flatten(1))), nodes, used
 
     def forward(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:

@@ -57,6 +57,9 @@ class GraphNet(EEGModule):
         Dropout before the last layer.
     activation : type, default=torch.nn.ReLU
         The class of the activation.
+    edge_features : bool, default=False
+        Also give each node its row of ``adjacency``; see
+        :class:`~gnneeg.nn.EdgeFeatures`.
     """
 
     default_graph: Tensor
@@ -77,6 +80,7 @@ class GraphNet(EEGModule):
         n_layers: int = 2,
         drop_prob: float = 0.5,
         activation: type[nn.Module] = nn.ReLU,
+        edge_features: bool = False,
     ) -> None:
         super().__init__(
             n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
@@ -90,7 +94,7 @@ class GraphNet(EEGModule):
             graph = torch.from_numpy(weights).float()
         self.register_buffer("default_graph", graph)
         self.convs, self.skips = nn.ModuleList(), nn.ModuleList()
-        width = self.front_end.n_features
+        width = self.front_end.n_features + self._read_edges(edge_features)
         for _ in range(1 if isinstance(conv, nn.Module) else n_layers):
             layer = DenseAdapter(_build(conv, width, n_hidden, conv_kwargs or {}))
             # A trial run gives the width, which attention heads may multiply.
@@ -110,7 +114,7 @@ class GraphNet(EEGModule):
     def forward(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
         """Give logits. Without ``adjacency``, each node links to its four nearest."""
         graph = self.graphs(x, adjacency)
-        x = self.front_end(x)
+        x = self._with_edges(self.front_end(x), adjacency)
         for conv, skip in zip(self.convs, self.skips, strict=True):
             x = self.activation(conv(x, graph) + skip(x))
         return self.final_layer(self.dropout(x.flatten(1)))

@@ -89,6 +89,9 @@ class HetEmotionNet(EEGModule):
         Dropout on the input of each stream.
     activation : type, default=torch.nn.LeakyReLU
         The class of the dense layer's activation.
+    edge_features : bool, default=False
+        Also give each node its row of ``adjacency``; see
+        :class:`~gnneeg.nn.EdgeFeatures`.
     """
 
     types: Tensor
@@ -108,6 +111,7 @@ class HetEmotionNet(EEGModule):
         n_steps: int | None = 32,
         drop_prob: float = 0.2,
         activation: type[nn.Module] = nn.LeakyReLU,
+        edge_features: bool = False,
     ) -> None:
         super().__init__(
             n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
@@ -137,6 +141,7 @@ class HetEmotionNet(EEGModule):
         )
         self.n_steps = lengths[-1]
         width = len(lengths) * 2 * self.n_chans * n_out
+        width += self.n_chans * self._read_edges(edge_features)
         self.dense = nn.Sequential(nn.Linear(width, n_hidden), activation())
         self.final_layer = nn.Linear(n_hidden, self.n_outputs)
 
@@ -166,5 +171,8 @@ class HetEmotionNet(EEGModule):
         graph = input_graph(x, adjacency)
         inputs = self.front_end(x), nn.functional.adaptive_avg_pool1d(x, self.n_steps)
         pairs = zip(self.streams, inputs, strict=False)
-        joined = torch.cat([stream(v, graph, self.types) for stream, v in pairs], dim=1)
-        return self.final_layer(self.dense(joined))
+        parts = [stream(v, graph, self.types) for stream, v in pairs]
+        if self.edge_features:
+            # Halved: they reach the dense layer directly, and would drown the streams.
+            parts.append(self._edge_rows(x, adjacency).flatten(1) / 2)
+        return self.final_layer(self.dense(torch.cat(parts, dim=1)))

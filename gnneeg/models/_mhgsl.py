@@ -81,6 +81,9 @@ class MHGSL(EEGModule):
         Dropout on the Chebyshev layer's output.
     activation : type, default=torch.nn.GELU
         The class of the activation.
+    edge_features : bool, default=False
+        Also give each node its row of ``adjacency``; see
+        :class:`~gnneeg.nn.EdgeFeatures`.
     """
 
     def __init__(
@@ -102,6 +105,7 @@ class MHGSL(EEGModule):
         n_heads: int = 2,
         drop_prob: float = 0.2,
         activation: type[nn.Module] = nn.GELU,
+        edge_features: bool = False,
     ) -> None:
         super().__init__(
             n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
@@ -132,6 +136,8 @@ class MHGSL(EEGModule):
                 Dropout(drop_prob),
                 nn.Linear(self.n_heads * d_model, d_model),
             )
+        if self._read_edges(edge_features):
+            self.edge_weight = nn.Parameter(torch.zeros(self.n_chans, self.n_chans))
         self.final_layer = nn.Linear(self.n_chans, self.n_outputs)
 
     def analyze(
@@ -139,6 +145,9 @@ class MHGSL(EEGModule):
     ) -> tuple[Tensor, Tensor | None]:
         """Give the nodes, and graphs of shape (batch, n_heads, n_chans, n_chans)."""
         nodes, graphs = self.encoder(x), None
+        if self.edge_features:
+            rows = self._edge_rows(x, adjacency)
+            nodes = nodes + (rows * self.edge_weight).sum(dim=-1, keepdim=True)
         if self.kind == "learned":
             parts = self.attend(nodes).unflatten(-1, (2, self.n_heads, -1))
             query, key = parts.permute(2, 0, 3, 1, 4)

@@ -69,6 +69,9 @@ class RGNN(EEGModule):
         Dropout before the last layer.
     activation : type, default=torch.nn.ReLU
         The class of the activation.
+    edge_features : bool, default=False
+        Also give each node its row of ``adjacency``; see
+        :class:`~gnneeg.nn.EdgeFeatures`.
     """
 
     def __init__(
@@ -87,6 +90,7 @@ class RGNN(EEGModule):
         n_domains: int = 0,
         drop_prob: float = 0.1,
         activation: type[nn.Module] = nn.ReLU,
+        edge_features: bool = False,
     ) -> None:
         super().__init__(
             n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
@@ -99,7 +103,8 @@ class RGNN(EEGModule):
         for i, j in hemisphere_pairs(positions):
             start[[i, j], [j, i]] -= 1
         self.graph = LearnedAdjacency(torch.from_numpy(start), signed=True)
-        self.conv = SGConv(self.front_end.n_features, n_hidden, n_layers, False)
+        width = self.front_end.n_features + self._read_edges(edge_features)
+        self.conv = SGConv(width, n_hidden, n_layers, False)
         bias = node_bias * torch.randn(self.n_chans, n_hidden)
         self.node_bias = nn.Parameter(bias, requires_grad=node_bias)
         self.activation = activation()
@@ -112,7 +117,8 @@ class RGNN(EEGModule):
 
     def embed(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
         """Give node embeddings, shape (batch, n_chans, n_hidden)."""
-        nodes = self.conv(self.front_end(x), self.graph(adjacency))
+        x = self._with_edges(self.front_end(x), adjacency)
+        nodes = self.conv(x, self.graph(adjacency))
         return self.activation(nodes + self.node_bias)
 
     def classify(self, nodes: Tensor) -> Tensor:

@@ -4,12 +4,14 @@ from ._basic import Dropout as Dropout, reverse_gradient as reverse_gradient
 from ._distillation import (
     local_structure_loss as local_structure_loss,
     logit_distillation_loss as logit_distillation_loss,
+    nearest_edges as nearest_edges,
     node_contrast_loss as node_contrast_loss,
     node_kernel as node_kernel,
     positive_pairs as positive_pairs,
     strong_edges as strong_edges,
     topology_distillation_loss as topology_distillation_loss,
 )
+from ._edges import EdgeFeatures as EdgeFeatures
 from ._graph import (
     ChebConv as ChebConv,
     GCNConv as GCNConv,

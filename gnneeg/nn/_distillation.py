@@ -82,6 +82,28 @@ def strong_edges(graph: Tensor, threshold: float = 0.3) -> Tensor:
     return (weights - low > threshold * (high - low)) & off
 
 
+def nearest_edges(graph: Tensor, n_neighbors: int = 2) -> Tensor:
+    """Mask the edges that are among the strongest of either of their nodes.
+
+    Parameters
+    ----------
+    graph : Tensor, shape (batch, n_nodes, n_nodes)
+        Edge weights. The diagonal is ignored.
+    n_neighbors : int, default=2
+        The edges that each node chooses.
+
+    Returns
+    -------
+    Tensor of bool, shape (batch, n_nodes, n_nodes)
+        Symmetric.
+    """
+    off = _off_diagonal(graph)
+    weights = graph.detach().abs() * off
+    best = weights.topk(min(n_neighbors, len(off)), dim=-1).indices
+    chosen = torch.zeros_like(weights).scatter_(-1, best, 1) * weights > 0
+    return chosen | chosen.mT
+
+
 def positive_pairs(teacher_edges: Tensor, kept: Tensor) -> Tensor:
     """Mask the kept pairs that the teacher links, directly or via a removed node.
 
@@ -111,12 +133,13 @@ def topology_distillation_loss(
     positives: Tensor,
     student_edges: Tensor,
     kernel: str = "linear",
+    damping: float = 0.0,
 ) -> Tensor:
     """Give the graph topology distillation loss of EEG-DisGCMAE.
 
     It is the mean divergence from the teacher's similarities over the positive pairs,
     divided by that over the negative ones: the student's edges that are not positive.
-    It is 0 without positives, and the divisor is 1 without negatives.
+    It is 0 without positives. Undamped, the divisor is 1 without negatives.
 
     Parameters
     ----------
@@ -128,6 +151,9 @@ def topology_distillation_loss(
         The student's graph.
     kernel : str, default="linear"
         See :func:`node_kernel`.
+    damping : float, default=0.0
+        Add the dividend to the divisor this many times, as a constant, and scale the
+        result by one more. Undamped, the easiest way down is to spoil the negatives.
 
     Returns
     -------
@@ -139,9 +165,10 @@ def topology_distillation_loss(
     terms = (p.exp() * (p - q - 1) + q.exp()).clamp(min=0)
     negatives = student_edges & ~positives & _off_diagonal(positives)
     pull = (terms * positives).sum() / positives.sum().clamp(min=1)
-    if not negatives.any():
+    if not (damping or negatives.any()):
         return pull
-    return pull / ((terms * negatives).sum() / negatives.sum() + 1e-8)
+    push = (terms * negatives).sum() / negatives.sum().clamp(min=1)
+    return (1 + damping) * pull / (push + damping * pull.detach() + 1e-8)
 
 
 def local_structure_loss(

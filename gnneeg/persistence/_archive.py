@@ -16,7 +16,7 @@ from ._atomic import replacing
 from ._codec import Reader, Untrusted, Writer
 
 #: The version of the files that :func:`save` writes.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def save(obj: Any, path: PathLike) -> None:

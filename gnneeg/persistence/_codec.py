@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.layout import whole_layout
+from ._migrations import former_parameters
 from ._trusted import Untrusted, find, name_of
 
 __all__ = ["Reader", "Untrusted", "Writer"]
@@ -270,7 +271,8 @@ class Reader:
     def _read_built(self, name: str, arguments: Any) -> Any:
         if not name.startswith(("gnneeg.", "skorch.callbacks.")):
             raise Untrusted(name)
-        return self._read_name(name)(**self.read(arguments))
+        kind = self._read_name(name)
+        return kind(**former_parameters(kind) | self.read(arguments))
 
     def _read_estimator(self, name: str, params: Any, state: Any) -> Any:
         estimator = self._read_built(name, params)

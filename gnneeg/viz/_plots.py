@@ -93,6 +93,8 @@ def plot_channel_importance(
         names=names if len(names) <= 32 else None,
         sensors=len(names) > 32,
         contours=0,
+        # Far from a small cap's electrodes, a map would show invented values.
+        extrapolate="head" if np.ptp(points, axis=0).min() > 1 else "local",
         cmap="RdBu_r",
         vlim=(-limit, limit),
         axes=ax,

@@ -1,13 +1,14 @@
 """Labels, class balance, early stopping and prediction, for every classifier."""
 
-from collections.abc import Iterator, Mapping
+import inspect
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 import torch
-from sklearn.base import ClassifierMixin
+from sklearn.base import ClassifierMixin, clone
 from skorch.callbacks import EarlyStopping
 from skorch.dataset import Dataset as SkorchDataset
 from torch import Tensor
@@ -23,6 +24,14 @@ from ...graphs import GraphBuilder
 from .batches import Fields, Tensors, is_prepared
 from .inputs import FeatureInput, Input
 from .net import BaseNet, Losses
+from .transfer import (
+    HELD,
+    fitted_copy,
+    held_net,
+    is_unfitted,
+    subjects_of,
+    warn_if_seen,
+)
 
 
 class BaseClassifier(ClassifierMixin, BaseNet):
@@ -39,6 +48,9 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         many passes, and keep the best weights.
     validation_fraction : float, default=0.2
         The share of subjects held out for ``patience``; one of each class at least.
+    edge_features : bool, default=True
+        If each epoch has a graph of its own, also give each node its row of it; see
+        :class:`~gnneeg.nn.EdgeFeatures`. Without, edges only weigh messages.
     **kwargs
         The parameters of :class:`BaseNet`.
 
@@ -46,9 +58,15 @@ class BaseClassifier(ClassifierMixin, BaseNet):
     ----------
     classes_ : ndarray, shape (n_classes,)
         The labels, in the order of the columns of ``predict_proba``.
+    pretrained_ : pre-trainer or None
+        The copy that ``fit`` trained, if ``pretrained`` was unfitted.
     """
 
+    #: What ``pretrained`` may be, in a classifier that has that parameter.
+    _pretrainer_class: ClassVar[type[BaseNet]] = BaseNet
+
     classes_: np.ndarray
+    pretrained_: Any = None
 
     def __init__(
         self,
@@ -57,6 +75,7 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         undersample: bool = False,
         patience: int | None = None,
         validation_fraction: float = 0.2,
+        edge_features: bool = True,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -64,6 +83,26 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         self.undersample = undersample
         self.patience = patience
         self.validation_fraction = validation_fraction
+        self.edge_features = edge_features
+
+    def _source(self) -> Any:
+        """Give the fitted pre-trainer, if there is one."""
+        given = held_net(getattr(self, "pretrained", None), self._pretrainer_class)
+        return self.pretrained_ if is_unfitted(given) else given
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, also those of an unfitted ``pretrained`` or ``teacher``."""
+        for name in filter(lambda name: hasattr(self, name), HELD):
+            keys = [key for key in params if key.startswith(f"{name}__")]
+            if not keys:
+                continue
+            if not is_unfitted(net := params.get(name, getattr(self, name))):
+                raise ValueError(
+                    f"To set {keys[0]}, {name} must be an unfitted network."
+                )
+            own = {key.removeprefix(f"{name}__"): params.pop(key) for key in keys}
+            params[name] = clone(net).set_params(**own)
+        return super().set_params(**params)
 
     def _make_input(self, X: Source) -> Input:
         info = X.info or self.info
@@ -73,15 +112,35 @@ class BaseClassifier(ClassifierMixin, BaseNet):
 
     def _leading_step(self, X: Any) -> GraphBuilder | None:
         """Give the per-epoch step that ``fit`` would apply to X, to run it once."""
+        if self._augmentations() or is_unfitted(getattr(self, "pretrained", None)):
+            return None
         source = open_source(X)
-        return (
-            None
-            if self._augmentations()
-            else self._make_input(source).builder_for(source)
-        )
+        return self._make_input(source).builder_for(source)
+
+    def _check_unseen(self, ids: pd.DataFrame, trained: pd.DataFrame) -> None:
+        """Warn if a teacher or pre-trainer has seen subjects that a fold holds out."""
+        warn_if_seen(self, subjects_of(ids) - subjects_of(trained))
 
     def _module_kwargs(self) -> dict[str, Any]:
-        return super()._module_kwargs() | {"n_outputs": len(self.classes_)}
+        kwargs = super()._module_kwargs() | {"n_outputs": len(self.classes_)}
+        wanted = self.edge_features and self.input_.per_epoch_graph
+        # A module of the user's own may know nothing of them.
+        if wanted and "edge_features" in self._module_arguments():
+            kwargs["edge_features"] = True
+        return kwargs
+
+    def _module_arguments(self) -> Collection[str]:
+        kind = self.module if isinstance(self.module, type) else type(self.module)
+        return inspect.signature(kind).parameters
+
+    def _start(self, dataset: Tensors, X: Source) -> int:
+        done = super()._start(dataset, X)
+        if getattr(self.module_, "edge_features", False):
+            assert dataset.y is not None
+            graphs = dataset.extra["adjacency"]
+            rows = slice(None, None, 1 + graphs.numel() // 2**25)
+            self.module_.edges.fit(graphs[rows], dataset.y[rows])
+        return done
 
     def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
         logits = self.module_(**inputs)
@@ -136,8 +195,9 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         else:
             known = self.classes_
         codes = encode_labels(labels, known)
-        stage = self._make_input(X) if new else self.input_
-        dataset = stage.fit_transform(X) if new else stage.transform(X)
+        stage, dataset = (
+            self._new_input(X) if new else (self.input_, self.input_.transform(X))
+        )
         dataset.y = torch.from_numpy(codes)
         # Up to here, bad input has left an earlier fit as it was.
         if new:
@@ -146,6 +206,18 @@ class BaseClassifier(ClassifierMixin, BaseNet):
             self.class_weight_ = self._class_weights(codes)
         with self._training_on(dataset, X, **extra):
             return self._train(dataset, X)
+
+    def _new_input(self, X: Source) -> tuple[Input, Tensors]:
+        """Pre-train if that is to be done here, and learn the input."""
+        given = held_net(getattr(self, "pretrained", None), self._pretrainer_class)
+        earlier = self.pretrained_
+        self.pretrained_ = fitted_copy(given, self, X) if is_unfitted(given) else None
+        try:
+            stage = self._make_input(X)
+            return stage, stage.fit_transform(X)
+        except BaseException:
+            self.pretrained_ = earlier
+            raise
 
     @contextmanager
     def _training_on(self, dataset: Tensors, X: Source, **extra: Any) -> Iterator[None]:
@@ -203,6 +275,9 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         """Pass X through the gate, and give the tensors that the network reads."""
         # skorch's predefined_split hands over validation data with its labels.
         X, y = (X.X, X.y) if isinstance(X, SkorchDataset) else (X, y)
+        if not is_prepared(X) and any(getattr(self, n, None) is not None for n in HELD):
+            X = open_source(X)
+            warn_if_seen(self, subjects_of(X.ids) - set(self.subjects_))
         dataset = super().get_dataset(X)
         if y is not None:
             dataset.y = torch.from_numpy(encode_labels(np.asarray(y), self.classes_))

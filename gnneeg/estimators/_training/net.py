@@ -3,7 +3,7 @@
 import copy
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, ClassVar, Self
 
@@ -23,11 +23,13 @@ from ..._core.checks import check_count, check_option, check_positive, check_ran
 from ..._core.ids import wants_groups
 from ..._core.sources import Source, open_source
 from ...exceptions import DivergenceError
+from ...persistence._migrations import former_parameters
 from .augment import Augmenter
 from .batches import Batches, Fields, Tensors, is_prepared
 from .callbacks import QuietLog, Schedule, WeightAverage
 from .inputs import Input
 from .interrupt import stoppable
+from .transfer import HELD, is_unfitted, subjects_of
 
 Losses = dict[str, Tensor]
 
@@ -81,6 +83,8 @@ class BaseNet(NeuralNet):
         The trained network.
     history : skorch.history.History
         The loss and each of its terms, by pass and by batch.
+    subjects_ : list of str
+        The ids of the subjects that it was fitted on, if known.
     """
 
     #: The torch module, and the flat parameters that are handed to it.
@@ -88,6 +92,7 @@ class BaseNet(NeuralNet):
     _module_params: ClassVar[tuple[str, ...]] = ()
 
     input_: Any
+    subjects_: Sequence[str] = ()
 
     __metadata_request__fit = {"groups": True}
     __metadata_request__partial_fit = {"groups": True}
@@ -134,6 +139,9 @@ class BaseNet(NeuralNet):
             object.__setattr__(self, name, value)
         else:
             super().__setattr__(name, value)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(former_parameters(type(self)) | state)
 
     # What a model provides.
 
@@ -183,7 +191,7 @@ class BaseNet(NeuralNet):
         # braindecode's way of passing them works too.
         return self.transforms or vars(self).get("iterator_train__transforms")
 
-    def _start(self, X: Source) -> int:
+    def _start(self, dataset: Tensors, X: Source) -> int:
         """Set up a new network, and give the number of passes already made."""
         self.seed_ = int(check_random_state(self.random_state).randint(2**31))
         self.initialize()
@@ -196,7 +204,9 @@ class BaseNet(NeuralNet):
         """Set the network up if it is new, and run ``max_epochs`` passes."""
         if transforms := self._augmentations():
             dataset.augment = Augmenter(transforms, self.input_, X)
-        done = 0 if self.initialized_ else self._start(X)
+        known = self.subjects_ if self.initialized_ else []
+        done = 0 if self.initialized_ else self._start(dataset, X)
+        self.subjects_ = sorted(subjects_of(X.ids).union(known))
         train, valid = self._split(dataset, X.ids)
         sets = {"dataset_train": train, "dataset_valid": valid}
         batches = self.get_iterator(train, training=True)
@@ -444,7 +454,9 @@ class BaseNet(NeuralNet):
     def __sklearn_clone__(self) -> Self:
         # Fitted networks among the parameters are shared, not reset: none is changed.
         params = self.get_params(deep=False)
-        kept = {k: params.pop(k) for k in ("pretrained", "teacher") if k in params}
+        kept = {
+            k: params.pop(k) for k in HELD if k in params and not is_unfitted(params[k])
+        }
         twin = type(self)(**clone(params, safe=False), **kept)
         if hasattr(self, "_metadata_request"):
             twin._metadata_request = copy.deepcopy(self._metadata_request)

@@ -1,14 +1,13 @@
-"""The base of pre-trainers, and how a classifier takes one."""
+"""The base of pre-trainers."""
 
 from contextlib import suppress
 from pathlib import Path
 from pickle import UnpicklingError
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 import torch
 from sklearn.base import TransformerMixin, clone
-from sklearn.frozen import FrozenEstimator
 from skorch.history import History
 
 from ..._core.checks import PathLike
@@ -16,9 +15,8 @@ from ..._core.sources import Source, open_source
 from ...persistence._atomic import replacing
 from ...persistence._fingerprint import data_fingerprint, fingerprint
 from . import distributed as parallel
+from .batches import Tensors
 from .net import BaseNet
-
-Net = TypeVar("Net", bound=BaseNet)
 
 
 class BasePretrainer(TransformerMixin, BaseNet):
@@ -87,9 +85,9 @@ class BasePretrainer(TransformerMixin, BaseNet):
         finally:
             del self._checkpoint_
 
-    def _start(self, X: Source) -> int:
+    def _start(self, dataset: Tensors, X: Source) -> int:
         state = None
-        super()._start(X)
+        super()._start(dataset, X)
         if self.checkpoint_dir is not None:
             folder = Path(self.checkpoint_dir).expanduser()
             folder.mkdir(parents=True, exist_ok=True)
@@ -154,25 +152,3 @@ class BasePretrainer(TransformerMixin, BaseNet):
             The embeddings.
         """
         return torch.cat(list(self.forward_iter(X))).numpy()
-
-
-def fitted_net(net: Any, kind: type[Net], name: str = "pretrained") -> Net | None:
-    """Give the fitted net that a parameter holds, if it holds one."""
-    if isinstance(net, FrozenEstimator):
-        net = net.estimator
-    if net is None:
-        return None
-    if not isinstance(net, kind):
-        raise ValueError(f"{name} must be a {kind.__name__}; got {type(net).__name__}.")
-    if not net.initialized_:
-        raise ValueError(
-            f"{name} is not fitted. Fit it first; in a parameter grid, which "
-            "scikit-learn clones, wrap it in sklearn.frozen.FrozenEstimator."
-        )
-    return net
-
-
-def check_freeze(freeze: bool, *sources: Any) -> None:
-    """Refuse to freeze weights that nothing has trained."""
-    if freeze and all(source is None for source in sources):
-        raise ValueError("freeze=True would keep random weights. Pass pretrained=.")

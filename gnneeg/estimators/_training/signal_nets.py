@@ -1,6 +1,6 @@
 """What the networks on raw signal share: crops, and a pre-trained encoder."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -8,8 +8,8 @@ from torch import Tensor, nn
 from ..._core.sources import Source
 from .classifier import BaseClassifier
 from .inputs import Input
-from .pretrainer import BasePretrainer, check_freeze, fitted_net
 from .signal_input import SignalInput
+from .transfer import check_freeze
 
 
 def random_crop(x: Tensor, fraction: float) -> Tensor:
@@ -26,20 +26,15 @@ def random_crop(x: Tensor, fraction: float) -> Tensor:
 class SignalClassifier(BaseClassifier):
     """A classifier whose ``encoder`` can come from a pre-trainer on the same cap."""
 
-    _pretrainer_class: ClassVar[type[BasePretrainer]]
     pretrained: Any
     freeze: bool
     max_sfreq: float | None
-
-    def _source(self) -> Any:
-        source = fitted_net(self.pretrained, self._pretrainer_class)
-        check_freeze(self.freeze, source)
-        return source
 
     def _input_options(self) -> dict[str, Any]:
         return {}
 
     def _make_input(self, X: Source) -> Input:
+        check_freeze(self.freeze, self.pretrained)
         source, picks, rate = self._source(), "eeg", self.max_sfreq
         if source is not None:
             picks, rate = source.ch_names_ or picks, source.input_.rate

@@ -1,0 +1,81 @@
+"""The slow waveform of event-locked epochs."""
+
+import mne
+import numpy as np
+import scipy.fft
+
+from .._core.checks import check_positive
+from .._core.gate import EEGData
+from .._core.layout import Picks
+from .._core.transformer import SignalTransformer
+
+
+def waveform(
+    x: np.ndarray, sfreq: float, *, fmax: float = 16.0, normalize: bool = True
+) -> np.ndarray:
+    """Give the cosine coefficients of each channel, without the constant one.
+
+    They hold the same as the low-passed signal, in as few values as that takes.
+
+    Parameters
+    ----------
+    x : ndarray, shape (..., n_channels, n_times)
+        The signal.
+    sfreq : float
+        The sampling rate in Hz.
+    fmax : float, default=16.0
+        Coefficients below this frequency in Hz are kept: two for each Hz and second.
+    normalize : bool, default=True
+        Scale each epoch to a root mean square of 1, so that no artefact rules.
+
+    Returns
+    -------
+    ndarray, shape (..., n_channels, n_coefficients)
+        Of the orthonormal DCT-II. Coefficient k, from 1, makes k half-waves an epoch.
+    """
+    check_positive("fmax", fmax)
+    stop = max(2, int(np.ceil(2 * fmax * x.shape[-1] / sfreq - 1e-9)))
+    values = scipy.fft.dct(x - x[..., :1], norm="ortho")[..., 1:stop]
+    if not normalize:
+        return values.copy()
+    size = np.sqrt((values**2).mean(axis=(-2, -1), keepdims=True))
+    return values / np.where(size > 0, size, 1)
+
+
+class Waveform(SignalTransformer):
+    """The waveform below ``fmax``, shape (n_epochs, n_channels, n_coefficients).
+
+    Powers and covariances are blind to a response that is locked to an event. With
+    ``GraphBuilder(Waveform())`` any graph model reads it. See :func:`waveform`.
+
+    Parameters
+    ----------
+    fmax : float, default=16.0
+        The upper limit in Hz.
+    normalize : bool, default=True
+        Scale each epoch to a root mean square of 1.
+    picks : str or list of str, default="eeg"
+        Channel types, of which the good channels are used, or channel names.
+    info : mne.Info, optional
+        Describes the channels and the rate of a bare array.
+    sfreq : float, optional
+        The sampling rate of a bare array, in Hz.
+    """
+
+    def __init__(
+        self,
+        fmax: float = 16.0,
+        *,
+        normalize: bool = True,
+        picks: Picks = "eeg",
+        info: mne.Info | None = None,
+        sfreq: float | None = None,
+    ) -> None:
+        self.fmax = fmax
+        self.normalize = normalize
+        self.picks = picks
+        self.info = info
+        self.sfreq = sfreq
+
+    def _compute(self, x: np.ndarray, data: EEGData) -> np.ndarray:
+        return waveform(x, data.sfreq, fmax=self.fmax, normalize=self.normalize)

@@ -1,0 +1,20 @@
+"""How to read what earlier releases saved."""
+
+from typing import Any
+
+#: Parameters that format 1 lacks, by class, with the values that act as it did.
+_ADDED: dict[str, dict[str, Any]] = {
+    "BaseClassifier": {"edge_features": False},
+    "DistillationClassifier": {"mixing": 0.0},
+    "EncoderClassifier": {"graph_gain": 1.0},
+    "GCMAEPretrainer": {"graph_gain": 1.0},
+    "GEFMClassifier": {"patch_size": None},
+    "GEFMPretrainer": {"patch_size": None},
+    "HetEmotionNetClassifier": {"density": 0.25},
+}
+
+
+def former_parameters(kind: type) -> dict[str, Any]:
+    """Give the values for parameters that an older file or pickle does not hold."""
+    ours = (base for base in kind.__mro__ if base.__module__.startswith("gnneeg."))
+    return {k: v for base in ours for k, v in _ADDED.get(base.__name__, {}).items()}
