@@ -1,20 +1,26 @@
 """The container of EEG graphs, and the step that fills it."""
 
+from collections.abc import Iterator
 from typing import Any, Self
 
 import mne
 import numpy as np
 from sklearn.base import clone
 
-from ._core.checks import check_count
-from ._core.container import EEGGraphs
+from ._core.checks import check_count, check_option
+from ._core.container import EEGGraphs, joined
 from ._core.gate import EEGData, check_input
 from ._core.layout import Layout, Picks
+from ._core.sources import Source, open_source
 from ._core.transformer import EEGTransformer, SignalTransformer, is_per_epoch
 from ._signal.geometry import spread_channels
+from ._signal.repair import Repair, check_missing
 from .features import DifferentialEntropy
 
 __all__ = ["EEGGraphs", "GraphBuilder"]
+
+#: Values that are repaired and re-referenced at a time: 16 MB.
+BLOCK_SIZE = 2**21
 
 
 class GraphBuilder(EEGTransformer):
@@ -34,6 +40,12 @@ class GraphBuilder(EEGTransformer):
         Channel types, of which the good channels are used, or channel names.
     max_channels : int, optional
         If more are picked and their positions are known, use this many, evenly spread.
+    missing : {"raise", "interpolate"}, default="raise"
+        Refuse X if it lacks an electrode that ``fit`` used. Or rebuild, with a warning,
+        those that are absent, marked as bad, dead or already interpolated.
+    reference : "average", optional
+        Subtract the mean of the chosen EEG channels, if there are three or more, so
+        that the recording's own reference does not matter.
     info : mne.Info, optional
         Describes the channels and the rate of a bare array.
     sfreq : float, optional
@@ -54,6 +66,9 @@ class GraphBuilder(EEGTransformer):
     ``info`` and ``sfreq`` here. Transformers from other libraries get an array.
     """
 
+    missing = "raise"
+    reference: str | None = None
+
     def __init__(
         self,
         nodes: Any = None,
@@ -61,6 +76,8 @@ class GraphBuilder(EEGTransformer):
         *,
         picks: Picks = "eeg",
         max_channels: int | None = None,
+        missing: str = "raise",
+        reference: str | None = None,
         info: mne.Info | None = None,
         sfreq: float | None = None,
     ) -> None:
@@ -68,6 +85,8 @@ class GraphBuilder(EEGTransformer):
         self.edges = edges
         self.picks = picks
         self.max_channels = max_channels
+        self.missing = missing
+        self.reference = reference
         self.info = info
         self.sfreq = sfreq
 
@@ -89,17 +108,48 @@ class GraphBuilder(EEGTransformer):
     def _is_per_epoch(self) -> bool:
         return all(map(is_per_epoch, self._steps()))
 
-    def _check_input(self, X: Any, fitted: Layout | None) -> EEGData:
-        # A setting made on one of the steps holds for all of them.
+    def _setting(self, name: str, unset: Any = None) -> Any:
+        """Give a setting. One made on a step holds for all of them."""
         owners = [self, *(s for s in self._steps() if isinstance(s, SignalTransformer))]
+        values = (getattr(owner, name) for owner in owners)
+        return next((v for v in values if v is not None and v != unset), unset)
+
+    def _check_input(self, X: Any, fitted: Layout | None) -> EEGData:
         return check_input(
             X,
-            info=next((o.info for o in owners if o.info is not None), None),
-            sfreq=next((o.sfreq for o in owners if o.sfreq is not None), None),
-            picks=next((o.picks for o in owners if o.picks != "eeg"), "eeg"),
+            info=self._setting("info"),
+            sfreq=self._setting("sfreq"),
+            picks=self._setting("picks", "eeg"),
             fitted=fitted,
             signal=True,
         )
+
+    def _blocks(
+        self, X: Source, layout: Layout, step: int | None = None
+    ) -> Iterator[EEGData]:
+        """Yield the signal as the steps are to see it, ``step`` epochs at a time."""
+        check_option("reference", self.reference, (None, "average"))
+        if not (repairs := check_missing(self.missing)) and self.reference is None:
+            yield self._check_input(X, layout)
+            return
+        if repairs:
+            repair = Repair(X, layout, self._setting("info"), self._setting("sfreq"))
+            edges, layout = repair.edges, repair.layout
+        else:
+            data = self._check_input(X, layout)
+            edges, layout = data.adjacency, data.layout
+        eeg = np.array(layout.ch_types or ["eeg"] * layout.n_channels) == "eeg"
+        step = step or max(1, BLOCK_SIZE // (X.shape[1] * X.shape[2]))
+        for start in range(0, len(X), step):
+            rows = slice(start, start + step)
+            x, rebuilt = repair.read(rows) if repairs else (data.read(rows), None)
+            if self.reference is not None and eeg.sum() > 2:
+                x = x - eeg[:, None] * (eeg / eeg.sum() @ x)[:, None]
+            graph = edges(rows) if self.edges is None else None
+            source = open_source(EEGGraphs(x, is_signal=True, rebuilt=rebuilt))
+            yield EEGData(source, None, layout, None, graph)
+        if repairs:
+            repair.tell()
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Choose the channels and fit the steps for nodes and edges.
@@ -115,6 +165,7 @@ class GraphBuilder(EEGTransformer):
         -------
         self
         """
+        X = open_source(X)
         data = self._check_input(X, None)
         if self.max_channels is not None:
             check_count("max_channels", self.max_channels)
@@ -123,9 +174,11 @@ class GraphBuilder(EEGTransformer):
             if placed and cap.n_channels > self.max_channels:
                 fewer = cap.subset(spread_channels(cap.placed(), self.max_channels))
                 data = self._check_input(X, fewer)
-        self.nodes_ = [clone(s).fit(_feed(s, data), y) for s in self._node_steps()]
+        # Steps that learn nothing only check their parameters, on one epoch.
+        seen = next(self._blocks(X, data.layout, 1 if self._is_per_epoch() else len(X)))
+        self.nodes_ = [clone(s).fit(_feed(s, seen), y) for s in self._node_steps()]
         if hasattr(self.edges, "fit"):
-            self.edges_ = clone(self.edges).fit(_feed(self.edges, data), y)
+            self.edges_ = clone(self.edges).fit(_feed(self.edges, seen), y)
         elif self.edges is None:
             self.edges_ = None
         elif np.shape(self.edges) == (data.layout.n_channels,) * 2:
@@ -153,7 +206,11 @@ class GraphBuilder(EEGTransformer):
             The graphs.
         """
         self._check_fitted()
-        data = self._check_input(X, self.layout_)
+        X = open_source(X)
+        blocks = (self._build(data) for data in self._blocks(X, self.layout_))
+        return joined(blocks, len(X)).replace(metadata=X.metadata)
+
+    def _build(self, data: EEGData) -> EEGGraphs:
         parts = [np.asarray(s.transform(_feed(s, data))) for s in self.nodes_]
         for step, part in zip(self.nodes_, parts, strict=True):
             if part.ndim != 3 or part.shape[:2] != (len(data), data.layout.n_channels):
@@ -167,7 +224,13 @@ class GraphBuilder(EEGTransformer):
             edges = edges.transform(_feed(edges, data))
             if isinstance(edges, np.ndarray) and edges.strides[0] == 0:
                 edges = edges[0]
-        return EEGGraphs(x, edges, self.info_, data.metadata, is_signal=not parts)
+        views = [
+            (type(s).__name__, p.shape[2])
+            for s, p in zip(self.nodes_, parts, strict=True)
+        ]
+        rebuilt = data.source.rebuilt if data.columns is None else None
+        described: dict[str, Any] = {"views": views or None, "rebuilt": rebuilt}
+        return EEGGraphs(x, edges, self.info_, is_signal=not parts, **described)
 
 
 def _feed(step: Any, data: EEGData) -> Any:

@@ -13,6 +13,7 @@ QUICK = {"max_epochs": 2, "batch_size": 16, "random_state": 0}
 EXTRACTORS = [
     features.BandPower(),
     features.DifferentialEntropy(),
+    features.FineSpectrum(),
     features.LogCovariance(),
     features.PowerSpectrum(),
     features.SpectralTopomaps(size=8),

@@ -1,10 +1,16 @@
+import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.linear_model import Ridge
 from skorch.callbacks import Callback
 
-from gnneeg import EnsembleGNNClassifier, default_pipeline
+from gnneeg import EnsembleGNNClassifier, GraphBuilder, default_pipeline
 from gnneeg.datasets import make_eeg_classification
+from gnneeg.estimators import _readouts
+from gnneeg.estimators._mixing import effective_size
+from gnneeg.features import DifferentialEntropy
+from gnneeg.model_selection import evaluate
 
 
 @pytest.mark.parametrize(
@@ -62,8 +68,98 @@ def test_a_dense_cap_is_thinned():
     epochs, _ = make_eeg_classification(1, 2, channels="biosemi128", random_state=0)
     builder = default_pipeline()[0]
     graphs = builder.fit_transform(epochs)
-    assert graphs.shape[1] == 64
+    assert graphs.shape[1] == 32
     fewer = epochs.copy().pick(graphs.info["ch_names"])
     assert_allclose(builder.fit_transform(fewer).x, graphs.x)
     bare = builder.set_params(info=epochs.info).fit_transform(epochs.get_data())
     assert_allclose(bare.x, graphs.x)
+
+
+def background(n_subjects, n_epochs, window):
+    options = {"power_effect": 0, "coupling_effect": 0, "window": window}
+    cap = ["Fz", "Cz", "Pz", "Oz", "P3", "P4", "C3", "C4"]
+    return make_eeg_classification(
+        n_subjects, n_epochs, channels=cap, random_state=0, **options
+    )[0]
+
+
+def plus(X, signal):
+    """Add a signal in units of the background, most strongly over Pz."""
+    pattern = np.array([0, 0.4, 1, 0.5, 0.6, 0.6, 0.1, 0.1])[:, None]
+    data = X.get_data() + X.get_data().std() * pattern * signal[:, None]
+    return mne.EpochsArray(data, X.info, metadata=X.metadata)
+
+
+@pytest.mark.parametrize("most_rows", [2200, 400])
+def test_a_rare_evoked_response_is_predicted_and_calibrated(
+    rng, monkeypatch, most_rows
+):
+    monkeypatch.setattr(_readouts, "MAX_ROWS", most_rows)
+    X, y = background(10, 180, 1), rng.random(1800) < 1 / 9
+    X = plus(X, 2.5 * y[:, None] * np.exp(-(((X.times - 0.35) / 0.06) ** 2)))
+    model = default_pipeline(0).fit(X[:1080], y[:1080])
+    predicted, proba, y = (
+        model.predict(X[1080:]),
+        model.predict_proba(X[1080:]),
+        y[1080:],
+    )
+    assert min(predicted[y].mean(), 1 - predicted[~y].mean()) > 0.7
+    assert proba[:, 1].mean() == pytest.approx(y.mean(), abs=0.03)
+    assert ((proba[:, 1] - y) ** 2).mean() < 0.8 * y.var()
+    weights = model[-1].view_weights_
+    assert weights["Waveform"] + weights["Waveform, whitened"] > 0.6
+
+
+def test_flickers_that_lie_close_are_told_apart(rng):
+    X, y = background(6, 40, 5), np.arange(240) % 2
+    turns = (17 + 0.2 * y[:, None]) * X.times + rng.random((240, 1))
+    result = evaluate(
+        default_pipeline(0),
+        plus(X, 0.5 * np.sin(2 * np.pi * turns)),
+        y,
+        cv=2,
+        inner_cv=None,
+    )
+    assert result.mean > 0.9
+
+
+def test_it_is_unsure_of_labels_that_only_name_the_subjects(rng):
+    X = background(24, 20, 1)
+    y = np.repeat(rng.permutation(24) % 2, 20)
+    result = evaluate(default_pipeline(0), X, y, cv=3, inner_cv=None)
+    assert np.abs(result.probabilities - 0.5).mean() < 0.15
+
+
+def test_held_out_predictions_equal_refitting(rng):
+    x, targets = rng.normal(size=(2, 30, 8)).astype(np.float32)
+    weights, folds = rng.uniform(0.5, 2, 30), np.arange(30) % 4
+    _, ours = _readouts._ridge(x @ x.T, targets, 3 / weights, folds)
+    for k in range(4):
+        ridge = Ridge(3, fit_intercept=False).fit(
+            x[folds != k], targets[folds != k], weights[folds != k]
+        )
+        assert_allclose(ours[folds == k], ridge.predict(x[folds == k]), atol=1e-4)
+
+
+def test_the_effective_size():
+    subjects = np.repeat(np.arange(6), 10)
+    assert effective_size(subjects % 2, subjects) == pytest.approx(6)
+    assert effective_size(np.arange(60) % 2, subjects) == pytest.approx(60)
+
+
+def test_a_label_in_the_edges_and_a_further_view(rng):
+    X, y = background(4, 100, 0.5), np.arange(400) % 2
+    edges = rng.normal(0.5, 0.1, (400, 8, 8))
+    edges[:, 2, 5] += 0.4 * y
+    X = GraphBuilder("signal").fit_transform(X).replace(adjacency=edges)
+    model = default_pipeline(0)
+    model[0].nodes.append(DifferentialEntropy())
+    assert model.fit(X[:300], y[:300]).score(X[300:], y[300:]) > 0.9
+    weights = model[-1].view_weights_
+    assert weights["edges"] + weights["together"] > 0.8 > weights["DifferentialEntropy"]
+
+
+@pytest.mark.parametrize(("n_channels", "n_epochs"), [(1, 8), (3, 2), (4, 3)])
+def test_tiny_studies(rng, n_channels, n_epochs):
+    x, y = rng.normal(size=(n_epochs, n_channels, 100)), np.arange(n_epochs) % 2
+    assert np.isfinite(default_pipeline(0, sfreq=100).fit(x, y).predict_proba(x)).all()

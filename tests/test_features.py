@@ -16,6 +16,7 @@ from gnneeg.features import (
     SpectralTopomaps,
     Spectrograms,
     differential_entropy,
+    fine_spectrum,
     power_spectrum,
     waveform,
 )
@@ -155,3 +156,11 @@ def test_the_waveform_holds_the_slow_part_and_nothing_else():
     assert_allclose(values, [20 * (np.arange(1, 64) == 13)], atol=1e-10)
     scaled = waveform(np.array([[slow, 3 * slow], [0 * t, 0 * t]]), 100)
     assert_allclose((scaled**2).mean(axis=(1, 2)), [1, 0])
+
+
+def test_the_fine_spectrum_is_scipys_periodogram(rng):
+    x = rng.normal(size=(2, 3, 1000))
+    freqs, density = scipy.signal.periodogram(x, 100, ("tukey", 0.2))
+    inside = density[..., (freqs >= 1) & (freqs < 47)]
+    assert_allclose(fine_spectrum(x, 100, resolution=0.1), np.log(inside))
+    assert_allclose(fine_spectrum(x, 100), np.log(inside.reshape(2, 3, -1, 2).mean(-1)))

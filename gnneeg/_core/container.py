@@ -1,5 +1,6 @@
 """The container of EEG graphs. It is public as :class:`gnneeg.graphs.EEGGraphs`."""
 
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -30,6 +31,10 @@ class EEGGraphs:
         One row an epoch. Splitters read its ``subject`` and ``trial`` columns.
     is_signal : bool, default=False
         Whether ``x`` holds samples in time, at ``info["sfreq"]``, not features.
+    views : list of (str, int), optional
+        The name and the number of features of each part of ``x``, in their order.
+    rebuilt : array-like of bool, shape (n_epochs, n_channels), optional
+        The electrodes that were not measured, but rebuilt from their neighbours.
 
     Attributes
     ----------
@@ -41,6 +46,9 @@ class EEGGraphs:
         One row an epoch.
     """
 
+    views: list[tuple[str, int]] | None = None
+    rebuilt: np.ndarray | None = None
+
     def __init__(
         self,
         x: ArrayLike,
@@ -49,6 +57,8 @@ class EEGGraphs:
         metadata: pd.DataFrame | None = None,
         *,
         is_signal: bool = False,
+        views: Sequence[tuple[str, int]] | None = None,
+        rebuilt: ArrayLike | None = None,
     ) -> None:
         self.x = np.asarray(x)
         if self.x.ndim != 3:
@@ -70,6 +80,12 @@ class EEGGraphs:
                     f"metadata has {len(metadata)} rows but x has {n_epochs} epochs. "
                     "Give one row an epoch."
                 )
+        if views is not None and sum(n for _, n in views) != self.x.shape[2]:
+            raise ValueError(f"views must count the {self.x.shape[2]} features of x.")
+        self.views = None if views is None else list(views)
+        self.rebuilt = None if rebuilt is None else np.asarray(rebuilt, dtype=bool)
+        if self.rebuilt is not None and self.rebuilt.shape != self.x.shape[:2]:
+            raise ValueError(f"rebuilt must have shape {self.x.shape[:2]}.")
         self.adjacency = adjacency
         self.info = info
         self.metadata = metadata
@@ -134,6 +150,8 @@ class EEGGraphs:
             self.info,
             None if self.metadata is None else self.metadata.iloc[rows],
             is_signal=self.is_signal,
+            views=self.views,
+            rebuilt=None if self.rebuilt is None else self.rebuilt[rows],
         )
 
     def __repr__(self) -> str:
@@ -164,6 +182,11 @@ class EEGGraphs:
             "metadata": self.metadata,
             "is_signal": self.is_signal,
         }
+        shape = np.shape(changes.get("x", self.x))
+        if shape[2:] == self.shape[2:]:
+            parts["views"] = self.views
+        if shape[:2] == self.shape[:2]:
+            parts["rebuilt"] = self.rebuilt
         return EEGGraphs(**(parts | changes))
 
     def to_pyg(self, y: ArrayLike | None = None) -> list["Data"]:
@@ -206,3 +229,30 @@ class EEGGraphs:
                 )
             )
         return graphs
+
+
+def joined(
+    parts: Iterable[EEGGraphs], most: int, dtype: DTypeLike | None = None
+) -> EEGGraphs:
+    """Join up to ``most`` epochs without their metadata, never holding them twice."""
+    arrays: dict[str, np.ndarray] = {}
+    count = 0
+    for part in parts:
+        if len(part) == most and dtype is None:
+            arrays = {}  # It is the only part.
+        elif not count:
+            own = {"x": part.x, "adjacency": part._edges, "rebuilt": part.rebuilt}
+            if part.shared_adjacency is not None:
+                del own["adjacency"]
+            arrays = {
+                k: np.empty(
+                    (most, *v.shape[1:]),
+                    v.dtype if k == "rebuilt" else dtype or v.dtype,
+                )
+                for k, v in own.items()
+                if v is not None
+            }
+        for name, array in arrays.items():
+            array[count : count + len(part)] = getattr(part, name)
+        count += len(part)
+    return part.replace(metadata=None, **{k: v[:count] for k, v in arrays.items()})

@@ -33,10 +33,16 @@ class Source:
         What the values are; "array" if the input does not say.
     adjacency : ndarray or None
         The graph that came with X: 2-D if shared, else 3-D.
+    views : list of (str, int) or None
+        The name and width of each kind of feature, if X tells them.
+    rebuilt : ndarray of bool, shape (n_epochs, n_channels), or None
+        The electrodes that a GraphBuilder has rebuilt.
     """
 
     kind = "array"
     adjacency: np.ndarray | None = None
+    views: list[tuple[str, int]] | None = None
+    rebuilt: np.ndarray | None = None
     in_memory = True
     _y: Any = None
     _groups: Any = None
@@ -110,6 +116,7 @@ class _Graphs(Source):
         super().__init__(graphs)
         shared = graphs.shared_adjacency
         self.adjacency = graphs.adjacency if shared is None else shared
+        self.views, self.rebuilt = graphs.views, graphs.rebuilt
         self.kind = "signal" if graphs.is_signal else "features"
 
     @property

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.signal.windows import tukey
 
 from .._core.checks import check_positive, check_range
 
@@ -112,6 +113,17 @@ def segment_spectra(x: np.ndarray, n_fft: int, hop: int, bins: slice) -> np.ndar
         spectra[..., 0] -= total / 2
         spectra[..., 1] += total / 4
     return spectra[..., bins]
+
+
+def tapered_spectrum(x: np.ndarray, stop: int) -> np.ndarray:
+    """Give the first Fourier coefficients of whole epochs, whose ends are tapered.
+
+    Their squares sum to the power.
+    """
+    taper = tukey(x.shape[-1], 0.2, sym=False)
+    tapered = x - x.mean(axis=-1, keepdims=True)
+    tapered *= taper * (2 / (len(taper) * (taper**2).sum())) ** 0.5
+    return scipy.fft.rfft(tapered)[..., :stop]
 
 
 def density_scale(sfreq: float, n_fft: int) -> np.ndarray:

@@ -75,7 +75,7 @@ def _load(args: Namespace) -> tuple[Any, Any, Any, str]:
         return X, X, y, args.recordings
     entropy = GraphBuilder(de_svm(study.grid.rate)[0])
     (X, features), y, _ = read_features(study, [step, entropy])
-    return X, features.x, y, args.recordings
+    return X, features, y, args.recordings
 
 
 def _study(args: Namespace, X: Any) -> tuple[Any, Any, dict[str, Any], str]:

@@ -1,7 +1,7 @@
 """Studies too large to hold: only their features are kept."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from .._core.container import EEGGraphs
+from .._core.container import EEGGraphs, joined
 from .._core.transformer import is_per_epoch
 from ..graphs import GraphBuilder
 from ..io._study import Study
@@ -41,49 +41,29 @@ def feature_step(model: Any, study: Study) -> GraphBuilder | None:
 
 def read_features(
     study: Study, builders: Sequence[GraphBuilder]
-) -> tuple[list[EEGGraphs], np.ndarray, list[GraphBuilder]]:
-    """Give each builder's graphs in float32, the labels, and the fitted builders."""
+) -> tuple[list[Any], np.ndarray, list[GraphBuilder]]:
+    """Give the first builder's graphs, the others' nodes, labels and the builders."""
     print(
         f"The windows would take {study.n_values / 2**27:.1f} GB, so only their "
         "features are kept.",
         flush=True,
     )
     fitted: list[GraphBuilder] = []
-    stores: list[_Store] = []
     labels, tables = [], []
-    for epochs, y in study.batches():
-        fitted = fitted or [clone(builder).fit(epochs) for builder in builders]
-        parts = [builder.transform(epochs) for builder in fitted]
-        stores = stores or [_Store(part, study.n_windows) for part in parts]
-        for store, part in zip(stores, parts, strict=True):
-            store.add(part)
-        labels.append(np.asarray(y))
-        tables.append(epochs.metadata)
-    metadata = pd.concat(tables, ignore_index=True)
-    return [s.graphs(metadata) for s in stores], np.concatenate(labels), fitted
+    others: list[list[np.ndarray]] = [[] for _ in builders[1:]]
 
+    def parts() -> Iterator[EEGGraphs]:
+        for epochs, y in study.batches():
+            fitted[:] = fitted or [clone(builder).fit(epochs) for builder in builders]
+            labels.append(np.asarray(y))
+            tables.append(epochs.metadata)
+            for own, builder in zip(others, fitted[1:], strict=True):
+                own.append(builder.transform(epochs).x)
+            yield fitted[0].transform(epochs)
 
-class _Store:
-    """Fills arrays in place, since joining parts would need twice the memory."""
-
-    def __init__(self, first: EEGGraphs, n_rows: int) -> None:
-        self.first, self.count = first, 0
-        names = ["x"]
-        if first.adjacency is not None and first.shared_adjacency is None:
-            names.append("adjacency")
-        self.arrays = {
-            name: np.empty((n_rows, *getattr(first, name).shape[1:]), np.float32)
-            for name in names
-        }
-
-    def add(self, part: EEGGraphs) -> None:
-        for name, array in self.arrays.items():
-            array[self.count : self.count + len(part)] = getattr(part, name)
-        self.count += len(part)
-
-    def graphs(self, metadata: pd.DataFrame) -> EEGGraphs:
-        filled = {name: array[: self.count] for name, array in self.arrays.items()}
-        return self.first.replace(metadata=metadata, **filled)
+    graphs = joined(parts(), study.n_windows, np.float32)
+    graphs = graphs.replace(metadata=pd.concat(tables, ignore_index=True))
+    return [graphs, *map(np.concatenate, others)], np.concatenate(labels), fitted
 
 
 def after_features(model: Any) -> Any:

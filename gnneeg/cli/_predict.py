@@ -10,6 +10,7 @@ import gnneeg
 
 from ..io._options import Options
 from ..io._study import Study
+from ..model_selection._run import flatten
 from ..persistence._atomic import replacing
 from ._shared import FILE_OPTIONS, check_output, given
 
@@ -34,6 +35,7 @@ def run(args: Namespace) -> None:
     study = Study(
         args.recordings, Options(**model.preparation_ | own, inherited=inherited)
     )
+    net = flatten(model)[-1][1]
     names = [f"p_{label}" for label in model.classes_]
     parts = []
     for X, _ in study.batches():
@@ -46,7 +48,7 @@ def run(args: Namespace) -> None:
     table = pd.concat(
         [pooled.assign(level="recording"), windows.assign(level="window")]
     )
-    table["prediction"] = model.classes_[table[names].to_numpy().argmax(axis=1)]
+    table["prediction"] = model.classes_[net._decide(table[names].to_numpy())]
     table = table.filter(
         ["level", "file", "subject", "onset", "prediction", *names, "event"]
     )

@@ -1,9 +1,11 @@
 """The pipeline to start from."""
 
+from typing import Any
+
 import mne
 from sklearn.pipeline import Pipeline, make_pipeline
 
-from ..features import LogCovariance, PowerSpectrum
+from ..features import FineSpectrum, LogCovariance, PowerSpectrum, Waveform
 from ..graphs import GraphBuilder
 from ._ensemble import EnsembleGNNClassifier
 
@@ -16,10 +18,14 @@ def default_pipeline(
 ) -> Pipeline:
     """Give a graph pipeline that needs no tuning, for any cap, rate and window.
 
-    Each electrode holds its log spectrum and its rows of ten band covariances, all
-    below the mains frequency. An ensemble of small residual graph networks classifies
-    them. Of a denser cap, 64 evenly spread electrodes are used. It is inductive: a
-    prediction depends on its own window alone.
+    It suits resting and event-locked studies alike. Each electrode holds its rows of
+    ten band covariances, its spectrum at two resolutions and its slow waveform, all
+    below the mains frequency and in the average reference. Linear read-outs and small
+    graph networks are weighted by how well they do on subjects that they have not seen.
+    Of a denser cap, 32 evenly spread electrodes are used, and failed ones are rebuilt.
+
+    ``predict`` counts all classes alike, however rare. ``predict_proba`` is calibrated
+    for their shares in training. A prediction depends on its own window alone.
 
     Parameters
     ----------
@@ -41,8 +47,17 @@ def default_pipeline(
         # Wider bands hold more samples, so their weak directions need less shrinking.
         LogCovariance("coarse", shrinkage=0.0003),
         PowerSpectrum(log=True),
+        FineSpectrum(),
+        Waveform(),
     ]
+    robust: dict[str, Any] = {"missing": "interpolate", "reference": "average"}
     return make_pipeline(
-        GraphBuilder(nodes, max_channels=64, info=info, sfreq=sfreq),
-        EnsembleGNNClassifier(random_state=random_state),
+        GraphBuilder(nodes, max_channels=32, info=info, sfreq=sfreq, **robust),
+        EnsembleGNNClassifier(
+            readouts=True,
+            class_weight="balanced",
+            calibrate=True,
+            max_epochs=8,
+            random_state=random_state,
+        ),
     )

@@ -26,7 +26,7 @@ _SHARED = (
     *("encoder", "drop_prob", "lr", "batch_size", "max_epochs", "random_state"),
     *("weight_decay", "lr_schedule", "warmup_epochs", "average_weights", "device"),
     *("class_weight", "undersample", "patience", "validation_fraction"),
-    *("info", "sfreq", "edge_features", "graph_gain"),
+    *("info", "sfreq", "missing", "edge_features", "graph_gain"),
 )
 
 

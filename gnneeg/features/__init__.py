@@ -4,6 +4,7 @@ from .._signal.spectra import DEFAULT_BANDS
 from ._covariance import LogCovariance, band_covariance, log_covariance
 from ._entropy import DifferentialEntropy, differential_entropy
 from ._images import SpectralTopomaps, Spectrograms, spectral_topomaps, spectrograms
+from ._periodogram import FineSpectrum, fine_spectrum
 from ._power import BandPower, PowerSpectrum, band_power, power_spectrum
 from ._waveform import Waveform, waveform
 
@@ -11,6 +12,7 @@ __all__ = [
     "DEFAULT_BANDS",
     "BandPower",
     "DifferentialEntropy",
+    "FineSpectrum",
     "LogCovariance",
     "PowerSpectrum",
     "SpectralTopomaps",
@@ -19,6 +21,7 @@ __all__ = [
     "band_covariance",
     "band_power",
     "differential_entropy",
+    "fine_spectrum",
     "log_covariance",
     "power_spectrum",
     "spectral_topomaps",

@@ -4,14 +4,12 @@ from itertools import pairwise
 
 import mne
 import numpy as np
-import scipy.fft
-from scipy.signal.windows import tukey
 
 from .._core.checks import check_option, check_range
 from .._core.gate import EEGData
 from .._core.layout import Picks
 from .._core.transformer import SignalTransformer
-from .._signal.spectra import Bands, band_bins, floored
+from .._signal.spectra import Bands, band_bins, span, tapered_spectrum
 
 _UPPER_EDGES = {"fine": [4, 8, 13, 20, 30, 38, 47], "coarse": [13, 30, 47]}
 
@@ -39,15 +37,33 @@ def band_covariance(
     ndarray, shape (..., n_bands, n_channels, n_channels)
         In squared units of ``x``.
     """
-    n_times = x.shape[-1]
-    taper = tukey(n_times, 0.2, sym=False)
-    spectrum = scipy.fft.rfft((x - x.mean(axis=-1, keepdims=True)) * taper)
-    parts = (
-        spectrum[..., bins].view(spectrum.real.dtype)
-        for bins in band_bins(bands, sfreq, n_times)
+    return np.stack([part @ part.mT for part in _band_parts(x, sfreq, bands)], axis=-3)
+
+
+def _band_parts(x: np.ndarray, sfreq: float, bands: Bands | None) -> list[np.ndarray]:
+    """Give each band's Fourier coefficients as real numbers, scaled to power."""
+    bins = band_bins(bands, sfreq, x.shape[-1])
+    spectrum = tapered_spectrum(x, span(bins).stop)
+    return [spectrum[..., own].view(spectrum.real.dtype) for own in bins]
+
+
+def _shrunk_log(part: np.ndarray, shrinkage: float) -> np.ndarray:
+    """Give the logarithm of ``part @ part.T``, moved towards the identity."""
+    n_channels, rank = part.shape[-2:]
+    ridge = (
+        shrinkage * np.einsum("...ct,...ct->...", part, part)[..., None] / n_channels
     )
-    products = np.stack([part @ part.swapaxes(-1, -2) for part in parts], axis=-3)
-    return products * (2 / (n_times * (taper**2).sum()))
+    ridge = np.maximum(ridge, 1e-100)
+    # A narrow band has fewer coefficients than channels, and so a smaller problem.
+    thin = rank < n_channels
+    values, vectors = np.linalg.eigh(part.mT @ part if thin else part @ part.mT)
+    values = np.maximum(values, 1e-14 * ridge)
+    gains = np.log1p((1 - shrinkage) * values / ridge)
+    if thin:
+        vectors, gains = part @ vectors, gains / values
+    logs = vectors * gains[..., None, :] @ vectors.mT
+    np.einsum("...ii->...i", logs)[:] += np.log(ridge)
+    return logs
 
 
 def log_covariance(
@@ -74,10 +90,9 @@ def log_covariance(
         Band after band, the rows of the matrix logarithms.
     """
     check_range("shrinkage", shrinkage, 0, 1)
-    values, vectors = np.linalg.eigh(band_covariance(x, sfreq, bands))
-    values = (1 - shrinkage) * values + shrinkage * values.mean(axis=-1, keepdims=True)
-    logs = vectors * np.log(floored(values))[..., None, :] @ vectors.swapaxes(-1, -2)
-    return logs.swapaxes(-2, -3).reshape(*x.shape[:-1], -1)
+    parts = _band_parts(x, sfreq, bands)
+    # The least shrinkage keeps the logarithm of a singular matrix finite.
+    return np.concatenate([_shrunk_log(p, max(shrinkage, 1e-14)) for p in parts], -1)
 
 
 def _named_bands(name: str, sfreq: float, n_times: int) -> Bands:

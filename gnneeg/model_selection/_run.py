@@ -97,7 +97,7 @@ class _Fitted(ClassifierMixin, BaseEstimator):
 
     def predict(self, X: Any) -> np.ndarray:
         if hasattr(self.final, "_make_input"):
-            return self.classes_[self.predict_proba(X).argmax(axis=1)]
+            return self.classes_[self.final._decide(self.predict_proba(X))]
         return self.final.predict(self._input(X))
 
     @available_if(_final_has("predict_proba"))

@@ -1,5 +1,7 @@
 """A small ensemble of residual graph networks, trained as one."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor, nn
 
@@ -7,6 +9,9 @@ from .._core.checks import check_count
 from ..nn._basic import Dropout
 from ..nn._graph import LearnedAdjacency, normalize_adjacency
 from ._base import ChsInfo, EEGModule, FrontEnd
+
+#: Least squares suffers from outliers, so the read-out sees no larger value.
+READOUT_CLIP = 5.0
 
 
 def _uniform(*shape: int, fan_in: int) -> nn.Parameter:
@@ -70,10 +75,21 @@ class EnsembleGNN(EEGModule):
         Residual graph convolutions.
     drop_prob : float, default=0.5
         Dropout on the input and before the last layer; ``size`` gets a quarter of it.
+    columns : sequence of int, optional
+        The features that the families read. The default is all.
+    readout : bool, default=False
+        Add a linear map of all features to the logits. It does not learn by gradients:
+        :class:`~gnneeg.estimators.EnsembleGNNClassifier` sets it.
     edge_features : bool, default=False
         Also give each node its row of ``adjacency``; see
         :class:`~gnneeg.nn.EdgeFeatures`.
     """
+
+    columns: Tensor
+    readout_weight: Tensor
+    readout_bias: Tensor
+    offset: Tensor
+    selects = readout = False
 
     def __init__(
         self,
@@ -89,6 +105,8 @@ class EnsembleGNN(EEGModule):
         n_hidden: int = 8,
         n_layers: int = 1,
         drop_prob: float = 0.5,
+        columns: Sequence[int] | None = None,
+        readout: bool = False,
         edge_features: bool = False,
     ) -> None:
         super().__init__(
@@ -100,31 +118,71 @@ class EnsembleGNN(EEGModule):
         self.front_end = FrontEnd(self, n_features)
         n_chans = self.n_chans
         n_in = self.front_end.n_features + self._read_edges(edge_features)
+        self.selects, self.readout = columns is not None, readout
+        if readout:
+            self.register_buffer(
+                "readout_weight", torch.zeros(self.n_outputs, n_chans, n_in)
+            )
+            self.register_buffer("readout_bias", torch.zeros(self.n_outputs))
+            self.register_buffer("offset", torch.zeros(self.n_outputs))
+            self.readout_trust = nn.Parameter(torch.zeros(()))
+        if columns is not None:
+            edges = range(self.front_end.n_features, n_in)
+            self.register_buffer(
+                "columns", torch.tensor([*columns, *edges]), persistent=False
+            )
+            n_in = len(self.columns)
         shape = n_members, n_chans, n_in, n_hidden, self.n_outputs
         self.direction = _Family(shape, n_layers, 0.0, drop_prob)
         self.size = _Family(shape, n_layers, -1.0, drop_prob / 4)
         self.graph = LearnedAdjacency(torch.empty(n_chans, n_chans).uniform_(0.01, 0.5))
-        self.trust = nn.Parameter(torch.zeros(2))
+        # Beside a read-out that is already fitted, the families must earn their place.
+        self.trust = nn.Parameter(torch.full((2,), -0.3 * readout))
 
     def graphs(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
         """Give the graph in effect, shape ([batch,] n_chans, n_chans)."""
         return self.graph(adjacency)
 
+    def nodes(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
+        """Give all features of the nodes, shape (batch, n_chans, n)."""
+        return self._with_edges(self.front_end(x), adjacency)
+
+    def read_out(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor | None:
+        """Give the logits of the linear read-out, if there is one."""
+        if not self.readout:
+            return None
+        nodes = self.nodes(x, adjacency).clamp(-READOUT_CLIP, READOUT_CLIP)
+        return nodes.flatten(1) @ self.readout_weight.flatten(1).T + self.readout_bias
+
     def members(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
         """Give each member's logits, shape (2, n_members, batch, n_outputs)."""
-        x = self._with_edges(self.front_end(x), adjacency)
+        x = self.nodes(x, adjacency)
+        x = x.index_select(2, self.columns) if self.selects else x
         inputs = x, normalize_adjacency(self.graph(adjacency))
         return torch.stack([self.direction(*inputs), self.size(*inputs)])
 
     def family_weights(self) -> Tensor:
-        """Give the weights of ``direction`` and ``size``, which start at a half."""
+        """Give the weights of ``direction`` and ``size``."""
         # The factor lets them cross orders of magnitude in a few hundred steps.
         return (4 * self.trust).exp() / 2
 
-    def combine(self, logits: Tensor) -> Tensor:
-        """Join the families' logits, of shape (2, batch, n_outputs)."""
-        return (self.family_weights()[:, None, None] * logits).sum(dim=0)
+    @torch.no_grad()
+    def set_weights(
+        self, families: Sequence[float], readout: float, offset: Sequence[float]
+    ) -> None:
+        """Set the positive weights of families and read-out, and the logits' offset."""
+        self.trust.copy_((2 * torch.tensor(families)).log() / 4)
+        self.readout_trust.copy_(torch.tensor(readout).log())
+        self.offset.copy_(torch.tensor(offset))
+
+    def combine(self, logits: Tensor, linear: Tensor | None = None) -> Tensor:
+        """Join the families' logits, (2, batch, n_outputs), and the read-out's."""
+        joined = (self.family_weights()[:, None, None] * logits).sum(dim=0)
+        if linear is None:
+            return joined
+        return joined + self.readout_trust.exp() * linear + self.offset
 
     def forward(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
         """Give logits; the arguments are those of :meth:`DGCNN.forward`."""
-        return self.combine(self.members(x, adjacency).mean(dim=1))
+        families = self.members(x, adjacency).mean(dim=1)
+        return self.combine(families, self.read_out(x, adjacency))

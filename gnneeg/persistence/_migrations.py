@@ -4,9 +4,10 @@ from typing import Any
 
 #: Parameters that format 1 lacks, by class, with the values that act as it did.
 _ADDED: dict[str, dict[str, Any]] = {
-    "BaseClassifier": {"edge_features": False},
+    "BaseClassifier": {"edge_features": False, "missing": "raise"},
     "DistillationClassifier": {"mixing": 0.0},
     "EncoderClassifier": {"graph_gain": 1.0},
+    "EnsembleGNNClassifier": {"readouts": False, "calibrate": False},
     "GCMAEPretrainer": {"graph_gain": 1.0},
     "GEFMClassifier": {"patch_size": None},
     "GEFMPretrainer": {"patch_size": None},

@@ -18,6 +18,7 @@ from ..._core.checks import check_count, check_option, check_range, listing
 from ..._core.ids import subject_codes
 from ..._core.labels import check_classes
 from ..._core.sources import Source, open_source
+from ..._signal.repair import check_missing, repaired
 from ..._signal.spectra import bands_below
 from ...features import DifferentialEntropy
 from ...graphs import GraphBuilder
@@ -48,6 +49,9 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         many passes, and keep the best weights.
     validation_fraction : float, default=0.2
         The share of subjects held out for ``patience``; one of each class at least.
+    missing : {"raise", "interpolate"}, default="raise"
+        Refuse a signal that lacks an electrode which ``fit`` used, or rebuild it as
+        :class:`~gnneeg.graphs.GraphBuilder` does. In a pipeline, set it on that.
     edge_features : bool, default=True
         If each epoch has a graph of its own, also give each node its row of it; see
         :class:`~gnneeg.nn.EdgeFeatures`. Without, edges only weigh messages.
@@ -75,6 +79,7 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         undersample: bool = False,
         patience: int | None = None,
         validation_fraction: float = 0.2,
+        missing: str = "raise",
         edge_features: bool = True,
         **kwargs: Any,
     ) -> None:
@@ -83,6 +88,7 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         self.undersample = undersample
         self.patience = patience
         self.validation_fraction = validation_fraction
+        self.missing = missing
         self.edge_features = edge_features
 
     def _source(self) -> Any:
@@ -188,6 +194,7 @@ class BaseClassifier(ClassifierMixin, BaseNet):
 
     def _fit(self, X: Source, restart: bool, classes: Any = None, **extra: Any) -> Self:
         self._check_params()
+        check_missing(self.missing)
         labels = X.labels
         new = restart or not self.initialized_
         if new:
@@ -278,6 +285,10 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         if not is_prepared(X) and any(getattr(self, n, None) is not None for n in HELD):
             X = open_source(X)
             warn_if_seen(self, subjects_of(X.ids) - set(self.subjects_))
+        if check_missing(self.missing) and not is_prepared(X):
+            X = open_source(X)
+            if X.kind != "features" and self.input_.from_signal:
+                X = repaired(X, self.input_.layout, self.info, self.sfreq)
         dataset = super().get_dataset(X)
         if y is not None:
             dataset.y = torch.from_numpy(encode_labels(np.asarray(y), self.classes_))
@@ -303,6 +314,10 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         logits = torch.cat(list(self.forward_iter(X)))
         return logits.detach().double().softmax(dim=1).numpy()
 
+    def _decide(self, proba: np.ndarray) -> np.ndarray:
+        """Give the index of the class to predict, for each row of probabilities."""
+        return proba.argmax(axis=1)
+
     def predict(self, X: Any) -> np.ndarray:
         """Give the most probable class.
 
@@ -316,7 +331,7 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         ndarray, shape (n_epochs,)
             Labels from ``classes_``.
         """
-        codes = self.predict_proba(X).argmax(axis=1)
+        codes = self._decide(self.predict_proba(X))
         # skorch's scoring callbacks compare with the batches' labels, which are codes.
         internal = is_prepared(X) or isinstance(X, Mapping)
         return codes if internal else self.classes_[codes]

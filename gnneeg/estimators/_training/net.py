@@ -159,6 +159,12 @@ class BaseNet(NeuralNet):
     def _backward(self, loss: Tensor, terms: Losses) -> None:
         loss.backward()
 
+    def _before_passes(self, train: Any) -> None:
+        """Act once the module is built and any validation data is set aside."""
+
+    def _after_passes(self, train: Any) -> None:
+        """Act once training has ended."""
+
     def _after_step(self) -> None:
         """Act once the optimiser has stepped."""
 
@@ -211,6 +217,7 @@ class BaseNet(NeuralNet):
         sets = {"dataset_train": train, "dataset_valid": valid}
         batches = self.get_iterator(train, training=True)
         held_out = None if valid is None else self.get_iterator(valid, training=False)
+        self._before_passes(train)
         self.notify("on_train_begin", X=dataset, y=dataset.y)
         with stoppable():
             for _ in range(done, self.max_epochs):
@@ -224,6 +231,7 @@ class BaseNet(NeuralNet):
                 self._after_pass()
         self.notify("on_train_end", X=dataset, y=dataset.y)
         self._set_training(False)
+        self._after_passes(train)
         return self
 
     def _split(self, dataset: Tensors, ids: pd.DataFrame) -> tuple[Any, Any]:

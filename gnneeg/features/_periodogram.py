@@ -1,0 +1,91 @@
+"""The spectrum at the full resolution of an epoch."""
+
+import mne
+import numpy as np
+
+from .._core.checks import check_positive
+from .._core.gate import EEGData
+from .._core.layout import Picks
+from .._core.transformer import SignalTransformer
+from .._signal.spectra import band_bins, floored, tapered_spectrum
+
+
+def fine_spectrum(
+    x: np.ndarray,
+    sfreq: float,
+    *,
+    fmin: float = 1.0,
+    fmax: float | None = None,
+    resolution: float = 0.2,
+) -> np.ndarray:
+    """Give the log periodogram of epochs whose first and last tenths are tapered.
+
+    Parameters
+    ----------
+    x : ndarray, shape (..., n_channels, n_times)
+        The signal.
+    sfreq : float
+        The sampling rate in Hz.
+    fmin, fmax : float, optional
+        The range in Hz, ``fmin`` included and ``fmax`` not. The default is from 1 Hz
+        to 47 Hz, or to the Nyquist frequency if that is lower.
+    resolution : float, default=0.2
+        Bins that are closer than this many Hz, as in long epochs, are averaged.
+
+    Returns
+    -------
+    ndarray, shape (..., n_channels, n_freqs)
+        The natural logarithm of the density, in squared units of ``x`` per Hz.
+    """
+    check_positive("resolution", resolution)
+    fmax = min(47.0, sfreq / 2) if fmax is None else fmax
+    (bins,) = band_bins({"fmin to fmax": (fmin, fmax)}, sfreq, x.shape[-1])
+    spectrum, seconds = tapered_spectrum(x, bins.stop)[..., bins], x.shape[-1] / sfreq
+    density = (spectrum.real**2 + spectrum.imag**2) * seconds
+    starts = np.arange(0, density.shape[-1], max(1, int(resolution * seconds + 1e-9)))
+    counts = np.diff(starts, append=density.shape[-1])
+    return np.log(floored(np.add.reduceat(density, starts, axis=-1) / counts))
+
+
+class FineSpectrum(SignalTransformer):
+    """The log periodogram, shape (n_epochs, n_channels, n_freqs).
+
+    It shows narrow peaks, such as those of SSVEP, that Welch's segments would blur.
+    See :func:`fine_spectrum`.
+
+    Parameters
+    ----------
+    fmin, fmax : float, optional
+        The range in Hz, ``fmin`` included and ``fmax`` not. The default is from 1 Hz
+        to 47 Hz, or to the Nyquist frequency if that is lower.
+    resolution : float, default=0.2
+        Bins that are closer than this many Hz are averaged.
+    picks : str or list of str, default="eeg"
+        Channel types, of which the good channels are used, or channel names.
+    info : mne.Info, optional
+        Describes the channels and the rate of a bare array.
+    sfreq : float, optional
+        The sampling rate of a bare array, in Hz.
+    """
+
+    def __init__(
+        self,
+        fmin: float = 1.0,
+        fmax: float | None = None,
+        *,
+        resolution: float = 0.2,
+        picks: Picks = "eeg",
+        info: mne.Info | None = None,
+        sfreq: float | None = None,
+    ) -> None:
+        self.fmin = fmin
+        self.fmax = fmax
+        self.resolution = resolution
+        self.picks = picks
+        self.info = info
+        self.sfreq = sfreq
+
+    def _compute(self, x: np.ndarray, data: EEGData) -> np.ndarray:
+        return fine_spectrum(
+            x, data.sfreq, fmin=self.fmin, fmax=self.fmax, resolution=self.resolution
+        )
