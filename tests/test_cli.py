@@ -1,4 +1,5 @@
 import inspect
+import json
 import re
 
 import numpy as np
@@ -110,8 +111,8 @@ def test_a_rare_class_shows(run, tmp_path):
     files = [fif(tmp_path, raw(s), f"r{k}") for k, s in enumerate([38, 2] * 4)]
     table(*files, subject=[k // 2 for k in range(8)])
     said = run(f"evaluate . {QUICK} {FOLDS}")
-    rows = re.findall(r"^(?:a|b|balanced accuracy) +([\d.]+) +([\d.]+)$", said, re.M)
-    common, rare, balanced = np.array(rows, dtype=float)
+    rows = re.findall(r"^(?:recall of .|balanced accuracy) +([\d.]+)", said, re.M)
+    balanced, common, rare = np.array(rows, dtype=float)
     assert_allclose(balanced, (common + rare) / 2, atol=0.11)
 
 
@@ -138,7 +139,40 @@ def test_a_study_past_the_limit_keeps_features_only(
     monkeypatch.setattr(_study, "MAX_VALUES", 1000)
     other, streamed = outcome()
     assert "only their features are kept" in other
-    assert other.split("fold", 1)[1] == said.split("fold", 1)[1]
+    assert other.split("\nfold")[1] == said.split("\nfold")[1]
     assert_allclose(streamed, whole, atol=1e-3)
     assert "needs them all at once" in run("fit . --model gefm", 1)
     run(f"evaluate . {options} {FOLDS} --report r.html")
+
+
+def test_scoring_weights_and_files_of_results(run, tmp_path, rng):
+    files = []
+    for k, seconds in enumerate([36, 4] * 6):
+        made = raw(seconds)
+        made[:] = 1e-5 * rng.normal(size=(6, 128 * seconds)) * (1 + 0.1 * (k % 2))
+        files.append(fif(tmp_path, made, f"r{k}"))
+    table(*files, subject=[k // 2 for k in range(12)])
+    options = f"evaluate . {QUICK} --folds 2 --no-audit --seed 3"
+    said = run(
+        f"{options} --scoring balanced_accuracy --class-weight balanced --out r.json"
+    )
+    assert re.search(r"chance +50.0", said)
+    content = json.loads((tmp_path / "r.json").read_text("utf-8"))
+    assert (content["seed"], content["versions"]["gnneeg"]) == (3, gnneeg.__version__)
+    assert content["options"]["class_weight"] == "balanced"
+    assert re.search(r"chance +90.0", run(f"{options} --out r.csv"))
+    rows = pd.read_csv("r.csv")
+    windows = rows[(rows["level"] == "window") & (rows["model"] == "dgcnn")]
+    scores = rows[rows["level"] == "score"].set_index(["model", "metric"])["score"]
+    right = windows["label"] == windows["prediction"]
+    assert (len(windows), scores["dgcnn", "accuracy"]) == (
+        120,
+        pytest.approx(right.mean()),
+    )
+    weighted = pd.DataFrame(content["scores"]).set_index(["model", "metric"])["score"]
+    assert weighted["DE + SVM", "recall of b"] > scores["DE + SVM", "recall of b"]
+    assert "names c, but the classes are a, b" in run(
+        f"{options} --class-weight c=2", 1
+    )
+    assert "no scorer 'best'" in run(f"{options} --scoring best", 1)
+    assert "Neg log loss" in run(f"{options} --scoring neg_log_loss")

@@ -104,7 +104,7 @@ def test_a_rare_evoked_response_is_predicted_and_calibrated(
         y[1080:],
     )
     assert min(predicted[y].mean(), 1 - predicted[~y].mean()) > 0.7
-    assert proba[:, 1].mean() == pytest.approx(y.mean(), abs=0.03)
+    assert proba[:, 1].mean() == pytest.approx(1 / 9, abs=0.03)
     assert ((proba[:, 1] - y) ** 2).mean() < 0.8 * y.var()
     weights = model[-1].view_weights_
     assert weights["Waveform"] + weights["Waveform, whitened"] > 0.6
@@ -133,12 +133,12 @@ def test_it_is_unsure_of_labels_that_only_name_the_subjects(rng):
 def test_held_out_predictions_equal_refitting(rng):
     x, targets = rng.normal(size=(2, 30, 8)).astype(np.float32)
     weights, folds = rng.uniform(0.5, 2, 30), np.arange(30) % 4
-    _, ours = _readouts._ridge(x @ x.T, targets, 3 / weights, folds)
+    duals = _readouts._ridge(x @ x.T, targets, 3 / weights, folds == np.c_[:4])
     for k in range(4):
         ridge = Ridge(3, fit_intercept=False).fit(
             x[folds != k], targets[folds != k], weights[folds != k]
         )
-        assert_allclose(ours[folds == k], ridge.predict(x[folds == k]), atol=1e-4)
+        assert_allclose(duals[:, k].T @ x, ridge.coef_, atol=1e-4)
 
 
 def test_the_effective_size():

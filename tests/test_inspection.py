@@ -29,6 +29,8 @@ from gnneeg.model_selection import (
     evaluate,
     pool_predictions,
 )
+from gnneeg.viz import _plots
+from gnneeg.viz._explanations import Explainer
 
 plt.switch_backend("agg")
 LONGER = QUICK | {"max_epochs": 10}
@@ -211,3 +213,35 @@ def test_the_report_keeps_labels_as_text(epochs, y, tmp_path):
     for picture in pictures:
         pixels = plt.imread(io.BytesIO(base64.b64decode(picture)))
         assert pixels[:, [0, -1], :3].min() == 1
+
+
+def test_the_report_explains_all_folds_without_fitting_again(coupled, monkeypatch):
+    epochs, y = coupled
+    model = make_pipeline(
+        GraphBuilder(edges=CoherenceAdjacency((8, 24))), DGCNNClassifier(random_state=0)
+    )
+    result = evaluate(model, epochs, y, cv=3, inner_cv=None, keep_estimators=True)
+    for own, (_, test) in zip(result.estimators, result.splits, strict=True):
+        assert_allclose(own.predict_proba(epochs[test]), result.probabilities[test])
+    monkeypatch.setattr(DGCNNClassifier, "fit", None)
+    drawn = []
+    monkeypatch.setattr(
+        _plots, "plot_scalp_graph", lambda a, *_, **__: drawn.append(a) or ""
+    )
+    page = "".join(viz.make_report(result, model, epochs).html)
+    assert strongest(drawn[0], epochs.ch_names) == {"F4", "P4"}
+    assert np.count_nonzero(drawn[0]) <= 4
+    order = [
+        "better than chance",
+        "Each probe",
+        "We classified 480 windows",
+        "ROC",
+        "Errors by",
+    ]
+    assert sorted(order, key=page.index) == order
+
+
+def test_an_untrained_graph_has_no_edge_that_holds(epochs, y):
+    model = DGCNNClassifier(max_epochs=0, random_state=0)
+    result = evaluate(model, epochs, y, cv=2, inner_cv=None)
+    assert Explainer(model, epochs, result).graph().startswith("No edge")

@@ -14,7 +14,7 @@ from gnneeg import DGCNNClassifier, GraphBuilder
 from gnneeg.connectivity import CoherenceAdjacency
 from gnneeg.datasets import make_eeg_classification
 from gnneeg.estimators._baseline import de_svm
-from gnneeg.exceptions import GnneegWarning
+from gnneeg.exceptions import GnneegWarning, LeakageWarning
 from gnneeg.features import DifferentialEntropy
 from gnneeg.model_selection import CrossSubjectKFold, NestedCV, evaluate
 
@@ -128,7 +128,8 @@ def test_labels_shuffled_by_subject_score_at_chance(rng):
     assert abs(honest.outer_scores_.mean() - 0.5) < 0.16
     # The same labels can be learned when subjects are on both sides.
     mixed = sklearn.model_selection.KFold(2, shuffle=True, random_state=0)
-    assert evaluate(model, epochs, y, cv=mixed, inner_cv=None).mean > 0.8
+    with pytest.warns(LeakageWarning):
+        assert evaluate(model, epochs, y, cv=mixed, inner_cv=None).mean > 0.8
 
 
 def test_predictions_and_subject_scores(epochs, y, subjects):

@@ -1,81 +1,35 @@
 """``gnneeg evaluate``."""
 
+import re
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import joblib
-from sklearn.metrics import recall_score
+import pandas as pd
+from sklearn.metrics import get_scorer_names
 
 import gnneeg
 
-from .. import datasets, model_selection
-from .._core.checks import check_option
-from ..connectivity import MutualInformationAdjacency
-from ..estimators._baseline import de_svm
+from ..estimators._baseline import de_svm, with_probabilities
 from ..estimators._catalog import FEATURE_MODELS
-from ..graphs import GraphBuilder
-from ..model_selection import CrossSubjectKFold, CrossTrialKFold, Evaluation
+from ..inspection import audit
+from ..model_selection import CrossSubjectKFold, CrossTrialKFold, evaluate
 from ..model_selection._run import flatten
 from ..persistence._atomic import check_writable, replacing
-from ._large import after_features, feature_step, read_features
-from ._parser import FACED_TASKS
+from ._audit import print_flags
+from ._data import Data, load
+from ._large import affordable_jobs, after_features
+from ._results import print_results, write_results
 from ._shared import (
-    FILE_OPTIONS,
-    PREPARATION,
+    check_output,
     describe,
     given,
     limit_passes,
     make_model,
-    open_study,
+    weigh_classes,
 )
-
-
-def _refuse(args: Namespace, names: tuple[str, ...], reason: str) -> None:
-    if odd := given(args, *names):
-        raise ValueError(f"--{next(iter(odd)).replace('_', '-')} {reason}.")
-
-
-def _built_in(args: Namespace) -> tuple[Any, Any, str]:
-    """Give one of the data sets that gnneeg knows, with its labels and title."""
-    if args.dataset != "faced":
-        _refuse(args, ("task",), "goes with your own recordings, or --dataset faced")
-    own = set(PREPARATION + FILE_OPTIONS) - {"window", "overlap", "task", "progress"}
-    _refuse(args, tuple(sorted(own)), "is for your own recordings")
-    if args.dataset in (None, "simulated"):
-        _refuse(args, ("path", "subjects", "overlap"), "needs a real --dataset")
-        options = given(args, "window") | {"random_state": args.seed}
-        return *datasets.make_eeg_classification(15, 60, **options), "Simulated EEG"
-    if args.dataset == "faced":
-        _refuse(args, ("window", "overlap"), "is fixed by the FACED benchmark")
-        args.task = ",".join(args.task or ["cross-9"])
-        check_option("--task", args.task, FACED_TASKS)
-        options = given(args, "subjects") | {"features": True}
-        if args.model == "hetemotionnet":
-            options["edges"] = MutualInformationAdjacency(density=0.25)
-        X, y = datasets.load_faced(args.path, int(args.task[-1]), **options)
-        return X, y, f"FACED {args.task}"
-    options = given(args, "subjects", "window", "overlap")
-    load = getattr(datasets, f"load_{args.dataset}")
-    return *load(args.path, **options), args.dataset.upper()
-
-
-def _load(args: Namespace) -> tuple[Any, Any, Any, str]:
-    """Give the data of the model and of the baseline, the labels and a title."""
-    if args.recordings is None:
-        X, y, title = _built_in(args)
-        return X, X, y, title
-    _refuse(
-        args, ("dataset", "path", "subjects"), "does not go with your own recordings"
-    )
-    study = open_study(args)
-    if (step := feature_step(make_model(args), study)) is None:
-        X, y = study.load()
-        return X, X, y, args.recordings
-    entropy = GraphBuilder(de_svm(study.grid.rate)[0])
-    (X, features), y, _ = read_features(study, [step, entropy])
-    return X, features, y, args.recordings
 
 
 def _study(args: Namespace, X: Any) -> tuple[Any, Any, dict[str, Any], str]:
@@ -93,10 +47,8 @@ def _study(args: Namespace, X: Any) -> tuple[Any, Any, dict[str, Any], str]:
         )
     folds = (6 if args.dataset == "eegmat" else 5) if args.folds is None else args.folds
     if X.metadata["subject"].nunique() == 1:
-        cv = {
-            "cv": CrossTrialKFold(folds),
-            "inner_cv": CrossTrialKFold(args.inner_folds),
-        }
+        inner = None if args.inner_folds is None else CrossTrialKFold(args.inner_folds)
+        cv = {"cv": CrossTrialKFold(folds), "inner_cv": inner}
         return (
             make_model(args),
             de_svm(X.info["sfreq"]),
@@ -110,9 +62,9 @@ def _study(args: Namespace, X: Any) -> tuple[Any, Any, dict[str, Any], str]:
 
 
 @contextmanager
-def _workers(args: Namespace) -> Iterator[int | None]:
+def _workers(args: Namespace, X: Any) -> Iterator[int | None]:
     if args.scheduler is None:
-        yield args.n_jobs
+        yield affordable_jobs(X) if args.n_jobs is None else args.n_jobs
         return
     try:
         from distributed import Client
@@ -127,68 +79,79 @@ def _workers(args: Namespace) -> Iterator[int | None]:
         yield args.n_jobs or -1
 
 
-def _print_table(name: str, result: Evaluation, baseline: Evaluation) -> None:
-    print(f"\n{'fold':<6}{name:>18}{'DE + SVM':>18}   chosen")
-    for k, choice in enumerate(result.choices):
-        chosen = ", ".join(f"{key.split('__')[-1]}={v:g}" for key, v in choice.items())
-        scores = "".join(f"{100 * r.scores[k]:18.1f}" for r in (result, baseline))
-        print(f"{k:<6}{scores}   {chosen}")
-    means = (
-        f"{100 * r.mean:.1f} ± {100 * r.standard_error:.1f}" for r in (result, baseline)
-    )
-    print(f"{'mean':<6}" + "".join(f"{mean:>18}" for mean in means))
-    print(f"{'chance':<6}{100 * result.chance:18.1f}")
-    print(
-        f"\nAccuracy in %, mean ± standard error over folds. Protocol: {result.label}."
-    )
-    recalls = [
-        recall_score(r.y, r.predictions, average=None, zero_division=0)
-        for r in (result, baseline)
-    ]
-    print(f"\n{'recall':<18}{name:>18}{'DE + SVM':>18}")
-    for label, *values in zip(result.classes, *recalls, strict=True):
-        print(f"{label!s:<18}" + "".join(f"{100 * v:18.1f}" for v in values))
-    print("balanced accuracy " + "".join(f"{100 * r.mean():18.1f}" for r in recalls))
-
-
-def run(args: Namespace) -> None:
-    """Score a model and the baseline on the same folds, and print both."""
+def _check_outputs(args: Namespace) -> None:
     if args.report and check_writable(args.report).suffix.lower() not in (
         ".html",
         ".htm",
     ):
         raise ValueError("The name of --report must end in .html.")
-    X, for_baseline, y, title = _load(args)
+    if args.out:
+        check_output(args, args.recordings)
+        if not args.out.lower().endswith((".csv", ".json")):
+            raise ValueError("The name of --out must end in .csv or .json.")
+    if args.scoring and args.scoring not in get_scorer_names():
+        raise ValueError(
+            f"scikit-learn has no scorer {args.scoring!r}. Set --scoring to one such "
+            "as balanced_accuracy, roc_auc or f1_macro."
+        )
+
+
+def _audit(args: Namespace, data: Data) -> pd.DataFrame | None:
+    """Look for shortcuts, if there are subjects to hold out."""
+    if args.no_audit or data.X.metadata["subject"].nunique() < 2:
+        return None
+    table = audit(*data.as_recorded(), random_state=args.seed)
+    print_flags(table)
+    return table
+
+
+def run(args: Namespace) -> None:
+    """Score a model and the baseline on the same folds, and print both."""
+    _check_outputs(args)
+    data = load(args)
+    X, y = data.X, data.y
+    if args.dataset == "faced" or args.lr or args.n_hidden:
+        args.inner_folds = 3 if args.inner_folds is None else args.inner_folds
     model, baseline, options, held = _study(args, X)
-    ids = {}
-    if for_baseline is not X:
+    weigh_classes(args, y, limit_passes(model, args), baseline)
+    for_baseline: dict[str, Any] = {"X": X}
+    if data.entropy is not None:
         model, baseline = after_features(model), after_features(baseline)
-        ids = {"groups": X.metadata}
-    prefix, net = flatten(limit_passes(model, args))[-1]
+        for_baseline = {"X": data.entropy, "groups": X.metadata}
+    prefix, net = flatten(model)[-1]
     grid = options.pop("param_grid", {}) | given(args, "lr", "n_hidden")
     if "n_hidden" in grid and "n_hidden" not in net.get_params(deep=False):
         raise ValueError(f"--model {args.model} has no --n-hidden.")
-    grid = {prefix + name: values for name, values in grid.items()}
-    describe(title, X, y)
-    n_folds = options["cv"].n_splits
-    print(
-        f"{n_folds} outer and {args.inner_folds} inner folds hold out {held}.",
-        flush=True,
-    )
-    with _workers(args) as n_jobs:
-        options |= {"n_jobs": n_jobs, "checkpoint_dir": args.checkpoint_dir}
-        own = {"param_grid": grid, "transductive": options.pop("transductive", False)}
-        result = model_selection.evaluate(model, X, y, **own, **options)
-        reference = model_selection.evaluate(
-            baseline, for_baseline, y, **ids, **options
-        )
-    _print_table(args.model, result, reference)
+    own = {
+        "param_grid": {prefix + name: values for name, values in grid.items()},
+        "transductive": options.pop("transductive", False),
+        "keep_estimators": bool(args.report),
+    }
+    describe(data.title, X, y)
+    inner = f" outer and {args.inner_folds} inner" * (args.inner_folds is not None)
+    print(f"{options['cv'].n_splits}{inner} folds hold out {held}.", flush=True)
+    table = _audit(args, data)
+    options |= {"y": y, "checkpoint_dir": args.checkpoint_dir}
+    several = args.scoring == "roc_auc" and len(set(y)) > 2
+    options["scoring"] = "roc_auc_ovr" if several else args.scoring
+    if args.scoring and re.search("roc_auc_|log_loss|brier", options["scoring"]):
+        baseline = with_probabilities(baseline)
+    with _workers(args, X) as n_jobs:
+        result = evaluate(model, X, n_jobs=n_jobs, **own, **options)
+        # Its fits are quick, so only a cluster is worth their way to the workers.
+        n_jobs = n_jobs if args.scheduler or len(y) > 10_000 else None
+        reference = evaluate(baseline, n_jobs=n_jobs, **for_baseline, **options)
+    print_results(args.model, result, reference)
+    if args.out:
+        write_results(args, result, reference, X.metadata, table)
+        print(f"Wrote {args.out}.")
     if args.report:
         import matplotlib
 
         matplotlib.use("agg")
+        title, found = f"{data.title}: {args.model}", False if table is None else table
         report = gnneeg.viz.make_report(
-            result, model, X, baseline=reference, title=f"{title}: {args.model}"
+            result, model, X, baseline=reference, title=title, audit=found
         )
         with replacing(args.report) as file:
             report.save(file, open_browser=False, verbose="error")

@@ -19,6 +19,7 @@ from ._shared import (
     limit_passes,
     make_model,
     open_study,
+    weigh_classes,
 )
 
 
@@ -46,10 +47,12 @@ def run(args: Namespace) -> None:
     if (step := feature_step(model, study)) is None:
         X, y = study.load()
         describe(args.recordings, X, y)
+        weigh_classes(args, y, model)
         model.fit(X, y)
     else:
         (graphs,), y, (builder,) = read_features(study, [step])
         describe(args.recordings, graphs, y)
+        weigh_classes(args, y, model)
         model = make_pipeline(builder, net.fit(graphs, y))
     model.preparation_ = _preparation(args, study, net.ch_names_)
     gnneeg.save(model, args.out)

@@ -1,28 +1,47 @@
 """Studies too large to hold: only their features are kept."""
 
+import math
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
+import joblib
 import mne
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
 from .._core.container import EEGGraphs, joined
+from .._core.sources import open_source
 from .._core.transformer import is_per_epoch
 from ..graphs import GraphBuilder
 from ..io._study import Study
 from ..model_selection._run import flatten
 
+#: With fewer values, the fits end before a worker has imported torch.
+_WORTH_WORKERS = 2**23
+
+
+def _memory() -> float:
+    """Give the machine's bytes, or those of a usual laptop."""
+    with suppress(AttributeError, ValueError):  # Windows has no sysconf.
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return 2**34
+
+
+def affordable_jobs(X: Any) -> int:
+    """Give a worker a core, as far as half of the memory allows."""
+    values = math.prod(open_source(X).shape)
+    if values < _WORTH_WORKERS:
+        return 1
+    # A worker holds torch, and a few copies of its training set.
+    return int(np.clip(_memory() / 2 // (2**30 + 32 * values), 1, joblib.cpu_count()))
+
 
 def feature_step(model: Any, study: Study) -> GraphBuilder | None:
     """Give the step to apply while reading, or None to hold the whole study."""
-    memory = np.inf
-    with suppress(AttributeError, ValueError):  # Windows has no sysconf.
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if study.fits and 8 * study.n_values < memory / 2:
+    if study.fits and 8 * study.n_values < _memory() / 2:
         return None
     step = flatten(model)[0][1]
     if hasattr(step, "_leading_step"):

@@ -30,6 +30,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("always", category=GnneegWarning)
+            # What libraries say of their own future is nothing a user can act on.
+            warnings.filterwarnings("ignore", category=FutureWarning)
             warnings.showwarning = _once_in_a_line()
             command.run(args)
     except (ValueError, OSError, FloatingPointError, ImportError, MemoryError) as error:

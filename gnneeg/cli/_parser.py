@@ -30,6 +30,13 @@ def _events(text: str) -> list[str] | dict[str, str]:
     return {pair[0].strip(): pair[-1].strip() for pair in pairs}
 
 
+def _class_weight(text: str) -> str | dict[str, float]:
+    if text in ("balanced", "none"):
+        return text
+    pairs = (name.rsplit("=", 1) for name in _names(text))
+    return {label.strip(): float(weight) for label, weight in pairs}
+
+
 def _edge(text: str) -> float | None:
     return None if text.lower() == "none" else float(text)
 
@@ -54,7 +61,7 @@ def _add_file_options(parser: argparse.ArgumentParser) -> None:
     add("--progress", action=argparse.BooleanOptionalAction, help="a bar while loading")
 
 
-def _add_training_options(parser: argparse.ArgumentParser) -> None:
+def _add_preparation_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("cutting windows").add_argument
     add("--label", help="the column of the labels (default: label), or events")
     add("--window", type=float, metavar="S", help="window length (default: 2)")
@@ -71,9 +78,19 @@ def _add_training_options(parser: argparse.ArgumentParser) -> None:
     add("--reference", type=_names, metavar="A,B", help="channels, or average")
     add("--reject", type=float, metavar="VOLTS", help="peak to peak, such as 200e-6")
     _add_file_options(parser)
+
+
+def _add_training_options(parser: argparse.ArgumentParser) -> None:
+    _add_preparation_options(parser)
     add = parser.add_argument_group("the model").add_argument
     add("--model", choices=MODELS, metavar="NAME", help=", ".join(MODELS))
     add("--max-epochs", type=int, metavar="N", help="the most training passes")
+    add(
+        "--class-weight",
+        type=_class_weight,
+        metavar="W",
+        help="balanced, none, or A=1,B=5",
+    )
     add("--seed", type=int, default=0, help="default: %(default)s")
 
 
@@ -87,19 +104,28 @@ def make_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary)
 
     evaluate = command("evaluate", "Score a model on unseen subjects, beside DE + SVM.")
+    audit = command("audit", "Look for shortcuts, such as mains noise, to the labels.")
+    for add in (evaluate.add_argument, audit.add_argument):
+        add("recordings", nargs="?", help=source)
+        add("--dataset", choices=DATASETS, help="built-in data (default: simulated)")
+        add("--path", help="its folder (default: GNNEEG_DATA, or a download)")
+        add("--subjects", type=int, nargs="+", metavar="N", help="its subjects to load")
+    audit.add_argument("--seed", type=int, default=0, help="default: %(default)s")
+    audit.add_argument("--out", metavar="FILE.csv", help="write the table of probes")
+    _add_preparation_options(audit)
+
     add = evaluate.add_argument
-    add("recordings", nargs="?", help=source)
-    add("--dataset", choices=DATASETS, help="a built-in data set (default: simulated)")
-    add("--path", help="its folder (default: GNNEEG_DATA, or a download)")
-    add("--subjects", type=int, nargs="+", metavar="N", help="its subjects to load")
+    add("--scoring", metavar="NAME", help="a scikit-learn scorer (default: accuracy)")
+    add("--no-audit", action="store_true", help="do not look for shortcuts")
+    add("--out", metavar="FILE", help="write scores and predictions, as .csv or .json")
     add("--report", metavar="FILE.html", help="write a report with figures")
     _add_training_options(evaluate)
-    add = evaluate.add_argument_group("nested cross-validation").add_argument
+    add = evaluate.add_argument_group("cross-validation").add_argument
     add("--folds", type=int, help="outer folds (default: 5; eegmat 6; faced 10)")
-    add("--inner-folds", type=int, default=3, help="default: %(default)s")
+    add("--inner-folds", type=int, help="choose passes too (default: 3 with a grid)")
     add("--lr", type=float, nargs="+", help="learning rates to choose from")
     add("--n-hidden", type=int, nargs="+", metavar="N", help="widths to choose from")
-    add("--n-jobs", type=int, metavar="N", help="parallel runs, -1 for all cores")
+    add("--n-jobs", type=int, metavar="N", help="parallel runs (default: all cores)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add("--checkpoint-dir", metavar="DIR", help="keep finished runs here, and resume")
 

@@ -1,8 +1,6 @@
 """``gnneeg predict``."""
 
-import re
 from argparse import Namespace
-from typing import Any
 
 import pandas as pd
 
@@ -11,14 +9,7 @@ import gnneeg
 from ..io._options import Options
 from ..io._study import Study
 from ..model_selection._run import flatten
-from ..persistence._atomic import replacing
-from ._shared import FILE_OPTIONS, check_output, given
-
-
-def _as_text(cell: Any) -> Any:
-    """Keep a spreadsheet from running a cell as a formula."""
-    risky = isinstance(cell, str) and re.match(r"\s*[=@]|\s*[+-](?!\d*\.?\d+$)", cell)
-    return f"'{cell}" if risky else cell
+from ._shared import FILE_OPTIONS, check_output, given, write_csv
 
 
 def run(args: Namespace) -> None:
@@ -52,9 +43,5 @@ def run(args: Namespace) -> None:
     table = table.filter(
         ["level", "file", "subject", "onset", "prediction", *names, "event"]
     )
-    with replacing(args.out) as file:
-        # The byte-order mark lets Excel read labels in any language.
-        table.map(_as_text).to_csv(
-            file, index=False, float_format="%.8g", encoding="utf-8-sig"
-        )
+    write_csv(table, args.out)
     print(f"Wrote {args.out}: {len(pooled)} recordings, {len(windows)} windows.")

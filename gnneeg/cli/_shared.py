@@ -1,17 +1,22 @@
 """What several commands need."""
 
+import re
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 import gnneeg
 
+from .._core.checks import listing
 from .._core.labels import refuse_continuous
 from ..estimators._catalog import MODELS
 from ..io._options import Options
 from ..io._study import Study
 from ..model_selection._run import flatten
-from ..persistence._atomic import check_writable
+from ..persistence._atomic import check_writable, replacing
 
 FILE_OPTIONS = (
     *("task", "session", "events", "event_column", "bads", "sfreq", "ch_names"),
@@ -49,6 +54,23 @@ def limit_passes(model: Any, args: Namespace) -> Any:
     return model
 
 
+def weigh_classes(args: Namespace, y: Any, *models: Any) -> None:
+    """Give all models the weights of --class-weight, or else those of the first."""
+    weights = args.class_weight or flatten(models[0])[-1][1].class_weight
+    if isinstance(weights, dict):
+        labels = {str(label): label for label in np.unique(y).tolist()}
+        if unknown := set(weights) - set(labels):
+            raise ValueError(
+                f"--class-weight names {listing(sorted(unknown))}, but the classes are "
+                f"{listing(labels)}."
+            )
+        weights = {label: weights.get(name, 1.0) for name, label in labels.items()}
+    for model in models:
+        flatten(model)[-1][1].set_params(
+            class_weight=None if weights == "none" else weights
+        )
+
+
 def describe(title: str, X: Any, y: Any) -> None:
     """Print the size of a study."""
     counts = X.metadata["subject"].nunique(), len(y), len(set(y))
@@ -58,7 +80,23 @@ def describe(title: str, X: Any, y: Any) -> None:
 def check_output(args: Namespace, *inputs: str) -> None:
     """Refuse an --out that cannot be written, or is an input."""
     out = check_writable(args.out)
-    if any(out.resolve() == Path(name).expanduser().resolve() for name in inputs):
+    if any(
+        out.resolve() == Path(name).expanduser().resolve() for name in inputs if name
+    ):
         raise ValueError(
             f"--out would overwrite the input {args.out}. Choose another name."
+        )
+
+
+def _as_text(cell: Any) -> Any:
+    """Keep a spreadsheet from running a cell as a formula."""
+    risky = isinstance(cell, str) and re.match(r"\s*[=@]|\s*[+-](?!\d*\.?\d+$)", cell)
+    return f"'{cell}" if risky else cell
+
+
+def write_csv(table: pd.DataFrame, path: str) -> None:
+    """Write a table for a spreadsheet. The byte-order mark is for Excel."""
+    with replacing(path) as file:
+        table.map(_as_text).to_csv(
+            file, index=False, float_format="%.8g", encoding="utf-8-sig"
         )

@@ -63,18 +63,20 @@ def _maps(
 
 def _ridge(
     gram: np.ndarray, targets: np.ndarray, penalties: np.ndarray, folds: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Give the dual coefficients and the out-of-fold predictions."""
+) -> np.ndarray:
+    """Give dual coefficients without each masked fold in turn, and last with all."""
     system = gram.copy()
     system.flat[:: len(gram) + 1] += penalties
     factor, _ = lapack.spotrf(system.T, overwrite_a=True)
     inverse, _ = lapack.spotri(factor, overwrite_c=True)
     inverse = inverse + np.triu(inverse, 1).T
-    dual, held_out = inverse @ targets, targets.copy()
-    for fold in np.unique(folds):
-        rows = np.flatnonzero(folds == fold)
-        held_out[rows] -= np.linalg.solve(inverse[np.ix_(rows, rows)], dual[rows])
-    return dual, held_out
+    whole = inverse @ targets
+    parts = [
+        whole
+        - inverse[rows].T @ np.linalg.solve(inverse[np.ix_(rows, rows)], whole[rows])
+        for rows in map(np.flatnonzero, folds)
+    ]
+    return np.stack([*parts, whole], axis=1)
 
 
 @dataclass
@@ -147,21 +149,26 @@ def fit_readout(
     models = [(v.name, [k], p) for k, v in enumerate(views) for p in PENALTIES]
     joint = [k for k, v in enumerate(views) if not v.name.startswith(NARROW_VIEWS)]
     models += [("together", joint, JOINT_PENALTY)] * (len(joint) > 1)
-    duals, scores = np.zeros((2, len(models), *targets.shape), dtype=np.float32)
+    masks = folds == np.unique(folds)[:, None]
+    duals = np.zeros((len(models), len(x), len(masks) + 1, n_classes), dtype=np.float32)
     n_parts, order = -(-len(x) // MAX_ROWS), np.argsort(judge.y, kind="stable")
     for rows in (np.sort(order[k::n_parts]) for k in range(n_parts)):
         grams = [own @ own.T for own in (v.values[rows] for v in views)]
         for k, (_, members, penalty) in enumerate(models):
             gram = sum(grams[m] for m in members) / len(members)
             penalties = penalty * len(rows) / 1000 / weights[rows]
-            duals[k, rows], scores[k, rows] = _ridge(
-                gram, targets[rows], penalties, folds[rows]
-            )
+            dual = _ridge(gram, targets[rows], penalties, masks[:, rows])
+            duals[k, rows] = dual / (n_parts * len(members))
+    scores, fitted = np.zeros((len(models), *targets.shape)), []
+    for k, (_, members, _) in enumerate(models):
+        for view in (views[m] for m in members):
+            primal = np.tensordot(duals[k], view.values, (0, 0))
+            for mask, own in zip(masks, primal, strict=False):
+                scores[k, mask] += view.values[mask] @ own.T
+            fitted.append((k, view, primal[-1]))
     mix, weight = judge.stack(scores, caution=4), np.zeros((n_classes, *x.shape[1:]))
-    for number, view in enumerate(views):
-        own = mix * [(number in members) / len(members) for _, members, _ in models]
-        dual = np.tensordot(own / n_parts, duals, 1).astype(np.float32)
-        weight[..., view.columns] += view.backward(dual.T @ view.values)
+    for k, view, own in fitted:
+        weight[..., view.columns] += mix[k] * view.backward(own)
     sizes = mix * scores.std(axis=(1, 2))
     shares = dict.fromkeys((name for name, *_ in models), 0.0)
     for (name, *_), size in zip(models, sizes / (sizes.sum() or 1), strict=True):

@@ -1,9 +1,11 @@
-"""Explanations of fitted models, as arrays. :mod:`gnneeg.viz` draws them."""
+"""The audit of a study, and explanations of models. :mod:`gnneeg.viz` draws them."""
 
+from ._audit import audit
 from ._graphs import edge_importance, gradient_weighted_graphs, learned_adjacency
 from ._perturbation import band_importance, channel_occlusion, robustness
 
 __all__ = [
+    "audit",
     "band_importance",
     "channel_occlusion",
     "edge_importance",

@@ -93,11 +93,27 @@ def channel_occlusion(
     for channel in range(values.shape[1]):
         kept = values[:, channel].copy()
         values[:, channel] = kept[others] if fill == "permute" else 0
+        if data.source.kind == "features":
+            _hide_columns(values, data.source.views, channel, others)
         drops[:, channel] = ((before - _on(probabilities, data, values)) * counted).sum(
             0
         )
+        if data.source.kind == "features":
+            _hide_columns(values, data.source.views, channel, np.argsort(others))
         values[:, channel] = kept
     return drops / np.where(counted.any(axis=0), counted.sum(axis=0), np.nan)[:, None]
+
+
+def _hide_columns(
+    values: np.ndarray, views: Any, channel: int, order: np.ndarray
+) -> None:
+    """Reorder what the other nodes hold of a channel: their covariances with it."""
+    stop, count = 0, values.shape[1]
+    for name, width in views or ():
+        start, stop = stop, stop + width
+        if name == "LogCovariance" and width % count == 0:
+            own = values[:, :, start + channel : stop : count]
+            own[:, np.arange(count) != channel] = np.delete(own[order], channel, axis=1)
 
 
 def band_importance(

@@ -109,6 +109,12 @@ class Options:
         return self.by_events and (self.tmin is not None or self.baseline is not None)
 
     @property
+    def changes_samples(self) -> bool:
+        """Whether windows may differ from what was recorded."""
+        steps = self.band_pass, self.notch, self.resample, self.reference, self.baseline
+        return any(step is not None for step in steps)
+
+    @property
     def classes(self) -> dict[str, Any]:
         """The class of each chosen event; empty if all are taken."""
         if isinstance(self.events, Mapping):

@@ -110,8 +110,9 @@ def load_recordings(
     -------
     epochs : mne.Epochs
         In volts. The metadata has the table's columns, ``recording`` (the row, from
-        0), ``trial``, ``onset`` and ``window_end`` (seconds into the recording), and
-        any ``event``. Subjects are text, as written.
+        0), ``trial``, ``onset`` and ``window_end`` (seconds into the recording), any
+        ``event``, and ``recording_length``, ``recording_rate`` and ``recording_date``.
+        Subjects are text, as written.
     y : ndarray, shape (n_epochs,), or None
         The labels as written, or the classes that ``events`` gives.
     """

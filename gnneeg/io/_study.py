@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+import warnings
 import weakref
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from .._core.checks import PathLike, listing
-from ..exceptions import _warn
+from ..exceptions import GnneegWarning, _warn
 from ._cleaning import Cleaner
 from ._cutting import SPOILED, Cutter
 from ._electrodes import shared_channels
@@ -51,6 +52,7 @@ class Study:
     """
 
     def __init__(self, source: PathLike, options: Options) -> None:
+        self.source = source
         table, self.options = list_recordings(Path(source).expanduser(), options)
         surveys = self._survey(table)
         notes = check_options_used(surveys, self.options)
@@ -209,7 +211,15 @@ class Study:
             "onset": plan["onset"],
             "window_end": plan["onset"] + self.grid.length / self.grid.rate,
         }
-        table = pd.DataFrame(row | {"recording": number} | timing | {"_label": label})
+        recording = found.recording
+        started = recording.started and recording.started.date().isoformat()
+        row = row | {
+            "recording": number,
+            "recording_length": recording.clock.n_times / recording.sfreq,
+            "recording_rate": recording.sfreq,
+            "recording_date": started,
+        }
+        table = pd.DataFrame(row | timing | {"_label": label})
         if trials is not None:
             own = trials.iloc[plan["segment"]].reset_index(drop=True)
             named = "subject" in own and "subject" not in found.row
@@ -236,6 +246,26 @@ class Study:
         epochs, _ = to_epochs(values, self.info, metadata, y, tmin=self.grid.tmin)
         return epochs, y if self.options.column else None
 
+    def unfiltered(self, most: int) -> tuple[mne.EpochsArray, np.ndarray | None]:
+        """Give about ``most`` windows as they were recorded, and warn of nothing."""
+        rates = {found.recording.sfreq for _, found, _ in self._parts}
+        changes = dict.fromkeys(
+            ("band_pass", "notch", "reference", "baseline", "reject")
+        )
+        changes["resample"] = min(rates) if len(rates) > 1 else None
+        # With no baseline, only a first time keeps windows locked to their events.
+        changes["tmin"] = self.grid.tmin if self.options.locked else self.options.tmin
+        with warnings.catch_warnings(action="ignore", category=GnneegWarning):
+            twin = Study(self.source, replace(self.options, **changes))
+            most = min(most, twin.n_windows * 2**26 // twin.n_values)
+            share = min(1, most / twin.n_windows)
+            for *_, cutter in twin._parts:
+                count = max(min(2, len(cutter.plan)), round(share * len(cutter.plan)))
+                some = cutter.plan.sample(count, random_state=0).sort_index()
+                cutter.plan = some.reset_index(drop=True)
+            twin.n_windows = sum(len(cutter.plan) for *_, cutter in twin._parts)
+            return twin._read()
+
     def batches(self) -> Iterator[tuple[mne.EpochsArray, np.ndarray | None]]:
         """Yield the windows and labels a few megabytes at a time."""
         return (self._as_epochs(*block) for block in self._blocks())
@@ -248,6 +278,9 @@ class Study:
                 f"{MAX_VALUES >> 27}. Lower overlap or resample, or use the command "
                 "gnneeg, which keeps only features of such a study."
             )
+        return self._read()
+
+    def _read(self) -> tuple[mne.EpochsArray, np.ndarray | None]:
         shape = len(self.info["ch_names"]), self.grid.length
         data, tables, count = np.empty((self.n_windows, *shape)), [], 0
         for values, table in self._blocks():

@@ -15,12 +15,15 @@ from sklearn.model_selection import ParameterGrid
 from tqdm.auto import tqdm
 
 from .._core.checks import PathLike
-from .._core.ids import trial_codes, wants_groups
+from .._core.ids import wants_groups
 from .._core.labels import check_classes
 from .._core.sources import open_source
 from .._core.transformer import is_per_epoch
 from ..exceptions import _warn
 from ..persistence._fingerprint import data_fingerprint, fingerprint
+from ._leaks import Split, warn_of_leaks
+from ._overlap import COLUMNS, Spans
+from ._pooling import PooledScorer
 from ._run import (
     Run,
     fit_final,
@@ -30,7 +33,7 @@ from ._run import (
     takes,
     trains_in_passes,
 )
-from ._split import CrossSubjectKFold, Split, warn_if_cut
+from ._split import CrossSubjectKFold
 from ._store import RunStore
 
 Grid = Mapping[str, Sequence[Any]] | Sequence[Mapping[str, Sequence[Any]]]
@@ -44,6 +47,7 @@ class Task:
     split: Split
     each_pass: bool = True
     n_passes: int | None = None
+    keep: bool = False
 
 
 class Engine:
@@ -70,7 +74,7 @@ class Engine:
         given = self.source.given(y, groups)
         self.y, self.ids = given.labels, given.ids
         self.classes = check_classes(self.y)
-        self.groups = groups
+        self.groups, self.spans = groups, Spans.of(given)
         self.scorer = check_scoring(estimator, scoring)
         self.params = list(ParameterGrid(param_grid or {}))
         self.models = [
@@ -92,6 +96,8 @@ class Engine:
         self.metric = (
             scoring if isinstance(scoring, str) else "score" if scoring else "accuracy"
         )
+        if isinstance(scoring, PooledScorer) and scoring.by == "subject":
+            self.metric = f"{scoring.scoring} by subject"
         self.store = None
         if checkpoint_dir is not None:
             self.store = RunStore(checkpoint_dir, self.classes)
@@ -99,6 +105,8 @@ class Engine:
                 data_fingerprint(self.source), self.y, self.ids, scoring, transductive
             )
         self._computed: dict[str, Any] = {}
+        #: The fitted steps that were computed once, by grid point.
+        self.leading: dict[int, list[Any]] = {}
         self._sent: dict[int, Any] = {}
 
     def _any_step(self, flag: str) -> bool:
@@ -112,10 +120,16 @@ class Engine:
         if hasattr(cv, "split"):
             # The splitter sees ids, not samples, and sees them as the user gave them.
             table = self.source.ids.iloc[rows].drop(columns="smoothed", errors="ignore")
+            if self.spans is not None:
+                table[COLUMNS] = np.c_[self.spans.starts, self.spans.ends][rows]
             groups = None if self.groups is None else _rows_of(self.groups, rows)
             foreign = not cv.__module__.startswith("gnneeg.")
             if foreign and wants_groups(cv) and "subject" in self.ids:
                 groups = self.ids["subject"].to_numpy()[rows]
+            elif (
+                foreign and hasattr(cv, "get_metadata_routing") and not wants_groups(cv)
+            ):
+                groups = None
             cv = cv.split(table, self.y[rows], groups)
         elif len(rows) < len(self.y) or not isinstance(cv, Iterable):
             raise ValueError(f"Expected a splitter or a number of folds; got {cv!r}.")
@@ -129,27 +143,28 @@ class Engine:
         for *_, final in self.steps if len(rows) == len(self.y) else ():
             for train, test in splits if hasattr(final, "_check_unseen") else ():
                 final._check_unseen(self.ids.iloc[test], self.ids.iloc[train])
-        # A smoother in the pipeline sees each side by itself, and leaks nothing.
-        if np.any(self.ids.get("smoothed", False)) and "trial" in self.ids:
-            warn_if_cut(trial_codes(self.ids, None, "Smoothing"), splits)
+        if len(rows) == len(self.y):
+            warn_of_leaks(self.ids, self.y, self.spans, splits)
         return splits
 
     def _prepared(self, point: int) -> tuple[list[Any], Any]:
         """Give the steps that learn, and their input for all rows."""
         steps, X, key = list(self.steps[point]), self.X, ""
+        self.leading[point] = []
         while len(steps) > 1 and is_per_epoch(steps[0]):
-            X, key = self._once(steps.pop(0), X, key)
+            X, key = self._once(point, steps.pop(0), X, key)
         if len(steps) == 1 and hasattr(steps[0], "_leading_step"):
             builder = steps[0]._leading_step(X)
             if builder is not None:
-                X, key = self._once(builder, X, key)
+                X, key = self._once(point, builder, X, key)
         return steps, X
 
-    def _once(self, step: Any, X: Any, key: str) -> tuple[Any, str]:
+    def _once(self, point: int, step: Any, X: Any, key: str) -> tuple[Any, str]:
         key = fingerprint(key, step)
         if key not in self._computed:
-            self._computed[key] = clone(step).fit_transform(X)
-        return self._computed[key], key
+            self._computed[key] = (step := clone(step)), step.fit_transform(X)
+        self.leading[point].append(self._computed[key][0])
+        return self._computed[key][1], key
 
     def _send(self, X: Any) -> Any:
         """Bundle the data. Dask gets it once, and hands it to each worker that asks."""
@@ -174,7 +189,9 @@ class Engine:
             if self.store is not None:
                 keys.append(
                     fingerprint(
-                        self._key, self.steps[task.point], vars(task) | {"point": 0}
+                        self._key,
+                        self.steps[task.point],
+                        vars(task) | {"point": 0, "keep": False},
                     )
                 )
                 if (result := self.store.get(keys[-1])) is not None:
@@ -185,7 +202,7 @@ class Engine:
             (*steps, final), X = prepared[task.point]
             if task.n_passes is not None:
                 final = clone(final).set_params(max_epochs=task.n_passes)
-            options = task.split, self.scorer, task.each_pass, self.hand_over
+            options = task.split, self.scorer, task.each_pass, self.hand_over, task.keep
             calls.append(
                 joblib.delayed(_numbered)(
                     number, [*steps, final], self._send(X), *options

@@ -3,10 +3,12 @@
 from typing import Any
 
 import numpy as np
+from sklearn.pipeline import make_pipeline
 
 from .._core.checks import PathLike, check_option
 from ._engine import Engine, Grid, Task, best_index
 from ._result import Evaluation
+from ._run import Run
 
 
 def _result(engine: Engine, protocol: str, **parts: Any) -> Evaluation:
@@ -46,8 +48,29 @@ def flat(engine: Engine, cv: Any, protocol: str) -> Evaluation:
     )
 
 
+def _gathered(
+    engine: Engine, splits: list[Any], runs: list[Run], name: str
+) -> np.ndarray | None:
+    """Join the folds' values for each class. One that a fold lacked gets the least."""
+    table = np.full((len(engine.y), len(engine.classes)), np.nan)
+    for (_, test), run in zip(splits, runs, strict=True):
+        values = getattr(run, name)
+        if (
+            values is not None
+            and run.classes is not None
+            and values.shape[1] == len(run.classes)
+        ):
+            table[test] = min(0, values.min())
+            table[test[:, None], np.searchsorted(engine.classes, run.classes)] = values
+    return None if np.isnan(table).all() else table
+
+
 def nested(
-    engine: Engine, outer_cv: Any, inner_cv: Any, refit: bool = False
+    engine: Engine,
+    outer_cv: Any,
+    inner_cv: Any,
+    refit: bool = False,
+    keep: bool = False,
 ) -> tuple[Evaluation, tuple[int, int | None] | None]:
     """Choose within each outer training set, then train anew and test once.
 
@@ -65,19 +88,15 @@ def nested(
         inner = engine.curves([engine.splits(inner_cv, rows) for rows in pools])
         choices = [engine.choose(table) for table in inner]
         curves = np.stack([table.mean(axis=1) for table in inner[: len(outer)]], axis=1)
-    tasks = [Task(p, s, False, n) for (p, n), s in zip(choices, outer, strict=False)]
+    tasks = [
+        Task(p, s, False, n, keep) for (p, n), s in zip(choices, outer, strict=False)
+    ]
     runs = engine.run(tasks, "Test")
 
     folds = np.full(len(engine.y), -1)
     predictions = np.full(len(engine.y), engine.classes[0], dtype=engine.y.dtype)
-    probabilities = np.full((len(engine.y), len(engine.classes)), np.nan)
     for k, ((_, test), run) in enumerate(zip(outer, runs, strict=True)):
         folds[test], predictions[test] = k, run.predictions
-        if run.classes is not None:
-            # A class that a fold did not train on gets probability 0.
-            probabilities[test] = 0
-            columns = np.searchsorted(engine.classes, run.classes)
-            probabilities[test[:, None], columns] = run.probabilities
     untested = folds < 0
     result = _result(
         engine,
@@ -91,8 +110,14 @@ def nested(
         predictions=np.ma.array(predictions, mask=untested)
         if untested.any()
         else predictions,
-        probabilities=None if np.isnan(probabilities).all() else probabilities,
+        probabilities=_gathered(engine, outer, runs, "probabilities"),
+        decisions=_gathered(engine, outer, runs, "decisions"),
     )
+    if keep and all(run.steps for run in runs):
+        result.estimators = [
+            make_pipeline(*engine.leading[task.point], *run.steps or ())
+            for task, run in zip(tasks, runs, strict=True)
+        ]
     return result, choices[-1] if refit else None
 
 
@@ -111,6 +136,7 @@ def evaluate(
     n_jobs: int | None = None,
     progress: bool = True,
     checkpoint_dir: PathLike | None = None,
+    keep_estimators: bool = False,
 ) -> Evaluation:
     """Score an estimator under one of GNN4EEG's three protocols.
 
@@ -148,6 +174,8 @@ def evaluate(
     checkpoint_dir : path-like, optional
         A folder that keeps each finished run, so that an interrupted call resumes.
         Runs on other data or with other parameters are never reused.
+    keep_estimators : bool, default=False
+        Keep each fold's fitted model in the result, which spares a report new fits.
 
     Returns
     -------
@@ -168,5 +196,5 @@ def evaluate(
         checkpoint_dir=checkpoint_dir,
     )
     if protocol == "ncv":
-        return nested(engine, cv, inner_cv)[0]
+        return nested(engine, cv, inner_cv, keep=keep_estimators)[0]
     return flat(engine, cv, protocol)

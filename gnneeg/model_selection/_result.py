@@ -5,6 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.metrics import get_scorer_names
+
+from .._core.checks import check_range
+from ._statistics import Comparison, Estimate, Outputs, standard_error, t_test
+
+_SHARES = ("accuracy", "balanced_accuracy", "roc_auc", "roc_auc_ovr")
 
 
 @dataclass(eq=False, repr=False)
@@ -45,6 +51,10 @@ class Evaluation:
         Out-of-fold labels; a masked array if some epochs were never tested.
     probabilities : ndarray, shape (n_epochs, n_classes), or None
         Out-of-fold probabilities, if the estimator gives them.
+    decisions : ndarray, shape (n_epochs, n_classes), or None
+        Its decision values, if it gives those instead.
+    estimators : list of Pipeline or None
+        Each fold's fitted model, with ``keep_estimators``.
     """
 
     protocol: str
@@ -62,6 +72,8 @@ class Evaluation:
     folds: np.ndarray | None = None
     predictions: np.ndarray | None = None
     probabilities: np.ndarray | None = None
+    decisions: np.ndarray | None = None
+    estimators: list[Any] | None = None
 
     @property
     def mean(self) -> float:
@@ -70,14 +82,183 @@ class Evaluation:
 
     @property
     def standard_error(self) -> float:
-        """The standard error over folds. Folds share training data, so it runs low."""
+        """The standard error over folds. It runs low; see :meth:`interval`."""
         count = len(self.scores)
         return float(self.scores.std(ddof=1) / count**0.5) if count > 1 else np.nan
 
     @property
     def chance(self) -> float:
-        """The accuracy of always naming the most frequent class."""
-        return float(np.unique(self.y, return_counts=True)[1].max() / len(self.y))
+        """What the metric gives without skill; NaN for a scorer of your own."""
+        metric, by_subject = self._own_metric()
+        if metric not in get_scorer_names():
+            return np.nan
+        outputs = self._outputs()
+        return (outputs.by_unit() if by_subject else outputs).chance(metric)
+
+    @property
+    def one_label_a_subject(self) -> bool:
+        """Whether each subject has one label, as in a clinical study."""
+        if self.subjects is None:
+            return False
+        return bool(pd.Series(self.y).groupby(self.subjects).nunique().max() == 1)
+
+    def _own_metric(self) -> tuple[str, bool]:
+        return self.metric.removesuffix(" by subject"), self.metric.endswith(
+            " by subject"
+        )
+
+    def _outputs(self) -> Outputs:
+        """Give the tested epochs. Without several subjects, the folds are the units."""
+        folds = np.zeros(len(self.y), int) if self.folds is None else self.folds
+        given = self.y if self.predictions is None else np.asarray(self.predictions)
+        units = (
+            folds
+            if self.subjects is None
+            else pd.factorize(self.subjects, sort=True)[0]
+        )
+        calibrated = self.probabilities is not None
+        return Outputs(
+            self.classes,
+            np.searchsorted(self.classes, self.y),
+            np.searchsorted(self.classes, given),
+            self.probabilities if calibrated else self.decisions,
+            calibrated,
+            units if units.max() > 0 else folds,
+        )[folds >= 0]
+
+    def _sample(
+        self, metric: str | None, by_subject: bool
+    ) -> tuple[float, np.ndarray, float, float]:
+        """Give the score, those without each unit, chance, and the least error."""
+        if self.optimistic:
+            raise ValueError(
+                f"A {self.protocol.upper()} score is optimistic by an unknown amount, "
+                'so it has no interval. Use protocol="ncv".'
+            )
+        as_run = metric is None and not by_subject
+        if metric is None:
+            metric, pooled = self._own_metric()
+            by_subject |= pooled
+        if as_run and metric not in get_scorer_names():
+            others = (self.scores.sum() - self.scores) / max(len(self.scores) - 1, 1)
+            return self.mean, others, np.nan, 0.0
+        if by_subject and not self.one_label_a_subject:
+            raise ValueError(
+                "A score by subject needs subject ids, and one label each."
+            )
+        outputs = self._outputs().by_unit() if by_subject else self._outputs()
+        score, least, count = (
+            self.mean if as_run else outputs.score(metric),
+            0.0,
+            len(outputs.y),
+        )
+        if metric in _SHARES:
+            # Subjects who all agree do not make a share of few cases certain.
+            share = (count * score + 1) / (count + 2)
+            least = (share * (1 - share) / count) ** 0.5
+        return score, outputs.left_out(metric), outputs.chance(metric), least
+
+    def estimate(
+        self,
+        metric: str | None = None,
+        *,
+        by_subject: bool = False,
+        level: float = 0.95,
+    ) -> Estimate:
+        """Give a score with its uncertainty, treating subjects as the unit.
+
+        The error is the jackknife's over subjects, or over folds if there is only one.
+        Its variance is doubled, since each subject also trains the other folds' models.
+
+        Parameters
+        ----------
+        metric : str, optional
+            The name of a scikit-learn scorer, applied to all out-of-fold predictions at
+            once. The default is the evaluation's own, whose score is ``mean``.
+        by_subject : bool, default=False
+            Score one prediction a subject: the class that most of their epochs get.
+        level : float, default=0.95
+            The interval's coverage.
+
+        Returns
+        -------
+        Estimate
+            With ``score``, ``low``, ``high``, ``chance`` and ``p``.
+        """
+        check_range("level", level, 0, 1)
+        score, left_out, chance, least = self._sample(metric, by_subject)
+        error = np.maximum(standard_error(left_out), least)
+        half, p = t_test(score - chance, error, len(left_out), level)
+        bounds = (
+            (0, 1)
+            if (metric or self._own_metric()[0]) in _SHARES
+            else (-np.inf, np.inf)
+        )
+        low, high = np.clip([score - half, score + half], *bounds).tolist()
+        return Estimate(score, low, high, chance, p)
+
+    def interval(self, level: float = 0.95, **options: Any) -> tuple[float, float]:
+        """Give the confidence interval of the score; see :meth:`estimate`."""
+        return self.estimate(level=level, **options)[1:3]
+
+    def p_value(self, **options: Any) -> float:
+        """Give the one-sided p against chance; see :meth:`estimate`."""
+        estimate = self.estimate(**options)
+        if np.isnan(estimate.chance):
+            raise ValueError(
+                'Chance is unknown for this scorer. Pass metric="accuracy".'
+            )
+        return estimate.p
+
+    def compare(
+        self,
+        other: "Evaluation",
+        metric: str | None = None,
+        *,
+        by_subject: bool = False,
+        level: float = 0.95,
+    ) -> Comparison:
+        """Give this score less another's, paired by subject.
+
+        Parameters
+        ----------
+        other : Evaluation
+            Of another model, on the same data and folds.
+        metric, by_subject, level
+            As in :meth:`estimate`.
+
+        Returns
+        -------
+        Comparison
+            With ``difference``, ``low``, ``high`` and the two-sided ``p``.
+        """
+        check_range("level", level, 0, 1)
+        ours, theirs = (r._sample(metric, by_subject) for r in (self, other))
+        parts = (
+            (getattr(r, n) for r in (self, other)) for n in ("y", "folds", "subjects")
+        )
+        if not all(np.array_equal(*pair) for pair in parts):
+            raise ValueError("The two differ in labels, subjects or folds. Use one cv.")
+        if metric is None and self.metric != other.metric:
+            raise ValueError(
+                f"One is {self.metric} and one {other.metric}. Pass metric=."
+            )
+        difference, error = ours[0] - theirs[0], standard_error(ours[1] - theirs[1])
+        half, p = t_test(abs(difference), error, len(ours[1]), level)
+        return Comparison(difference, difference - half, difference + half, 2 * p)
+
+    @property
+    def recalls(self) -> pd.Series | None:
+        """The share of each class's tested epochs that were predicted right."""
+        if self.predictions is None:
+            return None
+        outputs = self._outputs()
+        right = pd.Series(outputs.predicted == outputs.y).groupby(outputs.y).mean()
+        return (
+            right.reindex(range(len(self.classes)))
+            .set_axis(self.classes)
+            .rename("recall")
+        )
 
     @property
     def optimistic(self) -> bool:

@@ -128,6 +128,9 @@ class Run:
     probabilities: np.ndarray | None = None
     classes: np.ndarray | None = None
     diverged: bool = False
+    decisions: np.ndarray | None = None
+    #: The fitted steps, if they were asked for.
+    steps: list[Any] | None = None
 
 
 def run(
@@ -139,6 +142,7 @@ def run(
     scorer: Scorer,
     each_pass: bool,
     transductive: bool,
+    keep: bool = False,
 ) -> Run:
     """Train fresh copies of the steps; give a curve, or a score and predictions."""
     (train, test), source = split, open_source(X)
@@ -170,4 +174,9 @@ def run(
         if hasattr(model, "predict_proba"):
             result.probabilities = model.predict_proba(model.X)
             result.classes = np.asarray(model.classes_)
+        elif hasattr(model, "decision_function"):
+            values = model.decision_function(model.X)
+            result.decisions = np.c_[-values, values] if values.ndim == 1 else values
+            result.classes = np.asarray(model.classes_)
+    result.steps = [*steps, final] if keep else None
     return result

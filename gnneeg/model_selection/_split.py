@@ -14,21 +14,8 @@ from sklearn.utils import check_random_state
 from .._core.checks import check_count
 from .._core.ids import codes, rows_by_code, subject_codes, trial_codes
 from .._core.sources import open_source
-from ..exceptions import LeakageWarning, _warn
+from ._leaks import Split, warn_if_smoothed
 from ._overlap import Spans
-
-Split = tuple[np.ndarray, np.ndarray]
-
-
-def warn_if_cut(trials: np.ndarray, splits: list[Split]) -> None:
-    """Warn if a trial, known to be smoothed, is on both sides of a split."""
-    if any(np.isin(trials[test], trials[train]).any() for train, test in splits):
-        _warn(
-            "A fold cuts through a smoothed trial, whose epochs are near copies of one "
-            "another, so the score will flatter. Use CrossTrialKFold or "
-            "CrossSubjectKFold.",
-            LeakageWarning,
-        )
 
 
 class _Splitter(GroupsConsumerMixin, BaseCrossValidator):
@@ -190,7 +177,7 @@ class IntraSubjectKFold(_Splitter):
     Trials come from ``groups`` or the metadata columns ``subject`` and ``trial``;
     a trial's epochs must be in order of time. Neighbouring epochs resemble each
     other, so this scores higher than :class:`CrossTrialKFold` does. Windows that
-    share samples with the block (by ``onset`` and ``window_end``) are not trained on.
+    share samples with the block are not trained on.
 
     Parameters
     ----------
@@ -207,9 +194,9 @@ class IntraSubjectKFold(_Splitter):
         fold = np.empty(len(trials), dtype=int)
         for rows in rows_by_code(trials):
             fold[rows] = np.arange(len(rows)) * self.n_splits // len(rows)
-        splits = _apart(self._from_folds(fold), Spans.of(open_source(X).ids))
+        splits = _apart(self._from_folds(fold), Spans.of(open_source(X)))
         if np.any(open_source(X).ids.get("smoothed", False)):
-            warn_if_cut(trials, splits)
+            warn_if_smoothed(trials, splits)
         return splits
 
 
@@ -218,7 +205,7 @@ class CrossTrialKFold(_Splitter):
 
     Trials come from ``groups`` or the metadata columns ``subject`` and ``trial``.
     Each subject's trials, and those of each class, are spread evenly over the folds.
-    Trials whose windows overlap (by ``onset`` and ``window_end``) stay together, and
+    Trials whose windows overlap stay together, and
     no training window shares a sample with a test window.
 
     Parameters
@@ -247,7 +234,7 @@ class CrossTrialKFold(_Splitter):
         self._check_enough(trials.max() + 1, "trials")
         table = open_source(X, groups=groups if np.ndim(groups) == 2 else None).ids
         subjects = codes(table, ["subject"]) if "subject" in table else 0 * trials
-        if spans := Spans.of(table):
+        if spans := Spans.of(open_source(X)):
             owner = subjects[np.unique(trials, return_index=True)[1]]
             most = np.maximum(np.bincount(owner) / self.n_splits, 1)
             trials = spans.joined(trials, most[owner])

@@ -32,6 +32,7 @@ class RunStore:
             parts["curve"].tolist(),
             float(parts["fit_time"]),
             probabilities=parts.get("probabilities"),
+            decisions=parts.get("decisions"),
             diverged=bool(parts["diverged"]),
             **labels,
         )
@@ -43,7 +44,7 @@ class RunStore:
             if name in ("predictions", "classes")
             else value
             for name, value in vars(run).items()
-            if value is not None
+            if value is not None and name != "steps"
         }
         with replacing(self.folder / f"{key}.npz") as file:
             np.savez(file, **parts)

@@ -7,15 +7,23 @@ from ._plots import (
     plot_scalp_graph,
 )
 from ._report import make_report
-from ._scores import plot_confusion, plot_curves, plot_scores
+from ._scores import (
+    plot_calibration,
+    plot_confusion,
+    plot_curves,
+    plot_roc,
+    plot_scores,
+)
 
 __all__ = [
     "make_report",
     "plot_band_importance",
+    "plot_calibration",
     "plot_channel_importance",
     "plot_confusion",
     "plot_connectivity_circle",
     "plot_curves",
+    "plot_roc",
     "plot_scalp_graph",
     "plot_scores",
 ]

@@ -249,8 +249,9 @@ def plot_band_importance(
 
     Parameters
     ----------
-    values : ndarray, shape (n_bands,)
-        From :func:`~gnneeg.inspection.band_importance`.
+    values : ndarray, shape (n_bands,) or (n_repeats, n_bands)
+        From :func:`~gnneeg.inspection.band_importance`. Rows, such as those of several
+        folds, are drawn as points around their mean.
     bands : dict, optional
         The bands that it was given.
     ax : matplotlib.axes.Axes, optional
@@ -261,10 +262,13 @@ def plot_band_importance(
     matplotlib.figure.Figure
         The figure.
     """
-    named = list((bands or DEFAULT_BANDS).items())[: len(values)]
+    rows = 100 * np.atleast_2d(values)
+    named = list((bands or DEFAULT_BANDS).items())[: rows.shape[1]]
     figure, ax = axes(ax, (4.8, 3.4))
     labels = [f"{plain(name)}\n{low:g}-{high:g}" for name, (low, high) in named]
-    ax.bar(labels, 100 * np.asarray(values), color="#4477aa")
+    ax.bar(labels, np.nanmean(rows, axis=0), color="#4477aa")
+    if len(rows) > 1:
+        ax.plot(rows.T, "o", color="0.15", ms=3)
     ax.axhline(0, color="k", lw=0.8)
     ax.set(xlabel="Band (Hz)", ylabel="Share of the score lost (%)")
     ax.spines[["top", "right"]].set_visible(False)

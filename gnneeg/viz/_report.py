@@ -1,9 +1,7 @@
 """An evaluation as one HTML page."""
 
-import platform
-from collections.abc import Iterator
+from contextlib import suppress
 from html import escape
-from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -13,16 +11,19 @@ import mne
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from sklearn.base import clone
 
-from .. import __version__, inspection
-from .._core.sources import open_source
-from ..inspection._graphs import final_net
+from .. import inspection
+from .._core.versions import versions
 from ..model_selection import Evaluation
-from ..model_selection._run import fit_final, fit_transformers, flatten
-from . import _plots, _scores
+from ..model_selection._run import flatten
+from ..model_selection._verdict import score_table, verdict
+from . import _scores
+from ._explanations import Explainer
+from ._methods import methods
 
-_PACKAGES = ("mne", "numpy", "scikit-learn", "scipy", "skorch", "torch")
+
+def _paragraph(*sentences: str) -> str:
+    return f"<p>{escape(' '.join(sentences))}</p>"
 
 
 def _table(rows: dict[str, Any] | pd.DataFrame) -> str:
@@ -34,7 +35,8 @@ def _table(rows: dict[str, Any] | pd.DataFrame) -> str:
             border=0,
             justify="left",
             classes="table table-sm table-striped",
-            float_format="{:.4g}".format,
+            float_format="{:.3g}".format,
+            na_rep="",
         )
 
 
@@ -44,51 +46,43 @@ def _summary(result: Evaluation, baseline: Evaluation | None) -> dict[str, Any]:
         if shown is not None:
             rows[name] = f"{shown.mean:.3f} ± {shown.standard_error:.3f}, {shown.label}"
     classes = pd.Series(result.y).value_counts().sort_index()
-    rows["Chance accuracy"] = f"{result.chance:.3f}"
+    rows["Chance"] = f"{result.chance:.3f}"
     rows["Windows"] = ", ".join(f"{name}: {count}" for name, count in classes.items())
     if result.subjects is not None:
         rows["Subjects"] = len(set(result.subjects))
     return rows
 
 
-def _explanations(
-    estimator: Any, X: Any, result: Evaluation
-) -> Iterator[tuple[str, Figure | str]]:
-    """Fit the first fold's choice again, and explain it on that fold's test rows."""
-    (train, test), source = result.splits[0], open_source(X, groups=result.subjects)
-    model = clone(estimator).set_params(**result.choices[0])
-    *steps, final = (step for _, step in flatten(model))
-    y, ids = result.y[train], source.ids.iloc[train]
-    fit_final(final, fit_transformers(steps, source.take(train), y, ids), y, ids)
-    held, labels, info = source.take(test), result.y[test], source.info
+def _subject_table(result: Evaluation) -> pd.DataFrame:
+    """List the subjects, those with the most errors first."""
+    assert result.folds is not None
+    table = pd.DataFrame(
+        {
+            "subject": result.subjects,
+            "label": result.y,
+            "predicted": np.asarray(result.predictions),
+        }
+    )[result.folds >= 0]
+    groups = table.assign(wrong=table["label"] != table["predicted"]).groupby("subject")
+    rows = groups.agg(windows=("wrong", "size"), errors=("wrong", "sum"))
+    rows["accuracy"] = 1 - rows["errors"] / rows["windows"]
+    if result.one_label_a_subject:
+        rows["label"] = groups["label"].first()
+        rows["predicted"] = result.classes[result._outputs().by_unit().predicted]
+    return rows.sort_values("accuracy", kind="stable").reset_index()
 
-    def graph() -> Figure:
-        adjacency = inspection.learned_adjacency(model, held)
-        layout = final_net(model)[1].input_.layout
-        layout.placed()
-        return _plots.plot_scalp_graph(adjacency, layout.to_info())
 
-    def channels() -> Figure:
-        if info is None:
-            raise ValueError("A bare array has no electrode positions.")
-        values = inspection.channel_occlusion(model, held, labels)
-        return _plots.plot_channel_importance(values, info)
-
-    def bands() -> Figure:
-        return _plots.plot_band_importance(
-            inspection.band_importance(model, held, labels)
-        )
-
-    drawings = {
-        "Graph": graph,
-        "Channel importance": channels,
-        "Band importance": bands,
-    }
-    for title, draw in drawings.items():
-        try:
-            yield title, draw()
-        except ValueError as error:
-            yield title, f"Not available. {error}"
+def _audit_text(table: pd.DataFrame) -> str:
+    flagged = table[table["flagged"]]
+    items = (
+        f"<li><b>{escape(k)}.</b> {escape(v)}</li>" for k, v in flagged["note"].items()
+    )
+    lead = _paragraph(
+        "Each probe tries to tell the labels of unseen subjects from something that",
+        "should not carry them. Scores are balanced accuracies.",
+    )
+    numbers = _table(table.drop(columns="note").reset_index())
+    return f"{lead}<ul>{''.join(items)}</ul>{numbers}"
 
 
 def make_report(
@@ -98,10 +92,12 @@ def make_report(
     *,
     baseline: Evaluation | None = None,
     title: str = "gnneeg evaluation",
+    audit: pd.DataFrame | bool = True,
 ) -> mne.Report:
-    """Build a report of scores, learning curves, explanations and versions.
+    """Build a report: a verdict, the audit, methods, scores and explanations.
 
-    For the explanations, the first fold's model is trained once more.
+    For the explanations each fold's model is trained once more, unless ``evaluate`` has
+    kept them with ``keep_estimators``.
 
     Parameters
     ----------
@@ -115,6 +111,8 @@ def make_report(
         Another model's result on the same folds.
     title : str, default="gnneeg evaluation"
         The page's title.
+    audit : pandas.DataFrame or bool, default=True
+        The table of :func:`~gnneeg.inspection.audit`, or whether to run it on X.
 
     Returns
     -------
@@ -124,32 +122,73 @@ def make_report(
     report = mne.Report(title=escape(title), image_format="png", verbose="error")
 
     def add(
-        name: str, content: Figure | str, section: str, caption: str | None = None
+        name: str,
+        content: Figure | str,
+        section: str | None,
+        caption: str | None = None,
     ) -> None:
         if isinstance(content, str):
-            report.add_html(content, name, section=section, tags=section.lower())
+            report.add_html(
+                content, name, section=section, tags=(section or "summary").lower()
+            )
         else:
             # add_figure shears a figure whose width in pixels is not a whole number.
             with TemporaryDirectory() as folder:
                 file = Path(folder) / "figure.png"
                 content.savefig(file, dpi=100, bbox_inches="tight")
                 report.add_image(
-                    file, name, caption=caption, section=section, tags=section.lower()
+                    file,
+                    name,
+                    caption=caption,
+                    section=section,
+                    tags=(section or "summary").lower(),
                 )
             plt.close(content)
 
-    add("Summary", _table(_summary(result, baseline)), "Scores")
-    add("By fold", _scores.plot_scores(result, baseline), "Scores")
-    if result.subject_scores is not None:
-        add("By subject", _scores.plot_scores(result, baseline, by="subject"), "Scores")
+    table = audit if isinstance(audit, pd.DataFrame) else None
+    if audit is True:
+        with suppress(ValueError):  # It needs subjects, and a signal's rate.
+            table = inspection.audit(X, result.y, result.subjects)
+    sentences = verdict(result, baseline)
+    if table is not None and (flags := ", ".join(table.index[table["flagged"]])):
+        sentences.append(
+            f"But the label can also be told from: {flags}. See the audit."
+        )
+    elif table is not None:
+        sentences.append("The audit found no shortcut.")
+    add("Verdict", _paragraph(*sentences), None)
+    add("Audit", _paragraph("Not run.") if table is None else _audit_text(table), None)
+    add("Methods", _paragraph(methods(result, estimator, X, table)), None)
     if result.predictions is not None:
-        add("Confusion matrix", _scores.plot_confusion(result), "Scores")
+        add(
+            "All folds together",
+            _table(score_table(result).reset_index(names="metric")),
+            "Scores",
+        )
+    add("Mean over folds", _table(_summary(result, baseline)), "Scores")
+    add("By fold", _scores.plot_scores(result, baseline), "Scores")
+    for name, plot in (
+        ("Confusion matrix", _scores.plot_confusion),
+        ("ROC", _scores.plot_roc),
+        ("Calibration", _scores.plot_calibration),
+    ):
+        with suppress(ValueError):  # Not every model and protocol has each.
+            add(name, plot(result), "Scores")
+    if result.subject_scores is not None:
+        add(
+            "By subject",
+            _scores.plot_scores(result, baseline, by="subject"),
+            "Subjects",
+        )
+        rows = _table(_subject_table(result))
+        scrolling = f'<div style="max-height: 24em; overflow-y: auto">{rows}</div>'
+        add("Errors by subject", scrolling, "Subjects")
     if result.curves.shape[2] > 1 and np.isfinite(result.curves).any():
         add("Learning curves", _scores.plot_curves(result), "Training")
-    add("Choices", _table(result.to_frame()), "Training")
-    caption = "The first fold's model, on the data that this fold holds out."
-    for name, content in _explanations(estimator, X, result):
-        shown = f"<p>{escape(content)}</p>" if isinstance(content, str) else content
+    if any(result.choices):
+        add("Choices", _table(result.to_frame()), "Training")
+    for name, content, caption in Explainer(estimator, X, result):
+        shown = _paragraph(content) if isinstance(content, str) else content
         add(name, shown, "Explanations", caption)
     parameters = {
         f"{type(step).__name__}.{name}": repr(value)
@@ -158,10 +197,5 @@ def make_report(
         if not name.startswith("_")
     }
     add("Parameters", _table(parameters), "Setup")
-    versions = {"gnneeg": __version__, "python": platform.python_version()}
-    add(
-        "Versions",
-        _table(versions | {name: version(name) for name in _PACKAGES}),
-        "Setup",
-    )
+    add("Versions", _table(versions()), "Setup")
     return report

@@ -1,14 +1,28 @@
 """Plots of an evaluation."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from sklearn.metrics import ConfusionMatrixDisplay
+from sklearn.calibration import calibration_curve
+from sklearn.metrics import ConfusionMatrixDisplay, roc_curve
 
 from .._core.checks import check_option
 from ..model_selection import Evaluation
 from ._plots import axes, plain
+
+
+def legend_above(ax: Axes) -> None:
+    """Put the legend where it covers no data."""
+    ax.legend(
+        frameon=False,
+        fontsize="small",
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=2,
+    )
 
 
 def plot_scores(
@@ -61,14 +75,14 @@ def plot_scores(
             fontsize="x-small" if len(order) > 24 else None,
         )
     is_accuracy = by == "subject" or result.metric == "accuracy"
+    chance = result.chance if by == "fold" else result.estimate("accuracy").chance
+    if np.isfinite(chance):
+        ax.axhline(chance, color="0.5", ls="--", label=f"Chance: {chance:.3f}")
     if is_accuracy:
-        ax.axhline(
-            result.chance, color="0.5", ls="--", label=f"Chance: {result.chance:.3f}"
-        )
         ax.set_ylim(-0.03, 1.03)
     ax.set(xlabel=by.capitalize(), ylabel="Accuracy" if is_accuracy else result.metric)
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False, fontsize="small")
+    legend_above(ax)
     return figure
 
 
@@ -139,5 +153,73 @@ def plot_curves(result: Evaluation, *, ax: Axes | None = None) -> Figure:
     ax.set(xlabel="Passes", ylabel=f"{result.metric.capitalize()} on the {where}")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False, fontsize="small")
+    legend_above(ax)
+    return figure
+
+
+def _by_class(result: Evaluation) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """Yield each class's name, its epochs and its scores; of two, only the rarer."""
+    outputs = result._outputs()
+    if result.predictions is None or outputs.values is None:
+        raise ValueError('This needs protocol="ncv", and a model that gives scores.')
+    present, counts = np.unique(outputs.y, return_counts=True)
+    for k in present if len(present) > 2 else present[::-1][[counts[::-1].argmin()]]:
+        yield plain(result.classes[k]), outputs.y == k, outputs.values[:, k]
+
+
+def _unit_square(ax: Axes, **labels: str) -> None:
+    ax.plot([0, 1], [0, 1], color="0.5", ls="--", lw=1)
+    ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), aspect="equal", **labels)
+    ax.spines[["top", "right"]].set_visible(False)
+    legend_above(ax)
+
+
+def plot_roc(result: Evaluation, *, ax: Axes | None = None) -> Figure:
+    """Draw the ROC curve of each class against the rest, from all folds at once.
+
+    Parameters
+    ----------
+    result : Evaluation
+        Of the nested protocol.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    classes = list(_by_class(result))
+    figure, ax = axes(ax, (4.4, 4.2))
+    for name, truth, scores in classes:
+        false, true, _ = roc_curve(truth, scores)
+        ax.plot(false, true, label=f"{name}: {np.trapezoid(true, false):.2f}")
+    _unit_square(ax, xlabel="False positive rate", ylabel="True positive rate")
+    return figure
+
+
+def plot_calibration(result: Evaluation, *, ax: Axes | None = None) -> Figure:
+    """Draw how often a class is true against its predicted probability, in eight bins.
+
+    Parameters
+    ----------
+    result : Evaluation
+        Of the nested protocol, and of a model with ``predict_proba``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. A calibrated model lies on the diagonal.
+    """
+    if result.probabilities is None:
+        raise ValueError("Calibration needs out-of-fold probabilities.")
+    figure, ax = axes(ax, (4.4, 4.2))
+    for name, truth, proba in _by_class(result):
+        seen, said = calibration_curve(
+            truth, proba.clip(0, 1), n_bins=8, strategy="quantile"
+        )
+        ax.plot(said, seen, "o-", ms=4, label=name)
+    _unit_square(ax, xlabel="Predicted probability", ylabel="Observed share")
     return figure

@@ -1,0 +1,99 @@
+"""How well features tell the labels of unseen subjects, against shuffled labels."""
+
+import numpy as np
+import pandas as pd
+from scipy.stats import rankdata
+
+_N_FOLDS, _N_BINS, _N_LEVELS = 10, 6, 30
+
+
+def encoded(column: pd.Series) -> np.ndarray:
+    """Give features from which a linear map can read any simple rule on a column."""
+    if pd.api.types.is_datetime64_any_dtype(column):
+        column = (column - column.min()).dt.total_seconds()
+    elif not pd.api.types.is_numeric_dtype(column) and column.notna().any():
+        text = column.dropna().astype(str)
+        if text.str.match(r"\d{4}-\d\d-\d\d").all():
+            return encoded(
+                pd.to_datetime(column, errors="coerce", format="ISO8601", utc=True)
+            )
+        column = text.reindex(column.index)
+    extra = np.empty((len(column), 0))
+    if pd.api.types.is_numeric_dtype(column) and column.nunique() > _N_BINS:
+        ranks = column.astype(float).rank(pct=True)
+        # The trend outweighs the bins, which are there for what it misses.
+        extra, column = (
+            np.tile(ranks.fillna(0.5).to_numpy()[:, None], 4),
+            np.ceil(ranks * _N_BINS),
+        )
+    levels = pd.factorize(column, use_na_sentinel=False)[0]
+    common = np.argsort(-np.bincount(levels), kind="stable")[:_N_LEVELS]
+    return np.hstack([extra, levels[:, None] == common])
+
+
+class ShuffleTest:
+    """Scores ridge classifiers under the true labels and under many shuffles.
+
+    A shuffle deals the subjects' classes out among subjects who have as many, in any
+    order. All of a subject's windows of one class stay together, so however alike they
+    are, a subject counts once.
+    """
+
+    def __init__(
+        self,
+        y: np.ndarray,
+        subjects: np.ndarray,
+        n_shuffles: int,
+        rng: np.random.RandomState,
+    ) -> None:
+        pairs, self.cell = np.unique(np.c_[subjects, y], axis=0, return_inverse=True)
+        owners, labels = pairs.T
+        self.n_classes, n_subjects = y.max() + 1, subjects.max() + 1
+        self.folds = rng.permutation(n_subjects)[subjects] % _N_FOLDS
+        self.labels = np.tile(labels, (n_shuffles + 1, 1))
+        counts = np.bincount(owners)
+        for count in np.unique(counts):
+            cells = np.flatnonzero(counts[owners] == count).reshape(-1, count)
+            across = rng.rand(n_shuffles, len(cells)).argsort(axis=1)
+            within = rng.rand(n_shuffles, *cells.shape).argsort(axis=2)
+            dealt = np.take_along_axis(labels[cells][across], within, axis=2)
+            self.labels[1:, cells.ravel()] = dealt.reshape(n_shuffles, -1)
+        sizes = np.bincount(self.cell)
+        self.members = np.eye(len(pairs), dtype=np.float32)[self.cell]
+        # Shape (n_classes, n_cells, n_shuffles + 1); each class weighs the same.
+        self.targets = np.arange(self.n_classes)[:, None, None] == self.labels.T
+        self.totals = np.maximum(sizes @ self.targets, 1)
+        self.targets = (self.targets / self.totals[:, None]).astype(np.float32)
+
+    def scores(self, features: np.ndarray) -> np.ndarray | None:
+        """Give the balanced accuracy of each labelling; None if no feature varies."""
+        features = features[:, np.ptp(features, axis=0) > 0]
+        if not features.size:
+            return None
+        x = rankdata(features, axis=0)
+        x = (x - x.mean(axis=0)) / x.std(axis=0)
+        gram, smoother = x.T @ x, np.empty_like(self.members)
+        for fold in np.unique(self.folds):
+            test, train = self.folds == fold, self.folds != fold
+            mean, count = x[train].mean(axis=0), train.sum()
+            own = gram - x[test].T @ x[test] - count * np.outer(mean, mean)
+            own.flat[:: len(own) + 1] += 0.3 * count
+            sums = (x[train] - mean).T @ self.members[train]
+            smoother[test] = (x[test] - mean) @ np.linalg.solve(own, sums)
+        # The smoother is free of labels, so one product scores all shuffles.
+        outputs, truth = smoother @ self.targets, self.labels.T[self.cell]
+        own = np.take_along_axis(outputs, truth[None], axis=0)[0]
+        right = (own >= outputs.max(axis=0)) / (outputs >= own).sum(
+            axis=0, dtype=np.float32
+        )
+        return ((self.members.T @ right) * self.targets.sum(axis=0)).sum(
+            axis=0
+        ) / self.n_classes
+
+
+def corrected_p(scores: np.ndarray) -> np.ndarray:
+    """Give each probe's p, for the best of all probes; scores are (n_probes, n + 1)."""
+    z = (scores - scores.mean(axis=1, keepdims=True)) / (
+        scores.std(axis=1, keepdims=True) + 1e-6
+    )
+    return (z.max(axis=0) >= z[:, :1] - 1e-6).mean(axis=1)

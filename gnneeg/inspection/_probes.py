@@ -1,0 +1,166 @@
+"""What a recording holds besides brain activity, as a few numbers a window."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import scipy.fft
+from scipy.signal.windows import hann
+
+MAINS = (50.0, 60.0)
+#: Columns that only number or label the epochs.
+_BOOKKEEPING = {
+    *("subject", "trial", "recording", "file", "onset", "window_end", "stimulus"),
+    *("label", "event", "event_name", "target", "y", "smoothed", "recording_length"),
+    *("i_window_in_trial", "i_start_in_trial", "i_stop_in_trial", "i_trial_in_dataset"),
+}
+_SNIPPET = 16
+
+
+def _lines(sfreq: float, step: float) -> list[float]:
+    """Give the mains frequencies and harmonics that have room below Nyquist's."""
+    lines = (base * k for base in MAINS for k in (1, 2, 3))
+    return [line for line in lines if line + 1.5 * step + 1 < sfreq / 2]
+
+
+def measure(x: np.ndarray, sfreq: float) -> dict[str, np.ndarray]:
+    """Measure windows of shape (n, n_channels, n_times), each by itself."""
+    n_times, step = x.shape[-1], sfreq / x.shape[-1]
+    mean = x.mean(axis=-1, keepdims=True)
+    centred = x - mean
+    spectrum = scipy.fft.rfft(centred * hann(n_times, sym=False))
+    freqs, half = step * np.arange(spectrum.shape[-1]), max(0.3, 1.01 * step)
+
+    def power(bins: np.ndarray) -> np.ndarray:
+        own = spectrum[..., bins]
+        return (own.real**2 + own.imag**2).sum(axis=-1) / max(1, bins.sum())
+
+    lines = _lines(sfreq, step)
+    peaks, sides = np.zeros((2, *x.shape[:2], len(lines)))
+    for k, line in enumerate(lines):
+        offset = freqs - line
+        near = (np.abs(offset) > 2 * half) & (np.abs(offset) < 4 * half + 2)
+        peaks[..., k] = power(np.abs(offset) <= half)
+        # The higher side, so that the slope of a filter makes no peak.
+        sides[..., k] = np.maximum(
+            power(near & (offset < 0)), power(near & (offset > 0))
+        )
+    clear = np.abs(freqs[:, None] - np.array([*lines, -9])).min(axis=1) > 2 * half + 1
+    change = np.diff(x)
+    still = change == 0
+    run = min(n_times - 1, max(4, round(0.03 * sfreq)))
+    extreme = (x == x.max(axis=-1, keepdims=True)) | (
+        x == x.min(axis=-1, keepdims=True)
+    )
+    return {
+        "peaks": peaks,
+        "sides": sides,
+        "mean": mean[..., 0],
+        "spread": np.sqrt(np.einsum("nct,nct->nc", centred, centred) / n_times),
+        "floor": power((freqs > 0.8 * sfreq / 2) & clear),
+        "flat": _stretches(still, run),
+        "clipped": _stretches(still & extreme[..., 1:], min(run, 3)),
+        "snippet": _snippets(change),
+    }
+
+
+def _stretches(mask: np.ndarray, length: int) -> np.ndarray:
+    """Give the share of whole stretches of this length in which the mask holds."""
+    whole = mask[..., : mask.shape[-1] // length * length]
+    if not whole.any():
+        return np.zeros(mask.shape[:2])
+    return whole.reshape(*mask.shape[:2], -1, length).all(axis=-1).mean(axis=-1)
+
+
+def _snippets(change: np.ndarray) -> np.ndarray:
+    """Cut out each window's steepest moment, which a copy has wherever it was cut."""
+    some = change[:, :16]
+    length = min(_SNIPPET, some.shape[-1])
+    energy = np.einsum("nct,nct->nt", some, some)[:, : some.shape[-1] - length + 1]
+    places = energy.argmax(axis=1)[:, None, None] + np.arange(length)
+    # From the next sample on, since one shared spike would make any two alike.
+    cut = np.take_along_axis(some, places, axis=-1)[..., length // 4 :].reshape(
+        len(some), -1
+    )
+    norms = np.linalg.norm(cut, axis=1, keepdims=True)
+    return (cut / np.where(norms > 0, norms, 1)).astype(np.float32)
+
+
+def lost_rank(x: np.ndarray) -> int:
+    """Count the dimensions that some windows of one recording lack."""
+    change = np.hstack(list(np.diff(x)))
+    if change.shape[1] < 2 * len(change):
+        return 0
+    values = np.linalg.eigvalsh(change @ change.T)
+    return int((values <= 1e-8 * values[-1]).sum())
+
+
+def duplicates(snippets: np.ndarray, subjects: np.ndarray) -> list[tuple[int, int]]:
+    """Give the pairs of subjects who share several windows."""
+    first, second = np.nonzero(np.triu(snippets @ snippets.T > 0.9995, 1))
+    pairs = pd.DataFrame(np.sort(np.c_[subjects[first], subjects[second]]), first)
+    counts = (
+        pairs[pairs[0] != pairs[1]].reset_index().groupby([0, 1])["index"].nunique()
+    )
+    sizes = np.bincount(subjects)
+    return [pair for pair, count in counts.items() if count >= min(2, *sizes[[*pair]])]
+
+
+def _by(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Give each window the mean of its group."""
+    flat = pd.DataFrame(values.reshape(len(values), -1))
+    return flat.groupby(groups).transform("mean").to_numpy().reshape(values.shape)
+
+
+def signal_probes(
+    found: dict[str, np.ndarray], recordings: np.ndarray
+) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield each probe's features, from the joined results of :func:`measure`."""
+    peaks, sides = found["peaks"], found["sides"]
+    excess = peaks
+    if peaks.size:
+        # Only a line that stands out in its recording counts, and by its own power.
+        # Its ratio to the neighbours would follow muscle activity, as would a notch.
+        sizes = np.bincount(recordings)[recordings, None, None]
+        present = _by(peaks, recordings) > (1.5 + 6 / np.sqrt(sizes)) * _by(
+            sides, recordings
+        )
+        excess = np.maximum(peaks - 2 * sides, 0) * present
+    yield "mains", excess.reshape(len(peaks), -1)
+    # A window's own mean counts only if large: a small one is part of its waveform.
+    large = np.abs(found["mean"]) > 4 * np.median(found["spread"], axis=0)
+    yield "offset", np.hstack([_by(found["mean"], recordings), found["mean"] * large])
+    yield "noise floor", found["floor"]
+    yield "flat", found["flat"]
+    yield "clipped", found["clipped"]
+
+
+def recording_codes(
+    ids: pd.DataFrame, subjects: np.ndarray, y: np.ndarray
+) -> np.ndarray:
+    """Give each window's recording. Without that column, a few trials are one each."""
+    runs = np.cumsum(np.r_[0, y[1:] != y[:-1]])
+    for name in ("recording", "file", "trial", None):
+        if name is None or name in ids:
+            own = runs if name is None else pd.factorize(ids[name])[0]
+            codes = pd.factorize(pd.MultiIndex.from_arrays([subjects, own]))[0]
+            if name in ("recording", "file") or codes.max() < 4 * (subjects.max() + 1):
+                return codes
+    return subjects
+
+
+def table_probes(
+    ids: pd.DataFrame, recordings: np.ndarray, y: np.ndarray
+) -> Iterator[tuple[str, pd.Series]]:
+    """Yield a recording's length, a window's place in it, and each other column."""
+    counts = pd.Series(np.bincount(recordings)[recordings])
+    yield "length", ids.get("recording_length", counts)
+    order = ids.get("onset", pd.Series(range(len(ids))))
+    place = order.groupby(recordings).rank(pct=True) - 0.5 / counts
+    mixed = pd.Series(y).groupby(recordings).transform("nunique") > 1
+    yield "order", place.where(mixed, 0.5)
+    if "file" in ids and "format" not in ids:
+        yield "format", ids["file"].astype(str).str.rsplit(".", n=1).str[-1].str.lower()
+    for name in ids:
+        if name not in _BOOKKEEPING and not str(name).startswith("_"):
+            yield str(name), ids[name]

@@ -1,0 +1,130 @@
+"""What the models of all folds rely on, each seen on the data that it held out."""
+
+import copy
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.figure import Figure
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline, make_pipeline
+
+from .. import inspection
+from .._core.sources import open_source
+from .._core.transformer import is_per_epoch
+from ..graphs import GraphBuilder
+from ..inspection._graphs import final_net
+from ..model_selection import Evaluation
+from ..model_selection._run import fit_final, fit_transformers, flatten
+from . import _plots
+
+#: Windows of each fold that explanations are computed on.
+MAX_WINDOWS = 96
+
+
+class Explainer:
+    """Holds each fold's model with some of its test windows."""
+
+    def __init__(self, estimator: Any, X: Any, result: Evaluation) -> None:
+        source = open_source(X, groups=result.subjects)
+        self.folds: list[tuple[Pipeline, Any, np.ndarray]] = []
+        for k, (train, test) in enumerate(result.splits):
+            if result.estimators is not None:
+                model = result.estimators[k]
+            else:
+                own = clone(estimator).set_params(**result.choices[k])
+                *steps, final = (step for _, step in flatten(own))
+                y, ids = result.y[train], source.ids.iloc[train]
+                fit_final(
+                    final, fit_transformers(steps, source.take(train), y, ids), y, ids
+                )
+                model = make_pipeline(*steps, final)
+            rows = np.sort(np.random.default_rng(0).permutation(test)[:MAX_WINDOWS])
+            self.folds.append((model, source.take(rows), result.y[rows]))
+
+    @cached_property
+    def _built(self) -> list[tuple[Pipeline, Any, np.ndarray]]:
+        """The same past a leading GraphBuilder, whose work need not be repeated."""
+        return [
+            (model[1:], model[0].transform(X), y)
+            if isinstance(model[0], GraphBuilder) and is_per_epoch(model[0])
+            else (model, X, y)
+            for model, X, y in self.folds
+        ]
+
+    def graph(self) -> Figure | str:
+        """Draw the edges that are among the strongest tenth in every fold."""
+        layout = final_net(self.folds[0][0])[1].input_.layout
+        layout.placed()
+        values = np.array([_edge_values(*fold) for fold in self._built])
+        values = (values + values.mT) / 2
+        upper = np.triu_indices(layout.n_channels, 1)
+        limits = np.quantile(values[:, *upper], 0.9, axis=1).clip(1e-9)
+        held = np.triu((values >= limits[:, None, None]).all(axis=0), 1)
+        if not held.any():
+            return (
+                "No edge is among the strongest tenth in all folds, so none is drawn."
+            )
+        shown = values.mean(axis=0) * (held | held.T)
+        return _plots.plot_scalp_graph(shown, layout.to_info(), label="Gain")
+
+    def channels(self) -> Figure:
+        """Draw the mean on the scalp, and each fold for the ten that matter most."""
+        if (info := open_source(self._built[0][1]).info) is None:
+            raise ValueError("A bare array has no electrode positions.")
+        drops = np.array([inspection.channel_occlusion(*fold) for fold in self._built])
+        values = np.ma.masked_invalid(drops).mean(axis=1).filled(0)
+        figure, (left, right) = plt.subplots(
+            1, 2, figsize=(8.6, 3.8), layout="constrained"
+        )
+        try:
+            _plots.plot_channel_importance(values, info, ax=left)
+        except ValueError:
+            plt.close(figure)
+            raise
+        top = np.argsort(values.mean(axis=0))[-10:]
+        names = [_plots.plain(info["ch_names"][k]) for k in top]
+        right.barh(names, values.mean(axis=0)[top], color="#4477aa")
+        right.plot(values[:, top].T, range(len(top)), "o", color="0.15", ms=3)
+        right.set_xlabel("Fall in probability")
+        right.spines[["top", "right"]].set_visible(False)
+        return figure
+
+    def bands(self) -> Figure:
+        """Draw each fold's loss without each band."""
+        return _plots.plot_band_importance(
+            np.array([inspection.band_importance(*fold) for fold in self.folds])
+        )
+
+    def __iter__(self) -> Iterator[tuple[str, Figure | str, str]]:
+        """Yield a title, a figure or the reason for none, and a caption."""
+        spread = "Bars are means, and points are folds."
+        parts = {
+            "Graph": (
+                self.graph,
+                "Edges that training strengthened most, or whose values help most, in "
+                "every fold. Folds share data and a seed, so this is weak evidence.",
+            ),
+            "Channel importance": (self.channels, spread),
+            "Band importance": (self.bands, spread),
+        }
+        for title, (draw, caption) in parts.items():
+            try:
+                yield title, draw(), caption
+            except ValueError as error:
+                yield title, f"Not available. {error}", ""
+
+
+def _edge_values(model: Any, X: Any, y: np.ndarray) -> np.ndarray:
+    """Give each edge's use if epochs bring graphs, or else its gain since the start."""
+    steps, net = final_net(model)
+    if net.input_.per_epoch_graph:
+        return inspection.edge_importance(model, X, y)
+    # All folds start from one random graph, which would otherwise seem to hold.
+    graphs = (
+        np.abs(inspection.learned_adjacency(make_pipeline(*steps, own), X))
+        for own in (net, copy.deepcopy(net).initialize())
+    )
+    return np.subtract(*graphs)
