@@ -112,7 +112,8 @@ class GraphBuilder(EEGTransformer):
         """Give a setting. One made on a step holds for all of them."""
         owners = [self, *(s for s in self._steps() if isinstance(s, SignalTransformer))]
         values = (getattr(owner, name) for owner in owners)
-        return next((v for v in values if v is not None and v != unset), unset)
+        given = (v for v in values if type(v) is not type(unset) or v != unset)
+        return next(given, unset)
 
     def _check_input(self, X: Any, fitted: Layout | None) -> EEGData:
         return check_input(

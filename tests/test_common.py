@@ -269,7 +269,9 @@ def test_training_goes_on_after_loading(estimator, epochs, y, tmp_path):
 
 @over(NETS)
 def test_divergence_never_gives_nan(estimator, epochs, y):
-    wild = clone(estimator).set_params(lr=1e30, optimizer=torch.optim.SGD)
+    wild = clone(estimator).set_params(
+        lr=1e30, optimizer=torch.optim.SGD, weight_decay=0
+    )
     with pytest.raises(DivergenceError, match="Lower lr"):
         fit_output(wild, epochs, y)
 

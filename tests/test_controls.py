@@ -86,6 +86,7 @@ def test_node_dat(rng):
     assert adapted > 0.85 > plain + 0.15
 
 
+@pytest.mark.filterwarnings("ignore:label_distribution takes the labels")
 def test_emotion_dl(rng):
     """People feel an emotion near the one that a clip is labelled with."""
     clips, table = np.arange(2160) % 9, label_table("faced", np.arange(9), 0.2)

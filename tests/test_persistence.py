@@ -26,6 +26,7 @@ from skorch.dataset import ValidSplit
 from torch_geometric.nn import GCNConv
 
 import gnneeg
+from gnneeg.exceptions import GnneegWarning
 from gnneeg.features import BandPower
 from gnneeg.model_selection import CrossSubjectKFold, NestedCV, PooledScorer
 
@@ -147,12 +148,12 @@ class MyLayer(gnneeg.nn.GCNConv):
 
 def test_own_classes_need_trust(epochs, y, tmp_path):
     model = gnneeg.GraphClassifier(MyLayer, **QUICK).fit(epochs, y)
+    with pytest.warns(GnneegWarning, match="trusted.* test_persistence.MyLayer"):
+        gnneeg.save(model, file := tmp_path / "m")
     with pytest.raises(ValueError, match=r"uses test_persistence.MyLayer.*trusted="):
-        round_trip(model, tmp_path)
-    assert_array_equal(
-        round_trip(model, tmp_path, trusted=[MyLayer]).predict(epochs),
-        model.predict(epochs),
-    )
+        gnneeg.load(file)
+    loaded = gnneeg.load(file, trusted=[MyLayer])
+    assert_array_equal(loaded.predict(epochs), model.predict(epochs))
 
 
 def rewritten(file, part, content):
@@ -222,3 +223,35 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
         gnneeg.save(BandPower(), file)
     assert gnneeg.load(file).log
     assert list(tmp_path.iterdir()) == [file]
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [mne.decoding.Scaler(scalings="mean"), mne.decoding.CSP(2)],
+        [mne.decoding.PSDEstimator(128, 1, 40), mne.decoding.Vectorizer()],
+        [
+            mne.decoding.TemporalFilter(8, 13, 128, method="iir"),
+            mne.decoding.Vectorizer(),
+        ],
+        [mne.decoding.UnsupervisedSpatialFilter(PCA(2)), mne.decoding.Vectorizer()],
+        [mne.decoding.XdawnTransformer(2), mne.decoding.Vectorizer()],
+    ],
+    ids=lambda steps: name(steps[0]),
+)
+def test_mnes_decoding_steps(steps, epochs, y, tmp_path):
+    X = epochs.get_data()
+    model = make_pipeline(
+        *steps, mne.decoding.LinearModel(LogisticRegression(C=0.01, solver="liblinear"))
+    ).fit(X, y)
+    assert_allclose(
+        round_trip(model, tmp_path).predict_proba(X), model.predict_proba(X)
+    )
+
+
+def test_a_file_that_would_not_load_is_not_written(epochs, y, tmp_path):
+    model = gnneeg.DGCNNClassifier(**QUICK).fit(epochs, y)
+    model.module_.final_layer = torch.nn.Linear(3, 3)
+    with pytest.raises(ValueError, match="was not written, since it would not load"):
+        gnneeg.save(model, tmp_path / "m")
+    assert not list(tmp_path.iterdir())

@@ -18,10 +18,11 @@ from gnneeg import (
     models,
     nn,
 )
+from gnneeg.channels import CHANNELS_1020, channel_positions
 from gnneeg.datasets import make_eeg_classification
 from gnneeg.estimators._training.signal_nets import random_crop
 from gnneeg.features import SpectralTopomaps, Spectrograms
-from gnneeg.models._gefm import span_mask
+from gnneeg.models._gefm import bendr_sources, span_mask
 from gnneeg.nn._braindecode import BENDR
 
 ABLATIONS = {
@@ -314,3 +315,12 @@ def test_masked_steps_are_learned_from_context_not_from_their_place(rng):
     )
     assert learned < np.log(21) - 0.8
     assert guessed > np.log(21) - 0.3
+
+
+def test_names_of_a_numbered_cap_are_not_taken_for_places():
+    names = mne.channels.make_standard_montage("biosemi256").ch_names
+    positions = channel_positions(names)
+    chosen = positions[bendr_sources(names, positions)]
+    assert (
+        np.linalg.norm(chosen - channel_positions(CHANNELS_1020), axis=1).max() < 0.05
+    )

@@ -45,7 +45,7 @@ def metadata(dataset: Any) -> pd.DataFrame:
     tables = []
     for number, member in enumerate(getattr(dataset, "datasets", [dataset])):
         own = member.windows.metadata if hasattr(member, "windows") else member.metadata
-        described = {} if member.description is None else member.description.to_dict()
+        described = {} if member.description is None else dict(member.description)
         scalars = {k: v for k, v in described.items() if np.ndim(v) == 0}
         table = own.assign(**{str(k): v for k, v in scalars.items() if k not in own})
         tables.append(table if "recording" in table else table.assign(recording=number))

@@ -183,7 +183,7 @@ class EEGGraphs:
             "is_signal": self.is_signal,
         }
         shape = np.shape(changes.get("x", self.x))
-        if shape[2:] == self.shape[2:]:
+        if shape[1:] == self.shape[1:]:
             parts["views"] = self.views
         if shape[:2] == self.shape[:2]:
             parts["rebuilt"] = self.rebuilt

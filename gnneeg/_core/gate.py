@@ -180,6 +180,7 @@ def check_input(
     if isinstance(X, EEGData):
         return X
     source = open_source(X)
+    picks = picks.tolist() if isinstance(picks, np.ndarray) else picks
     _check_size(source)
     if signal and source.kind == "features":
         raise ValueError(
@@ -263,9 +264,9 @@ def _choose(
 ) -> tuple[Layout, np.ndarray | None]:
     _, n_channels, n_times = source.shape
     if info is None:
-        if picks not in ("eeg", "all"):
+        if picks not in ("eeg", "all", "data", None):
             raise ValueError(
-                f"Channels {picks!r} cannot be found in a bare array. Pass Epochs, or "
+                f"picks={picks!r} cannot be found in a bare array. Pass Epochs, or "
                 "set info=."
             )
         return Layout(n_channels, n_times, rate), None

@@ -11,7 +11,8 @@ from ..exceptions import _warn
 from .channels import _check_placed, channel_positions, channel_types, standard_name
 from .checks import listing
 
-Picks = str | Sequence[str]
+Picks = str | Sequence[str] | Sequence[int] | slice | None
+_DATA = ("eeg", "csd", "seeg", "ecog", "dbs", "mag", "grad", "hbo", "hbr")
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +86,17 @@ def whole_layout(info: mne.Info, n_times: int) -> Layout:
 
 
 def choose_channels(info: mne.Info, picks: Picks, tell: bool = True) -> np.ndarray:
-    """Give the columns of the good channels of some types, or of named channels."""
-    wanted = [picks] if isinstance(picks, str) else list(picks)
+    """Give the columns of the good channels of some types, or of the given ones."""
+    if isinstance(picks, slice) or np.asarray(picks).dtype.kind in "iub":
+        try:
+            return np.atleast_1d(np.arange(len(info["ch_names"]))[picks])
+        except IndexError:
+            raise ValueError(
+                f"picks={picks!r} does not fit {len(info['ch_names'])} channels."
+            ) from None
+    aliases = {"data": _DATA, "meg": ("mag", "grad")}
+    given = ["data"] if picks is None else np.atleast_1d(np.asarray(picks)).tolist()
+    wanted = [name for item in given for name in aliases.get(item, [item])]
     known_types = {"all", *mne.io.get_channel_type_constants()}
     if not known_types.issuperset(wanted):
         return find_channels(info["ch_names"], wanted)

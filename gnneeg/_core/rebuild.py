@@ -24,12 +24,15 @@ def like(data: EEGData, values: np.ndarray, **columns: Any) -> Any:
     same = data.info is not None and data.info["ch_names"] == data.layout.ch_names
     info = data.info if same else data.layout.to_info()
     if isinstance(X, EEGGraphs):
-        return EEGGraphs(
-            values, data.adjacency(), info, metadata, is_signal=X.is_signal
+        return X.replace(
+            x=values, adjacency=data.adjacency(), info=info, metadata=metadata
         )
     timing = {}
     if isinstance(source, EpochsSource):
-        timing = {"events": X.events, "event_id": X.event_id, "tmin": X.tmin}
+        events = X.events.copy()
+        if len(np.unique(events[:, 0])) < len(events):  # MNE builds none with repeats.
+            events[:, 0] = np.arange(len(events))
+        timing = {"events": events, "event_id": X.event_id, "tmin": X.tmin}
     elif isinstance(source, Chain):
         timing = {"tmin": X[0].tmin}
     return mne.EpochsArray(

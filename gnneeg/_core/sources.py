@@ -241,9 +241,13 @@ class _Recording(Source):
     def shape(self) -> tuple[int, ...]:
         return len(self), *np.shape(self.origin[0][0])
 
-    @property
+    @cached_property
     def info(self) -> mne.Info:
-        return self.held.info
+        info = self.held.info
+        if set(info.get_channel_types()) != {"misc"}:
+            return info
+        # braindecode's create_from_X_y gives no types.
+        return mne.create_info(info["ch_names"], info["sfreq"], "eeg")
 
     def read(self, rows: Rows) -> np.ndarray:
         return np.stack([self.origin[int(i)][0] for i in np.arange(len(self))[rows]])
@@ -279,7 +283,11 @@ class _Dataset(Source):
 
     @property
     def targets(self) -> np.ndarray:
-        if "target" in self.metadata:
+        members = getattr(self.dataset, "datasets", [])
+        changed = any(
+            getattr(d, "target_transform", None) for d in (self.dataset, *members)
+        )
+        if "target" in self.metadata and not changed:
             return self.metadata["target"].to_numpy()
         return np.array([self.dataset[int(row)][1] for row in self.rows])
 

@@ -62,15 +62,25 @@ def _existing(file: Path) -> Path:
 
 def _download_eegmat(names: Sequence[str]) -> Path:
     folder = pooch.os_cache("gnneeg") / "eegmat"
+    listed = folder / "SHA256SUMS.txt"
+
+    def fetch() -> None:
+        pooch.retrieve(_EEGMAT_URL + listed.name, None, listed.name, folder)
+        try:
+            sums = dict(line.split()[::-1] for line in listed.read_text().splitlines())
+            for name in names:
+                pooch.retrieve(_EEGMAT_URL + name, sums[name], name, folder)
+        except (ValueError, KeyError) as error:
+            listed.unlink()  # It may itself be what was damaged.
+            raise OSError("A download does not match its checksum.") from error
+
     try:
-        listed = pooch.retrieve(
-            _EEGMAT_URL + "SHA256SUMS.txt", None, "SHA256SUMS.txt", folder
-        )
-        sums = dict(
-            line.split()[::-1] for line in Path(listed).read_text().splitlines()
-        )
-        for name in names:
-            pooch.retrieve(_EEGMAT_URL + name, sums[name], name, folder)
+        try:
+            fetch()
+        except OSError:
+            if listed.exists():
+                raise
+            fetch()
     except OSError as error:
         raise OSError(
             f"EEGMAT could not be downloaded from {_EEGMAT_URL}. Check the connection, "

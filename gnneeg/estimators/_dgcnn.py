@@ -201,6 +201,8 @@ class SparseDGCNNClassifier(DGCNNClassifier):
 
     def _after_step(self) -> None:
         graph, groups = self.module_.graph, self.optimizer_.param_groups
+        if not graph.weight.requires_grad:
+            return
         # The group's rate, since a scheduler may have changed it.
         lr = next(
             g["lr"] for g in groups if any(p is graph.weight for p in g["params"])

@@ -207,12 +207,12 @@ class DistillationClassifier(EncoderClassifier):
     def _training_on(self, dataset: Tensors, X: Source, **extra: Any) -> Iterator[None]:
         teacher = held_net(self.teacher, GraphTransformerClassifier, "teacher")
         if self.initialized_ and (teacher is None or is_unfitted(teacher)):
-            teacher = self.teacher_.partial_fit(X)
+            teacher = self.teacher_.partial_fit(X, sample_weight=dataset.weights)
         elif teacher is None:
             teacher = self._alone(
                 self.teacher_size, pretrained=self._source(), freeze=self.freeze
             )
-            teacher.partial_fit(X, classes=self.classes_)
+            teacher.partial_fit(X, classes=self.classes_, sample_weight=dataset.weights)
         elif is_unfitted(teacher):
             teacher = fitted_copy(teacher, self, X)
         if list(teacher.classes_) != list(self.classes_):

@@ -196,6 +196,8 @@ class EnsembleGNNClassifier(BaseClassifier):
         weights = (
             np.ones(len(y)) if self.class_weight_ is None else self.class_weight_[y]
         )
+        if dataset.weights is not None:
+            weights = weights * dataset.weights[rows].numpy()
         return Judge(y, weights, effective_size(y, subjects))
 
     def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
@@ -219,9 +221,10 @@ class EnsembleGNNClassifier(BaseClassifier):
 
     def _after_step(self) -> None:
         # The optimiser has applied one of the four parts.
-        keep = 1 - 3 * self.optimizer_.param_groups[0]["lr"] * self.weight_decay
+        decay = vars(self).get("optimizer__weight_decay", self.weight_decay)
+        keep = 1 - 3 * self.optimizer_.param_groups[0]["lr"] * decay
         for name, weight in self.module_.direction.named_parameters():
-            if name.endswith("weight"):
+            if name.endswith("weight") and weight.requires_grad:
                 weight.data.mul_(max(0, keep))
 
     def predict_proba(self, X: Any) -> np.ndarray:

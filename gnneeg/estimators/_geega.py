@@ -132,7 +132,9 @@ class GEEGAClassifier(BaseClassifier):
         corrections: list[tuple[Any, Tensor]] = []
         conflicts = []
         for view, encoder in self.module_.encoders.items():
-            weights = list(encoder.parameters())
+            weights = [p for p in encoder.parameters() if p.requires_grad]
+            if not weights:
+                continue
             fused, own = (
                 torch.cat(
                     [
@@ -153,4 +155,4 @@ class GEEGAClassifier(BaseClassifier):
         loss.backward()
         for weight, change in corrections:
             weight.grad += change.view_as(weight)
-        terms["conflict"] = torch.stack(conflicts).float().mean()
+        terms["conflict"] = loss.new_tensor(conflicts or [0]).mean()

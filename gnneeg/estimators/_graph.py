@@ -20,7 +20,8 @@ class GraphClassifier(BaseClassifier):
     ----------
     conv : class, callable, str or torch.nn.Module, optional
         Called as ``conv(n_in, n_out, **conv_kwargs)`` for each layer; a string names
-        a class of ``torch_geometric.nn``. A module is copied and is the only layer.
+        a class of ``torch_geometric.nn``, and one that takes no sizes, such as
+        ``APPNP``, follows a linear map. A module is copied and is the only layer.
         A layer's ``forward`` takes ``(x, edge_index, ...)`` or a dense
         ``(x, adjacency)``. The default is :class:`gnneeg.nn.GCNConv`.
     conv_kwargs : dict, optional

@@ -23,6 +23,7 @@ def draw_view(x: Tensor, probability: float, noise: float) -> Tensor:
     """Apply each of the thesis's augmentations to a random share of the windows."""
     from ..nn._braindecode import GaussianNoise, SmoothTimeMask, TimeReverse
 
+    device, x = x.device, x.cpu()  # braindecode draws masks in float64.
     # Seeded from torch, which the training loop has seeded.
     seeds = torch.randint(2**31, (3,)).tolist()
     for transform in (
@@ -31,6 +32,7 @@ def draw_view(x: Tensor, probability: float, noise: float) -> Tensor:
         TimeReverse(probability, seeds[2]),
     ):
         x = transform(x)
+    x = x.to(device)
     flip, shift = torch.rand(2, len(x), 1, 1, device=x.device) < probability
     offsets = noise * torch.randn(*x.shape[:2], 1, device=x.device)
     return torch.where(flip, x.flip(1), x) + shift * offsets

@@ -46,7 +46,8 @@ class RGNNClassifier(LearnedGraphClassifier):
     label_distribution : {"seed", "seed-iv", "faced"}, array or dict, optional
         EmotionDL's soft targets: a published table; an array with a row and a column
         for each of ``classes_``; or a dict of label to row, columns in its order.
-        Numeric labels meet a published table in sorted order.
+        Numeric labels meet a published table in sorted order; 0, 1, ... draw a
+        warning, since meta-estimators renumber labels so, by the alphabet.
     label_noise : float, default=0.2
         The epsilon of the tables "seed" and "seed-iv".
     l1_penalty : float, default=0.001
@@ -112,7 +113,14 @@ class RGNNClassifier(LearnedGraphClassifier):
         self.l2_penalty = l2_penalty
 
     def fit(
-        self, X: Any, y: Any = None, groups: Any = None, X_target: Any = None
+        self,
+        X: Any,
+        y: Any = None,
+        groups: Any = None,
+        X_target: Any = None,
+        *,
+        sample_weight: Any = None,
+        epochs: int | None = None,
     ) -> Self:
         """Train the network.
 
@@ -126,6 +134,10 @@ class RGNNClassifier(LearnedGraphClassifier):
             Subject ids, if needed and not in the metadata.
         X_target : Epochs, EEGGraphs or array, optional
             Unlabelled data of the people to be tested, of the kind of X.
+        sample_weight : array-like, shape (n_epochs,), optional
+            In each pass, epochs are drawn in proportion to these.
+        epochs : int, optional
+            Passes to make this time, in place of ``max_epochs``.
 
         Returns
         -------
@@ -134,7 +146,12 @@ class RGNNClassifier(LearnedGraphClassifier):
         if X_target is not None and self.adversary != "target":
             raise ValueError('X_target is used only with adversary="target".')
         return self._fit(
-            open_source(X, y, groups), restart=not self.warm_start, X_target=X_target
+            open_source(X, y, groups),
+            not self.warm_start,
+            None,
+            sample_weight,
+            epochs,
+            X_target=X_target,
         )
 
     def _module_kwargs(self) -> dict[str, Any]:
@@ -147,10 +164,10 @@ class RGNNClassifier(LearnedGraphClassifier):
         if not self.initialized_:
             self.domains_: list[Any] = []
             self.transductive_ = False
-            self.label_distribution_ = None
-            if self.label_distribution is not None:
-                table = self.label_distribution, self.classes_, self.label_noise
-                self.label_distribution_ = label_table(*table)
+        self.label_distribution_ = None
+        if self.label_distribution is not None:
+            table = self.label_distribution, self.classes_, self.label_noise
+            self.label_distribution_ = label_table(*table)
         if self.adversary == "subjects":
             subject_codes(X, None, 'adversary="subjects"')
             self.domains_ = self.domains_ or X.ids["subject"].unique().tolist()

@@ -26,8 +26,8 @@ _NOTES = {
     "filter or muscle activity. Check that the score survives a low-pass at 30 Hz.",
     "flat": "Flat stretches tell the classes apart. Drop those windows, or interpolate "
     "the dead electrodes, and see what is left.",
-    "clipped": "Clipped samples tell the classes apart. Reject those windows, and check "
-    "that the amplifier's range was the same for all.",
+    "clipped": "Clipped samples tell the classes apart. Reject those windows, and "
+    "check that the amplifier's range was the same for all.",
     "rank": "The signal's rank tells the classes apart, so they were cleaned or "
     "referenced differently. Prepare all recordings in the same way.",
     "length": "A recording's length tells the classes apart, so they were recorded by "

@@ -31,7 +31,7 @@ def _batches(steps: list[Any], net: Any, X: Any) -> Iterator[dict[str, Any]]:
 
 
 def _class_codes(net: Any, X: Any, y: Any) -> np.ndarray:
-    from ..estimators._training.classifier import encode_labels
+    from ..estimators._training.classes import encode_labels
 
     return encode_labels(open_source(X, y).labels, net.classes_)
 

@@ -208,8 +208,13 @@ class Engine:
                     number, [*steps, final], self._send(X), *options
                 )
             )
+        backend = joblib.parallel.get_active_backend()[0]
+        # torch cannot train in a forked process, so loky stands in for multiprocessing.
+        forks = isinstance(backend, joblib.parallel.MultiprocessingBackend)
+        eager = forks or backend.supports_return_generator
+        mode = "generator_unordered" if eager else "list"
         results = joblib.Parallel(
-            self.n_jobs, return_as="generator_unordered", batch_size=1
+            self.n_jobs, "loky" if forks else None, mode, batch_size=1
         )
         # disable=None hides the bar where no one watches, as in a log file.
         hidden = None if self.progress else True

@@ -84,6 +84,7 @@ class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
     """
 
     __metadata_request__fit = {"groups": True}
+    __metadata_request__score = {"groups": True}
 
     def __init__(
         self,

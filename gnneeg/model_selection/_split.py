@@ -1,6 +1,7 @@
 """Splitters by subject, by trial and by time."""
 
 from collections.abc import Iterator
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -79,7 +80,8 @@ def _apart(splits: list[Split], spans: Spans | None) -> list[Split]:
 def _order(count: int, shuffle: bool, random_state: int | None) -> np.ndarray:
     if shuffle:
         return check_random_state(random_state).permutation(count)
-    if random_state is not None:
+    # Stacking gives any splitter a generator of its own.
+    if isinstance(random_state, Integral):
         raise ValueError("random_state has no effect unless shuffle=True. Set that.")
     return np.arange(count)
 

@@ -7,9 +7,15 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from .._core.channels import CHANNELS_1020, channel_positions, standard_name
+from .._core.channels import (
+    CHANNELS_1020,
+    channel_positions,
+    is_electrode,
+    standard_name,
+)
 from .._core.checks import check_count, check_option, listing
 from ..nn._basic import Dropout
+from ..nn._pooling import pool_to
 from ._base import ChsInfo, EEGModule
 from ._gefm_graph import GraphFront, LocalGraphFront
 
@@ -22,11 +28,16 @@ def bendr_sources(names: Sequence[str], positions: np.ndarray) -> list[int]:
     """Give the channel that fills each of BENDR's 19 places, or -1."""
     index = {standard_name(name): i for i, name in enumerate(names)}
     sources = [index.get(name, -1) for name in CHANNELS_1020]
-    if sum(source >= 0 for source in sources) >= min(4, len(names)):
-        return sources
     distance = np.linalg.norm(
         channel_positions(CHANNELS_1020)[:, None] - positions, axis=-1
     )
+    # On a numbered cap, such as BioSemi's, C3 and F4 are other places.
+    apart = [distance[slot, k] for slot, k in enumerate(sources) if k >= 0]
+    numbered = not all(map(is_electrode, names)) and (np.array(apart) > 0.04).any()
+    if len(apart) >= min(4, len(names)) and not (
+        numbered and len(apart) < len(names) / 4
+    ):
+        return sources
     distance[np.isnan(distance)] = np.inf
     sources = [-1] * _N_SLOTS
     while np.isfinite(distance).any():
@@ -161,13 +172,12 @@ class GEFMBackbone(EEGModule):
     def prepare(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """Give the 19 electrodes scaled to [-1, 1], and each window's amplitude."""
         present = self.sources >= 0
-        x = x[:, self.sources[present]]
+        x = x[:, torch.where(present, self.sources, self.sources.max())]
         low = x.amin(dim=(1, 2), keepdim=True)
         extent = (x.amax(dim=(1, 2), keepdim=True) - low).clamp(min=1e-30)
         if self.learns_range and self.training:
             self.data_range = torch.maximum(self.data_range, extent.detach().max())
-        out = x.new_zeros(len(x), _N_SLOTS, x.shape[-1])
-        out[:, present] = 2 * (x - low) / extent - 1
+        out = (2 * (x - low) / extent - 1) * present[:, None]
         return out, 2 * (extent / self.data_range).clamp(max=1) - 1
 
     def encode(self, x: Tensor) -> Tensor:
@@ -323,5 +333,5 @@ class GEFM(EEGModule):
         if self.head == "bendr":
             pooled = self.backbone.contextualizer(steps)[..., 0]
         else:
-            pooled = F.adaptive_avg_pool1d(steps, 4).mT.flatten(1)
+            pooled = pool_to(steps, 4).mT.flatten(1)
         return self.final_layer(self.dropout(pooled))

@@ -74,8 +74,8 @@ class LocalGraphFront(GraphFront):
         """Map (batch, 19, n_times) to the same shape; absent electrodes stay zero."""
         graph, mask = self.weights * present * present[:, None], present[:, None]
         own = x - x.mean(dim=-1, keepdim=True)
-        if present.sum() > 1:
-            own = (own - own.sum(dim=1, keepdim=True) / present.sum()) * mask
+        count = present.sum()
+        own = (own - own.sum(dim=1, keepdim=True) * (count > 1) / count) * mask
         own = own * (own.square().mean(dim=(1, 2), keepdim=True) + 1e-12).rsqrt()
         padded = F.pad(own, (0, -x.shape[-1] % self.patch_size))
         nodes = (

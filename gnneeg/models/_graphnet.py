@@ -1,6 +1,7 @@
 """A network around any graph layer."""
 
 import copy
+import inspect
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,9 +16,12 @@ from ..nn._graph import GCNConv
 from ._base import ChsInfo, EEGModule, FrontEnd
 
 
-def _build(conv: Any, n_in: int, n_out: int, kwargs: Mapping[str, Any]) -> nn.Module:
+def _build(
+    conv: Any, n_in: int, n_out: int, kwargs: Mapping[str, Any]
+) -> tuple[nn.Module, nn.Module | None]:
+    """Give a layer, and a linear map before it if it cannot change the width itself."""
     if isinstance(conv, nn.Module):
-        return copy.deepcopy(conv)
+        return copy.deepcopy(conv), None
     if isinstance(conv, str):
         from torch_geometric.nn import conv as sparse, dense
 
@@ -25,13 +29,21 @@ def _build(conv: Any, n_in: int, n_out: int, kwargs: Mapping[str, Any]) -> nn.Mo
         if not isinstance(layers.get(conv), type):
             raise ValueError(f"torch_geometric.nn has no layer {conv!r}. Check conv.")
         conv = layers[conv]
+    sizes: tuple[int, ...] = n_in, n_out
+    if getattr(getattr(conv, "func", conv), "__module__", "").startswith(
+        "torch_geometric."
+    ):
+        first, second, *_ = *inspect.signature(conv).parameters, "", ""
+        if not (first.startswith("in_") and second.startswith(("out_", "hidden_"))):
+            sizes = (n_out,) * first.endswith("channels")
     try:
-        return (conv or GCNConv)(n_in, n_out, **kwargs)
-    except TypeError as error:
+        layer = (conv or GCNConv)(*sizes, **kwargs)
+    except Exception as error:  # Layers raise all kinds.
         raise ValueError(
-            f"conv could not be called as conv(n_in, n_out, **conv_kwargs): {error}. "
-            "Add what it needs to conv_kwargs, or pass a function of n_in and n_out."
+            f"conv could not be built: {error}. Add what it needs to conv_kwargs, or "
+            "pass a function of n_in and n_out."
         ) from error
+    return layer, None if len(sizes) == 2 else nn.Linear(n_in, n_out)
 
 
 class GraphNet(EEGModule):
@@ -96,11 +108,9 @@ class GraphNet(EEGModule):
         self.convs, self.skips = nn.ModuleList(), nn.ModuleList()
         width = self.front_end.n_features + self._read_edges(edge_features)
         for _ in range(1 if isinstance(conv, nn.Module) else n_layers):
-            layer = DenseAdapter(_build(conv, width, n_hidden, conv_kwargs or {}))
-            # A trial run gives the width, which attention heads may multiply.
-            with torch.no_grad():
-                out = layer.eval()(torch.zeros(1, self.n_chans, width), graph).shape[-1]
-            self.convs.append(layer.train())
+            layer = DenseAdapter(*_build(conv, width, n_hidden, conv_kwargs or {}))
+            out = layer.try_out(width, self.n_chans)
+            self.convs.append(layer)
             self.skips.append(nn.Linear(width, out, bias=False))
             width = out
         self.activation = activation()

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from .._core.checks import check_count
 from ..nn._basic import Dropout
 from ..nn._graph import input_graph, normalize_adjacency
+from ..nn._pooling import pool_to
 from ._base import ChsInfo, EEGModule, FrontEnd
 
 _N_GRAPHS = 3
@@ -169,7 +170,7 @@ class HetEmotionNet(EEGModule):
             Logits.
         """
         graph = input_graph(x, adjacency)
-        inputs = self.front_end(x), nn.functional.adaptive_avg_pool1d(x, self.n_steps)
+        inputs = self.front_end(x), pool_to(x, self.n_steps)
         pairs = zip(self.streams, inputs, strict=False)
         parts = [stream(v, graph, self.types) for stream, v in pairs]
         if self.edge_features:

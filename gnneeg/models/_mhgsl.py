@@ -9,6 +9,7 @@ from .._core.checks import check_count, check_option
 from ..nn._basic import Dropout
 from ..nn._graph import ChebConv, input_graph
 from ..nn._longconv import MaskedConv, SLConv
+from ..nn._pooling import MaxPoolTo
 from ._base import ChsInfo, EEGModule
 
 
@@ -44,7 +45,7 @@ class LongConv(nn.Module):
             layers += [nn.BatchNorm1d(width), activation()]
         self.layers = nn.Sequential(
             *layers,
-            nn.AdaptiveMaxPool1d(d_model),
+            MaxPoolTo(d_model),
             nn.BatchNorm1d(width),
             MaskedConv(n_chans, n_hidden, 1),
         )

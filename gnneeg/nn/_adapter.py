@@ -14,6 +14,8 @@ class DenseAdapter(nn.Module):
     layer : torch.nn.Module
         Its ``forward`` takes ``(x, edge_index, ...)``, or ``(x, adjacency)`` with
         shapes (batch, n_nodes, n_features) and (batch, n_nodes, n_nodes).
+    before : torch.nn.Module, optional
+        Applied to the nodes first.
 
     Attributes
     ----------
@@ -21,9 +23,9 @@ class DenseAdapter(nn.Module):
         False if the layer reads only which edges exist.
     """
 
-    def __init__(self, layer: nn.Module) -> None:
+    def __init__(self, layer: nn.Module, before: nn.Module | None = None) -> None:
         super().__init__()
-        self.layer = layer
+        self.layer, self.before = layer, before
         names = inspect.signature(layer.forward).parameters
         self.sparse = "edge_index" in names
         self.weight_name = "edge_weight" if "edge_weight" in names else None
@@ -33,8 +35,33 @@ class DenseAdapter(nn.Module):
         binary = type(layer).__name__ == "DenseGATConv"
         self.uses_weights = bool(self.weight_name) if self.sparse else not binary
 
+    @torch.no_grad()
+    def try_out(self, width: int, n_nodes: int) -> int:
+        """Run the layer to learn whether it reads weights; give its output's width."""
+        x = torch.arange(1.0 * n_nodes * width).sin().view(1, n_nodes, width)
+        weights = 1.1 + torch.arange(1.0 * n_nodes**2).sin().view(n_nodes, n_nodes)
+        training, failure = self.training, None
+        self.eval()
+        # A layer may take edge features only if it was built for them.
+        for name in dict.fromkeys([self.weight_name, None]):
+            self.weight_name = name
+            try:
+                out, plain = self(x, weights), self(x, torch.ones_like(weights))
+            except Exception as error:  # Layers raise all kinds.
+                failure = failure or error
+                continue
+            self.train(training)
+            self.uses_weights = not torch.equal(out, plain)
+            return out.shape[-1]
+        raise ValueError(
+            f"conv, a {type(self.layer).__name__}, does not run on nodes and weighted "
+            f"edges alone ({failure}). Check conv_kwargs, or wrap it in a module."
+        ) from failure
+
     def forward(self, x: Tensor, adjacency: Tensor) -> Tensor:
         """Give new node values, shape (batch, n_nodes, n)."""
+        if (before := self._modules.get("before")) is not None:
+            x = before(x)
         batch, n_nodes, _ = x.shape
         adjacency = adjacency.expand(batch, -1, -1)
         if not self.sparse:

@@ -28,6 +28,8 @@ class Dropout(nn.Module):
         level = min(255, round(256 * self.p))
         if not self.training or level == 0:
             return x
+        if x.device.type != "cpu":
+            return nn.functional.dropout(x, level / 256)
         words = torch.empty((x.numel() + 7) // 8, dtype=torch.int64, device=x.device)
         draws = words.random_(-(2**63), None).view(torch.uint8)[: x.numel()]
         # Arithmetic, since comparisons are not vectorised: 1 from `level` up, else 0.

@@ -4,6 +4,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,11 @@ import safetensors.numpy
 from safetensors import SafetensorError
 
 from .. import __version__
-from .._core.checks import PathLike
+from .._core.checks import PathLike, listing
+from ..exceptions import _warn
 from ._atomic import replacing
 from ._codec import Reader, Untrusted, Writer
+from ._trusted import is_allowed
 
 #: The version of the files that :func:`save` writes.
 FORMAT_VERSION = 2
@@ -21,6 +24,8 @@ FORMAT_VERSION = 2
 
 def save(obj: Any, path: PathLike) -> None:
     """Write an estimator to one file. An existing file is replaced only when done.
+
+    The file is read back first, so that one which would not load is never written.
 
     Parameters
     ----------
@@ -33,16 +38,36 @@ def save(obj: Any, path: PathLike) -> None:
     writer = Writer()
     tree = writer.write(obj, type(obj).__name__)
     manifest = {"format": "gnneeg", "version": FORMAT_VERSION, "gnneeg": __version__}
-    with (
-        replacing(path) as file,
-        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive,
-    ):
-        archive.writestr("manifest.json", json.dumps(manifest))
-        archive.writestr("object.json", json.dumps(tree))
-        arrays = safetensors.numpy.save(writer.arrays)
-        archive.writestr("arrays.safetensors", arrays, zipfile.ZIP_STORED)
-        for name, blob in writer.blobs.items():
-            archive.writestr(name, blob)
+    with replacing(path) as file:
+        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr("manifest.json", json.dumps(manifest))
+            archive.writestr("object.json", json.dumps(tree))
+            arrays = safetensors.numpy.save(writer.arrays)
+            archive.writestr("arrays.safetensors", arrays, zipfile.ZIP_STORED)
+            for name, blob in writer.blobs.items():
+                archive.writestr(name, blob)
+        del arrays
+        try:
+            foreign = _needs_trust(file, writer.named)
+        except ValueError as error:
+            raise ValueError(
+                f"{path} was not written, since it would not load: "
+                f"{error.__cause__ or error}. Remove that part with set_params."
+            ) from error
+    if foreign:
+        _warn(
+            f"To load {path}, pass gnneeg.load trusted=[...] with {listing(foreign)}."
+        )
+
+
+def _needs_trust(file: Path, named: dict[str, Any]) -> list[str]:
+    """Read a file back, and give the names without which it does not load."""
+    with suppress(ValueError):
+        load(file)
+        return []
+    foreign = {name: value for name, value in named.items() if not is_allowed(name)}
+    load(file, trusted=foreign.values())
+    return list(foreign)
 
 
 def load(path: PathLike, *, trusted: Iterable[Any] = ()) -> Any:

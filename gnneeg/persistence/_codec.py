@@ -6,6 +6,7 @@ classes, are part of the format: a change to either needs a migration in Reader.
 
 import functools
 import inspect
+import pkgutil
 import sys
 from collections.abc import Callable, Iterable
 from operator import attrgetter
@@ -15,18 +16,23 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
+import scipy.stats
+from scipy.stats.distributions import rv_frozen
+from sklearn.utils import Bunch
 
 from .._core.layout import whole_layout
+from ..exceptions import _warn
 from ._migrations import former_parameters
 from ._trusted import Untrusted, find, name_of
 
 __all__ = ["Reader", "Untrusted", "Writer"]
 
 _COLLECTIONS = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
+_REQUESTS = "sklearn.utils._metadata_requests."
 # skorch builds these anew in initialize().
 _REBUILT = {
     *("callbacks_", "criterion_", "cuda_dependent_attributes_", "history_"),
-    *("init_context_", "initialized_", "prefixes_", "virtual_params_"),
+    *("init_context_", "initialized_", "prefixes_", "virtual_params_", "_built_"),
 }
 
 
@@ -54,6 +60,8 @@ class Writer:
     def __init__(self) -> None:
         self.arrays: dict[str, np.ndarray] = {}
         self.blobs: dict[str, bytes] = {}
+        #: The classes and functions that the tree names.
+        self.named: dict[str, Any] = {}
 
     def write(self, value: Any, where: str) -> Any:
         """Give the node of a value; ``where`` names it in an error."""
@@ -69,6 +77,13 @@ class Writer:
                 "ch_types": value.get_channel_types()
             }
             return ["info", self.write(parts, where), list(value["bads"])]
+        if isinstance(value, Bunch):
+            return ["bunch", self.write(dict(value), where)]
+        if isinstance(value, pd.DataFrame):
+            return [
+                "frame",
+                self.write({k: v.to_numpy() for k, v in value.items()}, where),
+            ]
         if isinstance(value, dict):
             pairs = (
                 [self.write(k, where), self.write(v, f"{where}.{k}")]
@@ -104,6 +119,15 @@ class Writer:
                 type(value).__name__,
                 self.write((value.start, value.stop, value.step), where),
             ]
+        if isinstance(value, functools.partial) and "valid_ds" in value.keywords:
+            _warn(
+                f"{where} holds validation recordings, which are not saved. To "
+                "validate further training, set it again."
+            )
+            return None
+        if isinstance(value, rv_frozen):
+            parts = value.dist.name, value.args, value.kwds
+            return ["distribution", self.write(parts, where)]
         if isinstance(value, functools.partial):
             return [
                 "partial",
@@ -133,8 +157,10 @@ class Writer:
             inspect.isclass(value)
             or inspect.isfunction(value)
             or isinstance(value, np.ufunc)
+            or value is sum
         )
         name = name_of(value if named else type(value))
+        self.named[name] = value if named else type(value)
         if "<" in name or (_is_torch(value, "nn.Module") and not hasattr(value, "rng")):
             raise ValueError(
                 f"{where} cannot be saved: it is a lambda, a local definition or a "
@@ -158,6 +184,8 @@ class Writer:
         ):
             return self._opaque(value, where)
         state = vars(value)
+        if name.startswith(_REQUESTS):  # Their owner would lead round in a circle.
+            state = state | {"owner": _owner_name(state.get("owner"))}
         if _is_torch(value, "nn.Module"):  # An augmentation.
             state = {
                 k: v
@@ -167,12 +195,22 @@ class Writer:
         return ["object", name, self.write(state, where)]
 
     def _estimator(self, value: Any, name: str, where: str) -> Any:
-        state = {k: v for k, v in vars(value).items() if k.endswith("_")}
+        state = {
+            k: v
+            for k, v in vars(value).items()
+            if k.endswith("_") or k == "_metadata_request"
+        }
         params = self.write(_arguments(value), where)
         if not hasattr(value, "fit_loop"):
             return ["estimator", name, params, self.write(state, where)]
         if not value.initialized_:
-            return ["built", name, params]
+            return [
+                "estimator",
+                name,
+                params,
+                self.write(_only(state, "_metadata_request"), where),
+            ]
+        value._check_unchanged()
         parts = {
             k: v.state_dict()
             for k, v in state.items()
@@ -188,11 +226,21 @@ class Writer:
         key = f"{len(self.blobs)}.skops"
         try:
             self.blobs[key] = skops.io.dumps(value)
+            for name in skops.io.get_untrusted_types(data=self.blobs[key]):
+                self.named[name] = pkgutil.resolve_name(name)
         except Exception as error:  # skops passes on whatever an object raises.
             raise ValueError(
                 f"{where} cannot be saved: {error}. Remove it first."
             ) from error
         return ["skops", key]
+
+
+def _only(state: dict[str, Any], name: str) -> dict[str, Any]:
+    return {name: state[name]} if name in state else {}
+
+
+def _owner_name(owner: Any) -> str:
+    return owner if isinstance(owner, str) else type(owner).__name__
 
 
 def _has_own_pickling(value: Any) -> bool:
@@ -254,6 +302,19 @@ class Reader:
         info = find("gnneeg.Layout")(**self.read(layout)).to_info()
         info["bads"] = bads
         return info
+
+    def _read_bunch(self, items: Any) -> Bunch:
+        return Bunch(**self.read(items))
+
+    def _read_frame(self, columns: Any) -> pd.DataFrame:
+        return pd.DataFrame(self.read(columns))
+
+    def _read_distribution(self, parts: Any) -> Any:
+        name, args, keywords = self.read(parts)
+        family = getattr(scipy.stats, name, None)
+        if not isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
+            raise Untrusted(f"scipy.stats.{name}")
+        return family(*args, **keywords)
 
     def _read_path(self, text: str) -> Path:
         return Path(text)

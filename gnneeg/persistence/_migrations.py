@@ -4,7 +4,13 @@ from typing import Any
 
 #: Parameters that format 1 lacks, by class, with the values that act as it did.
 _ADDED: dict[str, dict[str, Any]] = {
-    "BaseClassifier": {"edge_features": False, "missing": "raise"},
+    "BaseClassifier": {
+        "edge_features": False,
+        "missing": "raise",
+        "classes": None,
+        "cropped": False,
+        "aggregate_predictions": True,
+    },
     "DistillationClassifier": {"mixing": 0.0},
     "EncoderClassifier": {"graph_gain": 1.0},
     "EnsembleGNNClassifier": {"readouts": False, "calibrate": False},

@@ -32,7 +32,13 @@ _CLASSES = (
     *("skorch.callbacks.", "skorch.dataset.", "braindecode.augmentation."),
     *("mne.decoding.", "sklearn."),
 )
-_FUNCTIONS = ("sklearn.metrics.", "sklearn.feature_selection.", "skorch.utils.to_numpy")
+_FUNCTIONS = (
+    "sklearn.metrics.",
+    "sklearn.feature_selection.",
+    "skorch.utils.to_numpy",
+    "mne.decoding._covs_ged.",
+    "mne.decoding._mod_ged.",
+)
 _NEVER = ("sklearn.externals.", "sklearn.utils._testing.", "sklearn.conftest.")
 
 
@@ -57,6 +63,8 @@ def find(name: str) -> Any:
         for package in (getattr(gnneeg, public) for public in _PUBLIC):
             if short in package.__all__ and inspect.isclass(getattr(package, short)):
                 return getattr(package, short)
+    elif name == "builtins.sum":  # MNE's CSP holds it.
+        return sum
     elif module == "numpy" and isinstance(getattr(np, short, None), np.ufunc):
         return getattr(np, short)
     elif (
@@ -70,6 +78,15 @@ def find(name: str) -> Any:
         if home.startswith(_CLASSES if inspect.isclass(value) else _FUNCTIONS):
             return value
     raise Untrusted(name)
+
+
+def is_allowed(name: str) -> bool:
+    """Tell whether a name loads without being trusted."""
+    try:
+        find(name)
+    except Untrusted:
+        return False
+    return True
 
 
 def _imported(module: str, name: str) -> Any:

@@ -1,6 +1,7 @@
 """Training data as whole tensors, and batches fetched from them by index."""
 
-from collections.abc import Callable, Iterator, Mapping
+import inspect
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,17 @@ from torch.utils.data import Dataset, Subset
 
 Fields = dict[str, Tensor]
 Fetch = Callable[[np.ndarray], Fields]
+# Batches are cut from tensors in memory, so these change neither result nor speed.
+_OF_WORKERS = {
+    *(
+        "num_workers",
+        "pin_memory",
+        "pin_memory_device",
+        "persistent_workers",
+        "timeout",
+    ),
+    *("prefetch_factor", "worker_init_fn", "multiprocessing_context", "in_order"),
+}
 
 
 class Tensors(Dataset):
@@ -30,6 +42,8 @@ class Tensors(Dataset):
         Tensors that every batch gets whole.
     y : Tensor or None
         The classes, from 0.
+    weights : Tensor or None
+        How often each row is drawn in training, relative to the others.
     augment : callable or None
         Gives changed inputs and labels for the rows and labels of a training batch.
     """
@@ -40,7 +54,17 @@ class Tensors(Dataset):
         self.extra: Fields = {}
         self.shared: Fields = {}
         self.y: Tensor | None = None
+        self.weights: Tensor | None = None
         self.augment: Callable[[Tensor, Tensor], tuple[Fields, Tensor]] | None = None
+
+    @classmethod
+    def of_batch(cls, inputs: Mapping[str, Tensor]) -> "Tensors":
+        """Wrap the inputs of one batch."""
+        dataset = cls({"x": inputs["x"]}, len(inputs["x"]))
+        for name in {"adjacency", "covariates"} & set(inputs):
+            shared = name == "adjacency" and inputs[name].ndim == 2
+            (dataset.shared if shared else dataset.extra)[name] = inputs[name]
+        return dataset
 
     def __len__(self) -> int:
         return self.n_rows
@@ -73,6 +97,31 @@ def is_prepared(X: Any) -> bool:
     return is_prepared(X.dataset) if isinstance(X, Subset) else isinstance(X, Tensors)
 
 
+def loader_options(name: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Give those of a DataLoader's options that apply, and refuse those that cannot."""
+    known = inspect.signature(Batches).parameters
+    for key in options.keys() - known.keys() - _OF_WORKERS:
+        if options[key] is not None:
+            raise ValueError(
+                f"{name}__{key} is not supported: gnneeg draws its own batches."
+            )
+    if name == "iterator_valid" and (
+        odd := [k for k in ("shuffle", "drop_last", "sampler") if options.get(k)]
+    ):
+        raise ValueError(
+            f"{name}__{odd[0]} would mix up the predictions. Leave it out."
+        )
+    return {key: value for key, value in options.items() if key in known}
+
+
+def _resampled(rows: Tensor, weights: Tensor) -> Tensor:
+    """Draw as many rows, each as near to its share as whole numbers allow."""
+    ends = (
+        weights.double().cumsum(0) * len(rows) / weights.sum() + torch.rand(())
+    ).floor()
+    return rows.repeat_interleave(ends.diff(prepend=ends.new_zeros(1)).long())
+
+
 class Batches:
     """Iterate over :class:`Tensors` with one indexing operation a batch.
 
@@ -89,7 +138,9 @@ class Batches:
     undersample : bool, default=False
         In each pass, draw as many rows of each class as the smallest has.
     training : bool, default=False
-        Apply the data set's augmentations.
+        Apply the data set's augmentations and weights.
+    sampler : iterable of int, optional
+        Gives the rows of each pass, as a DataLoader's does.
     """
 
     def __init__(
@@ -100,6 +151,7 @@ class Batches:
         drop_last: bool = False,
         undersample: bool = False,
         training: bool = False,
+        sampler: Iterable[int] | None = None,
     ) -> None:
         self.dataset = dataset
         self.batch_size = batch_size
@@ -107,6 +159,7 @@ class Batches:
         self.drop_last = drop_last
         self.undersample = undersample
         self.training = training
+        self.sampler = sampler
 
     def __len__(self) -> int:
         with torch.random.fork_rng(devices=[]):
@@ -125,11 +178,15 @@ class Batches:
 
     def _draw(self) -> list[Tensor]:
         base, rows = unwrap(self.dataset)
+        if self.sampler is not None:
+            rows = rows[torch.tensor(list(self.sampler))]
+        if self.training and base.weights is not None:
+            rows = _resampled(rows, base.weights[rows])
         if self.undersample:
             classes = [rows[base.y[rows] == k] for k in base.y[rows].unique()]
             count = min(map(len, classes))
             rows = torch.cat([c[torch.randperm(len(c))[:count]] for c in classes])
-        if self.shuffle:
+        if self.shuffle and self.sampler is None:
             rows = rows[torch.randperm(len(rows))]
         batches = list(rows.split(self.batch_size))
         if len(batches) > 1 and len(batches[-1]) < self.batch_size:

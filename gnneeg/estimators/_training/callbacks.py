@@ -4,7 +4,14 @@ import math
 from typing import Any
 
 import torch
-from skorch.callbacks import Callback, PrintLog
+from skorch.callbacks import Callback, LRScheduler, PrintLog
+
+
+def has_scheduler(callbacks: Any) -> bool:
+    """Tell whether the user's callbacks set the learning rate."""
+    items = callbacks if isinstance(callbacks, list) else []
+    found = (item[1] if isinstance(item, tuple | list) else item for item in items)
+    return any(c is LRScheduler or isinstance(c, LRScheduler) for c in found)
 
 
 class QuietLog(PrintLog):
@@ -45,6 +52,12 @@ class Schedule(Callback):
         for group in net.optimizer_.param_groups:
             group["lr"] = row["lr"] * group.setdefault("lr_ratio", group["lr"] / net.lr)
 
+    def on_train_end(self, net: Any, **kwargs: Any) -> None:
+        """Give the rates back, in case training goes on without a schedule."""
+        for group in net.optimizer_.param_groups:
+            if "lr_ratio" in group:
+                group["lr"] = net.lr * group.pop("lr_ratio")
+
 
 class WeightAverage:
     """The mean of the weight matrices and biases over the steps of one pass."""
@@ -54,14 +67,15 @@ class WeightAverage:
         self.weights = [
             p.data
             for name, p in module.named_parameters()
-            if p.requires_grad and name != "graph.weight"
+            if p.requires_grad and name.removeprefix("_orig_mod.") != "graph.weight"
         ]
         self.sums = [torch.zeros_like(weight) for weight in self.weights]
         self.count = 0
 
     def add(self) -> None:
         """Take in the present weights."""
-        torch._foreach_add_(self.sums, self.weights)
+        if self.weights:
+            torch._foreach_add_(self.sums, self.weights)
         self.count += 1
 
     def apply(self) -> None:

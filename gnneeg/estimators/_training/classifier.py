@@ -1,5 +1,6 @@
 """Labels, class balance, early stopping and prediction, for every classifier."""
 
+import copy
 import inspect
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -8,13 +9,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 import torch
-from sklearn.base import ClassifierMixin, clone
-from skorch.callbacks import EarlyStopping
+from sklearn.base import ClassifierMixin
+from skorch.callbacks import EarlyStopping, EpochScoring
 from skorch.dataset import Dataset as SkorchDataset
 from torch import Tensor
 from torch.utils.data import Subset
 
-from ..._core.checks import check_count, check_option, check_range, listing
+from ..._core.checks import check_count, check_range
 from ..._core.ids import subject_codes
 from ..._core.labels import check_classes
 from ..._core.sources import Source, open_source
@@ -23,8 +24,10 @@ from ..._signal.spectra import bands_below
 from ...features import DifferentialEntropy
 from ...graphs import GraphBuilder
 from .batches import Fields, Tensors, is_prepared
+from .classes import class_weights, encode_labels, hold_out, sample_weights
 from .inputs import FeatureInput, Input
 from .net import BaseNet, Losses
+from .scoring import named_scorers, with_labels
 from .transfer import (
     HELD,
     fitted_copy,
@@ -33,6 +36,12 @@ from .transfer import (
     subjects_of,
     warn_if_seen,
 )
+
+
+def _log_probabilities(
+    criterion: Any, inputs: tuple[Tensor, Tensor]
+) -> tuple[Tensor, Tensor]:
+    return inputs[0].log_softmax(dim=1), inputs[1]
 
 
 class BaseClassifier(ClassifierMixin, BaseNet):
@@ -55,6 +64,10 @@ class BaseClassifier(ClassifierMixin, BaseNet):
     edge_features : bool, default=True
         If each epoch has a graph of its own, also give each node its row of it; see
         :class:`~gnneeg.nn.EdgeFeatures`. Without, edges only weigh messages.
+    classes : array-like, optional
+        All labels, if the training data may lack some.
+    cropped, aggregate_predictions : bool, default=False and True
+        Accepted from braindecode's scripts. Cropped decoding is refused.
     **kwargs
         The parameters of :class:`BaseNet`.
 
@@ -71,6 +84,7 @@ class BaseClassifier(ClassifierMixin, BaseNet):
 
     classes_: np.ndarray
     pretrained_: Any = None
+    class_counts_: Any = 0
 
     def __init__(
         self,
@@ -81,6 +95,9 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         validation_fraction: float = 0.2,
         missing: str = "raise",
         edge_features: bool = True,
+        classes: Any = None,
+        cropped: bool = False,
+        aggregate_predictions: bool = True,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -90,25 +107,23 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         self.validation_fraction = validation_fraction
         self.missing = missing
         self.edge_features = edge_features
+        self.classes = classes
+        self.cropped = cropped
+        self.aggregate_predictions = aggregate_predictions
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        check_missing(self.missing)
+        if self.cropped:
+            raise ValueError(
+                "cropped=True is not supported: a model gives one output a window. Cut "
+                "shorter windows, and join them with pool_predictions."
+            )
 
     def _source(self) -> Any:
         """Give the fitted pre-trainer, if there is one."""
         given = held_net(getattr(self, "pretrained", None), self._pretrainer_class)
         return self.pretrained_ if is_unfitted(given) else given
-
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters, also those of an unfitted ``pretrained`` or ``teacher``."""
-        for name in filter(lambda name: hasattr(self, name), HELD):
-            keys = [key for key in params if key.startswith(f"{name}__")]
-            if not keys:
-                continue
-            if not is_unfitted(net := params.get(name, getattr(self, name))):
-                raise ValueError(
-                    f"To set {keys[0]}, {name} must be an unfitted network."
-                )
-            own = {key.removeprefix(f"{name}__"): params.pop(key) for key in keys}
-            params[name] = clone(net).set_params(**own)
-        return super().set_params(**params)
 
     def _make_input(self, X: Source) -> Input:
         info = X.info or self.info
@@ -152,7 +167,15 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         logits = self.module_(**inputs)
         return logits, {"loss": self.criterion_(logits, y)}
 
-    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        groups: Any = None,
+        *,
+        sample_weight: Any = None,
+        epochs: int | None = None,
+    ) -> Self:
         """Train a new network, or go on training if ``warm_start`` is set.
 
         Parameters
@@ -163,15 +186,28 @@ class BaseClassifier(ClassifierMixin, BaseNet):
             Labels of any type.
         groups : array-like, shape (n_epochs,), optional
             Subject ids, if needed and not in the metadata.
+        sample_weight : array-like, shape (n_epochs,), optional
+            In each pass, epochs are drawn in proportion to these.
+        epochs : int, optional
+            Passes to make this time, in place of ``max_epochs``.
 
         Returns
         -------
         self
         """
-        return self._fit(open_source(X, y, groups), restart=not self.warm_start)
+        return self._fit(
+            open_source(X, y, groups), not self.warm_start, None, sample_weight, epochs
+        )
 
     def partial_fit(
-        self, X: Any, y: Any = None, classes: Any = None, groups: Any = None
+        self,
+        X: Any,
+        y: Any = None,
+        classes: Any = None,
+        groups: Any = None,
+        *,
+        sample_weight: Any = None,
+        epochs: int | None = None,
     ) -> Self:
         """Train for ``max_epochs`` more passes; the first call fixes the input scale.
 
@@ -185,33 +221,54 @@ class BaseClassifier(ClassifierMixin, BaseNet):
             All labels, if the first call does not show each.
         groups : array-like, shape (n_epochs,), optional
             Subject ids, if needed and not in the metadata.
+        sample_weight : array-like, shape (n_epochs,), optional
+            In each pass, epochs are drawn in proportion to these.
+        epochs : int, optional
+            Passes to make this time, in place of ``max_epochs``.
 
         Returns
         -------
         self
         """
-        return self._fit(open_source(X, y, groups), restart=False, classes=classes)
+        return self._fit(
+            open_source(X, y, groups), False, classes, sample_weight, epochs
+        )
 
-    def _fit(self, X: Source, restart: bool, classes: Any = None, **extra: Any) -> Self:
+    def _fit(
+        self,
+        X: Source,
+        restart: bool,
+        classes: Any,
+        sample_weight: Any,
+        epochs: int | None,
+        **extra: Any,
+    ) -> Self:
         self._check_params()
-        check_missing(self.missing)
         labels = X.labels
         new = restart or not self.initialized_
+        classes = self.classes if classes is None else classes
+        weights = sample_weights(sample_weight, len(labels))
         if new:
             known = check_classes(labels if classes is None else np.asarray(classes))
         else:
             known = self.classes_
         codes = encode_labels(labels, known)
+        counts = np.bincount(codes, weights, len(known)) + (
+            0 if new else self.class_counts_
+        )
+        balance = class_weights(self.class_weight, known, counts)
         stage, dataset = (
             self._new_input(X) if new else (self.input_, self.input_.transform(X))
         )
-        dataset.y = torch.from_numpy(codes)
+        dataset.y, dataset.weights = torch.from_numpy(codes), weights
         # Up to here, bad input has left an earlier fit as it was.
         if new:
             self.initialized_ = False
             self.input_, self.classes_ = stage, known
-            self.class_weight_ = self._class_weights(codes)
-        with self._training_on(dataset, X, **extra):
+        self.class_counts_, self.class_weight_ = counts, balance
+        if not new:
+            self._initialize_criterion()
+        with self._passes(epochs), self._training_on(dataset, X, **extra):
             return self._train(dataset, X)
 
     def _new_input(self, X: Source) -> tuple[Input, Tensors]:
@@ -231,27 +288,47 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         """Add to the data set what a model needs besides inputs and labels."""
         yield
 
-    def _class_weights(self, codes: np.ndarray) -> np.ndarray | None:
-        if self.class_weight is None:
-            return None
-        if isinstance(self.class_weight, Mapping):
-            if unknown := set(self.class_weight) - set(self.classes_.tolist()):
-                raise ValueError(
-                    f"class_weight names {listing(unknown)}, but the classes are "
-                    f"{listing(self.classes_)}."
-                )
-            return np.array([self.class_weight.get(c, 1.0) for c in self.classes_])
-        check_option("class_weight", self.class_weight, ("balanced", None))
-        counts = np.bincount(codes, minlength=len(self.classes_))
-        return len(codes) / (len(counts) * np.maximum(counts, 1))
-
     def initialize_criterion(self) -> Self:
         """Build the loss, with the class weights."""
-        kwargs = self.get_params_for("criterion")
-        if self.class_weight_ is not None:
-            kwargs["weight"] = torch.tensor(self.class_weight_, dtype=torch.float32)
-        self.criterion_ = self.initialized_instance(self.criterion, kwargs)
+        self.criterion_ = self.initialized_instance(
+            self.criterion, self.get_params_for("criterion")
+        )
+        if isinstance(self.criterion_, torch.nn.NLLLoss):
+            self.criterion_ = copy.deepcopy(self.criterion_)
+            self.criterion_.register_forward_pre_hook(_log_probabilities)
+        self._weigh_criterion()
         return self
+
+    def _weigh_criterion(self) -> None:
+        if self.class_weight_ is None:
+            return
+        if not hasattr(self.criterion_, "weight") or "criterion__weight" in vars(self):
+            raise ValueError(
+                "class_weight needs a criterion with a weight, and sets that itself."
+            )
+        if self.criterion_ is self.criterion:
+            self.criterion_ = copy.deepcopy(self.criterion)
+        self.criterion_.weight = torch.tensor(self.class_weight_, dtype=torch.float32)
+
+    def _yield_callbacks(self) -> Iterator[tuple[str, Any, bool]]:
+        for name, callback, named in super()._yield_callbacks():
+            if not isinstance(callback, str):
+                yield name, callback, named
+                continue
+            for own in named_scorers(callback, self._validates()):
+                yield *own, True
+
+    def initialize_callbacks(self) -> Self:
+        """Build the callbacks. Those that score get the labels, not their indices."""
+        super().initialize_callbacks()
+        if hasattr(self, "classes_"):
+            self.callbacks_: list[Any] = [
+                (name, with_labels(c, self.classes_)) for name, c in self.callbacks_
+            ]
+        return self
+
+    def _validates(self) -> bool:
+        return bool(self.train_split) or self.patience is not None
 
     def _batching(self, training: bool) -> dict[str, Any]:
         balance = {"undersample": True} if training and self.undersample else {}
@@ -260,6 +337,10 @@ class BaseClassifier(ClassifierMixin, BaseNet):
     @property
     def _default_callbacks(self) -> list[tuple[str, Any]]:
         callbacks = super()._default_callbacks
+        if self._validates():
+            callbacks.append(
+                ("valid_acc", EpochScoring("accuracy", False, name="valid_acc"))
+            )
         if self.patience is not None:
             stopping = EarlyStopping(patience=self.patience, load_best=True)
             callbacks.append(("early_stopping", stopping))
@@ -272,7 +353,7 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         check_range("validation_fraction", self.validation_fraction, 0, 1)
         assert dataset.y is not None
         subjects = subject_codes(ids, None, "Early stopping (patience)")
-        held = _hold_out(
+        held = hold_out(
             subjects, dataset.y.numpy(), self.validation_fraction, self.seed_
         )
         train, valid = (np.flatnonzero(rows).tolist() for rows in (~held, held))
@@ -282,10 +363,12 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         """Pass X through the gate, and give the tensors that the network reads."""
         # skorch's predefined_split hands over validation data with its labels.
         X, y = (X.X, X.y) if isinstance(X, SkorchDataset) else (X, y)
-        if not is_prepared(X) and any(getattr(self, n, None) is not None for n in HELD):
+        if not _is_internal(X) and any(
+            getattr(self, n, None) is not None for n in HELD
+        ):
             X = open_source(X)
             warn_if_seen(self, subjects_of(X.ids) - set(self.subjects_))
-        if check_missing(self.missing) and not is_prepared(X):
+        if check_missing(self.missing) and not _is_internal(X):
             X = open_source(X)
             if X.kind != "features" and self.input_.from_signal:
                 X = repaired(X, self.input_.layout, self.info, self.sfreq)
@@ -296,7 +379,8 @@ class BaseClassifier(ClassifierMixin, BaseNet):
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Give the accuracy on X. A braindecode data set needs no ``y``."""
-        return super().score(X, open_source(X, y).labels, sample_weight)
+        labels = y if _is_internal(X) else open_source(X, y).labels
+        return super().score(X, labels, sample_weight)
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Give the probability of each class.
@@ -312,7 +396,11 @@ class BaseClassifier(ClassifierMixin, BaseNet):
             In the order of ``classes_``.
         """
         logits = torch.cat(list(self.forward_iter(X)))
-        return logits.detach().double().softmax(dim=1).numpy()
+        # A callback's cache leaves them on the device, which may have no float64.
+        logits = logits.detach().cpu().double()
+        if self.predict_nonlinearity == "auto":
+            return logits.softmax(dim=1).numpy()
+        return self._get_predict_nonlinearity()(logits).numpy()
 
     def _decide(self, proba: np.ndarray) -> np.ndarray:
         """Give the index of the class to predict, for each row of probabilities."""
@@ -332,40 +420,9 @@ class BaseClassifier(ClassifierMixin, BaseNet):
             Labels from ``classes_``.
         """
         codes = self._decide(self.predict_proba(X))
-        # skorch's scoring callbacks compare with the batches' labels, which are codes.
-        internal = is_prepared(X) or isinstance(X, Mapping)
-        return codes if internal else self.classes_[codes]
+        return self.classes_[codes]
 
 
-def encode_labels(labels: np.ndarray, classes: np.ndarray) -> np.ndarray:
-    """Give each label's index in ``classes``."""
-    codes = pd.Index(classes).get_indexer(labels)
-    if (codes < 0).any():
-        raise ValueError(
-            f"y holds {labels[codes.argmin()]}, which is not among the classes "
-            f"({listing(classes)}). Call fit, or name all classes in the first "
-            "partial_fit."
-        )
-    return codes.astype(np.int64)
-
-
-def _hold_out(
-    subjects: np.ndarray, y: np.ndarray, fraction: float, seed: int
-) -> np.ndarray:
-    """Mask whole subjects, so that each class is on both sides."""
-    shows = np.zeros((subjects.max() + 1, y.max() + 1), dtype=bool)
-    shows[subjects, y] = True
-    order = np.random.default_rng(seed).permutation(len(shows))
-    held = np.zeros(len(shows), dtype=bool)
-    for k in np.flatnonzero(shows.any(axis=0)):
-        wanted = max(1, round(fraction * shows[:, k].sum()))
-        for subject in order[shows[order, k]]:
-            spare = (shows[~held].sum(axis=0)[shows[subject]] > 1).all()
-            if spare and shows[held, k].sum() < wanted:
-                held[subject] = True
-        if not shows[held, k].any():
-            raise ValueError(
-                "Early stopping holds out whole subjects and needs two or more of "
-                "each class. Add subjects, or set patience=None."
-            )
-    return held[subjects]
+def _is_internal(X: Any) -> bool:
+    """Tell the network's own data set or batch, as callbacks pass it."""
+    return is_prepared(X) or isinstance(X, Mapping)

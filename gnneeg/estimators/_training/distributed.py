@@ -13,6 +13,12 @@ from .batches import Batches, Fields, unwrap
 
 def join(device: str) -> None:
     """Enter the process group, unless the script already has."""
+    own = torch.device(device)
+    if own.type == "cuda" and (own.index is not None or "LOCAL_RANK" in os.environ):
+        # Or every process would use the first GPU.
+        torch.cuda.set_device(
+            int(os.environ["LOCAL_RANK"]) if own.index is None else own.index
+        )
     if dist.is_initialized():
         return
     if "WORLD_SIZE" not in os.environ:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._core.checks import check_option, check_range, listing
 from ...datasets._faced import EMOTIONS
+from ...exceptions import _warn
 
 
 def _seed(e: float) -> dict[str, list[float]]:
@@ -54,6 +55,13 @@ def label_table(table: Any, classes: np.ndarray, noise: float) -> np.ndarray:
         check_range("label_noise", noise, 0, 1)
         table = _PUBLISHED[table](noise)
         if classes.dtype.kind in "iuf":
+            if np.array_equal(classes, range(len(table))) and [*table] != sorted(table):
+                _warn(
+                    f"label_distribution takes the labels 0, 1, ... for "
+                    f"{listing(table)}. Voting, stacking and cross_val_predict number "
+                    "labels by the alphabet: there, pass an array in that order. Using "
+                    "the names as labels ends this warning."
+                )
             table = list(table.values())
     if isinstance(table, Mapping):
         names = list(table)

@@ -1,9 +1,8 @@
 """The one training loop, on skorch."""
 
-import copy
 import math
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, ClassVar, Self
 
@@ -11,25 +10,24 @@ import mne
 import numpy as np
 import pandas as pd
 import torch
-from sklearn.base import clone
 from sklearn.utils import Tags, check_random_state
-from skorch import NeuralNet
 from skorch.callbacks import EpochTimer
 from skorch.exceptions import NotInitializedError
 from skorch.utils import TeeGenerator, to_device
 from torch import Tensor
 
-from ..._core.checks import check_count, check_option, check_positive, check_range
+from ..._core.checks import check_count
 from ..._core.ids import wants_groups
 from ..._core.sources import Source, open_source
 from ...exceptions import DivergenceError
-from ...persistence._migrations import former_parameters
+from . import optimizers
 from .augment import Augmenter
-from .batches import Batches, Fields, Tensors, is_prepared
-from .callbacks import QuietLog, Schedule, WeightAverage
+from .batches import Batches, Fields, Tensors, is_prepared, loader_options
+from .callbacks import QuietLog, Schedule, WeightAverage, has_scheduler
 from .inputs import Input
 from .interrupt import stoppable
-from .transfer import HELD, is_unfitted, subjects_of
+from .parameters import FlatNet
+from .transfer import subjects_of
 
 Losses = dict[str, Tensor]
 
@@ -39,7 +37,7 @@ _MODULE_INPUTS = ("x", "adjacency", "covariates", "present")
 _GENERATOR = threading.RLock()
 
 
-class BaseNet(NeuralNet):
+class BaseNet(FlatNet):
     """The base of all classifiers and pre-trainers: a skorch net that reads EEG.
 
     Sizes are inferred at each ``fit``, and so is the scale of the input. Channels
@@ -57,10 +55,12 @@ class BaseNet(NeuralNet):
     random_state : int, optional
         Seeds the weights, the order of batches and all other randomness.
     weight_decay : float, default=0.0
-        The optimiser's weight decay. Vectors (biases, norms, edges) are exempt.
+        Each step shrinks the matrices by ``lr * weight_decay``, under any optimiser.
+        ``optimizer__weight_decay`` replaces this with the optimiser's own.
     lr_schedule : {"constant", "cosine", "plateau"}
         "cosine" falls to zero over ``max_epochs``. "plateau" divides the rate by ten
-        whenever the loss has not fallen for more than five passes.
+        whenever the loss has not fallen for more than five passes. An ``LRScheduler``
+        among the callbacks takes the place of this and of the warm-up.
     warmup_epochs : float
         Passes over which the rate first rises from zero.
     average_weights : bool
@@ -93,6 +93,8 @@ class BaseNet(NeuralNet):
 
     input_: Any
     subjects_: Sequence[str] = ()
+    #: Whether the optimiser holds frozen weights too, which a callback may thaw.
+    holds_frozen_ = False
 
     __metadata_request__fit = {"groups": True}
     __metadata_request__partial_fit = {"groups": True}
@@ -134,15 +136,6 @@ class BaseNet(NeuralNet):
         self.info = info
         self.sfreq = sfreq
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name in ("conv", "transforms"):  # skorch would take these for ones to train.
-            object.__setattr__(self, name, value)
-        else:
-            super().__setattr__(name, value)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(former_parameters(type(self)) | state)
-
     # What a model provides.
 
     def _make_input(self, X: Source) -> Input:
@@ -178,19 +171,6 @@ class BaseNet(NeuralNet):
     def _load_pretrained(self) -> None:
         """Copy earlier weights into the new module."""
 
-    def _check_params(self) -> None:
-        check_positive("lr", self.lr)
-        check_count("max_epochs", self.max_epochs, 0)
-        check_range("weight_decay", self.weight_decay)
-        check_option("lr_schedule", self.lr_schedule, ("constant", "cosine", "plateau"))
-        check_range("warmup_epochs", self.warmup_epochs)
-        if isinstance(self.callbacks, list) and any(
-            isinstance(c, str) for c in self.callbacks
-        ):
-            raise ValueError('Pass callbacks as objects: EpochScoring("accuracy").')
-        if self.batch_size not in (-1, "auto"):
-            check_count("batch_size", self.batch_size)
-
     # Fitting.
 
     def _augmentations(self) -> Any:
@@ -200,6 +180,7 @@ class BaseNet(NeuralNet):
     def _start(self, dataset: Tensors, X: Source) -> int:
         """Set up a new network, and give the number of passes already made."""
         self.seed_ = int(check_random_state(self.random_state).randint(2**31))
+        self.holds_frozen_ = True
         self.initialize()
         self.initialized_ = False
         self._load_pretrained()
@@ -210,6 +191,7 @@ class BaseNet(NeuralNet):
         """Set the network up if it is new, and run ``max_epochs`` passes."""
         if transforms := self._augmentations():
             dataset.augment = Augmenter(transforms, self.input_, X)
+        self._check_unchanged()
         known = self.subjects_ if self.initialized_ else []
         done = 0 if self.initialized_ else self._start(dataset, X)
         self.subjects_ = sorted(subjects_of(X.ids).union(known))
@@ -233,6 +215,18 @@ class BaseNet(NeuralNet):
         self._set_training(False)
         self._after_passes(train)
         return self
+
+    @contextmanager
+    def _passes(self, epochs: int | None) -> Iterator[None]:
+        """Let skorch's ``epochs`` stand for ``max_epochs``, in schedules too."""
+        usual = self.max_epochs
+        if epochs is not None:
+            check_count("epochs", epochs, 0)
+            self.max_epochs: int = epochs
+        try:
+            yield
+        finally:
+            self.max_epochs = usual
 
     def _split(self, dataset: Tensors, ids: pd.DataFrame) -> tuple[Any, Any]:
         if not self.train_split:
@@ -272,6 +266,7 @@ class BaseNet(NeuralNet):
         """Build the module from the sizes of the data and the parameters."""
         kwargs = self._module_kwargs() | self.get_params_for("module")
         self.module_ = self.initialized_instance(self.module, kwargs)
+        self._built_ = self._described_module()
         for part in self._frozen():
             part.requires_grad_(False)
         return self
@@ -279,40 +274,33 @@ class BaseNet(NeuralNet):
     def _set_training(self, training: bool = True) -> None:
         super()._set_training(training)
         for part in self._frozen():
-            part.eval()  # Or its batch norms would go on learning.
+            if not any(p.requires_grad for p in part.parameters()):
+                part.eval()  # Or its batch norms would go on learning.
 
     def get_params_for_optimizer(
         self, prefix: str, named_parameters: Any
     ) -> tuple[tuple[Any, ...], dict[str, Any]]:
         """Give the optimiser's arguments, with weight decay on matrices only."""
-        named = [(name, p) for name, p in named_parameters if p.requires_grad]
+        named = [
+            (n, p) for n, p in named_parameters if self.holds_frozen_ or p.requires_grad
+        ]
         (groups,), kwargs = super().get_params_for_optimizer(prefix, named)
-        if self.optimizer in (torch.optim.Adam, torch.optim.AdamW):
-            kwargs.setdefault("fused", not kwargs.get("foreach"))
-        elif not self.weight_decay:
-            return (groups,), kwargs
-        if "weight_decay" not in kwargs:
-            kwargs["weight_decay"] = self.weight_decay
-            if self.weight_decay:
-                rest = groups.pop()
-                decays = {
-                    id(p) for n, p in named if p.ndim > 1 and n.endswith("weight")
-                }
-                exempt = [p for p in rest["params"] if id(p) not in decays]
-                matrices = [p for p in rest["params"] if id(p) in decays]
-                groups += [rest | {"params": matrices}]
-                groups += [rest | {"params": exempt, "weight_decay": 0.0}]
-        return (groups,), kwargs
+        return optimizers.arguments(
+            self.optimizer, groups, kwargs, named, self.weight_decay
+        )
 
     @property
     def _default_callbacks(self) -> list[tuple[str, Any]]:
         # The loop itself averages the losses, whatever their terms are.
         callbacks = [("epoch_timer", EpochTimer()), ("print_log", QuietLog())]
         scheduled = self.lr_schedule != "constant" or self.warmup_epochs > 0
+        scheduled &= not has_scheduler(self.callbacks)
         return callbacks + [("schedule", Schedule())] * scheduled
 
     def get_dataset(self, X: Any, y: Any = None) -> Any:
         """Pass X through the gate, and give the tensors that the network reads."""
+        if isinstance(X, Mapping):  # One batch, from a callback.
+            return Tensors.of_batch(X)
         return X if is_prepared(X) else self.input_.transform(open_source(X))
 
     def get_iterator(self, dataset: Any, training: bool = False) -> Any:
@@ -327,15 +315,22 @@ class BaseNet(NeuralNet):
             )
         kwargs.pop("transforms", None)
         iterator = self._iterator_class(getattr(self, name), training)
+        if iterator is Batches:
+            kwargs = loader_options(name, kwargs)
         return iterator(dataset, **kwargs)
 
     def _iterator_class(self, given: Any, training: bool) -> Any:
         # A DataLoader would fetch sample by sample, and knows no shared graph.
-        return (
-            Batches
-            if given.__name__ in ("DataLoader", "AugmentedDataLoader")
-            else given
-        )
+        stock = getattr(given, "__name__", "") in ("DataLoader", "AugmentedDataLoader")
+        if isinstance(given, type) and issubclass(given, Batches):
+            return given
+        if not stock:
+            raise ValueError(
+                f"iterator_{'train' if training else 'valid'} cannot be {given!r}: "
+                "gnneeg draws its own batches. Use batch_size, transforms, undersample "
+                "or iterator_train__sampler."
+            )
+        return Batches
 
     def _batching(self, training: bool) -> dict[str, Any]:
         size = self.batch_size
@@ -417,6 +412,7 @@ class BaseNet(NeuralNet):
             return steps[-1]["loss"]
 
         self.optimizer_.step(closure)
+        optimizers.apply_decay(self.optimizer_)
         self._after_step()
         return steps[0]
 
@@ -459,29 +455,8 @@ class BaseNet(NeuralNet):
         """The channels chosen at ``fit``."""
         return self.input_.layout.ch_names
 
-    def __sklearn_clone__(self) -> Self:
-        # Fitted networks among the parameters are shared, not reset: none is changed.
-        params = self.get_params(deep=False)
-        kept = {
-            k: params.pop(k) for k in HELD if k in params and not is_unfitted(params[k])
-        }
-        twin = type(self)(**clone(params, safe=False), **kept)
-        if hasattr(self, "_metadata_request"):
-            twin._metadata_request = copy.deepcopy(self._metadata_request)
-        return twin
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array = False
         tags.input_tags.three_d_array = True
         return tags
-
-    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
-        defaults = type(self)().get_params(deep=False)  # type: ignore[call-arg]
-        changed = [
-            f"{name}={value!r}"
-            for name, value in sorted(self.get_params(deep=False).items())
-            if name[0] != "_"
-            and (name not in defaults or repr(value) != repr(defaults[name]))
-        ]
-        return f"{type(self).__name__}({', '.join(changed)})"

@@ -45,7 +45,9 @@ class BasePretrainer(TransformerMixin, BaseNet):
         self.checkpoint_dir = checkpoint_dir
         self.distributed = distributed
 
-    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any = None, groups: Any = None, *, epochs: int | None = None
+    ) -> Self:
         """Pre-train a new network, or go on if ``warm_start`` is set.
 
         Parameters
@@ -56,12 +58,15 @@ class BasePretrainer(TransformerMixin, BaseNet):
             Ignored.
         groups : array-like, shape (n_epochs,), optional
             Subject ids, for a ``train_split`` that needs them.
+        epochs : int, optional
+            Passes to make this time, in place of ``max_epochs``.
 
         Returns
         -------
         self
         """
-        return self._fit(open_source(X, groups=groups), restart=not self.warm_start)
+        with self._passes(epochs):
+            return self._fit(open_source(X, groups=groups), not self.warm_start)
 
     def partial_fit(
         self, X: Any, y: Any = None, classes: Any = None, groups: Any = None
@@ -71,6 +76,8 @@ class BasePretrainer(TransformerMixin, BaseNet):
 
     def _fit(self, X: Source, restart: bool) -> Self:
         self._check_params()
+        if self.criterion is not torch.nn.CrossEntropyLoss:
+            raise ValueError("A pre-trainer has its own loss. Leave criterion out.")
         if restart or not self.initialized_:
             stage = self._make_input(X)
             dataset = stage.fit_transform(X)

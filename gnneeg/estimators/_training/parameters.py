@@ -1,0 +1,185 @@
+"""A net's parameters: how they are checked, changed, copied and shown."""
+
+import copy
+import inspect
+import re
+from contextlib import suppress
+from typing import Any, Self
+
+import torch
+from sklearn.base import clone
+from skorch import NeuralNet
+from skorch.callbacks import InputShapeSetter
+from skorch.dataset import Dataset
+
+from ..._core.checks import (
+    check_count,
+    check_option,
+    check_positive,
+    check_range,
+    listing,
+)
+from ...exceptions import _warn
+from ...persistence._migrations import former_parameters
+from .transfer import HELD, is_unfitted
+
+_OF_CALLBACKS = {"lr_schedule", "warmup_epochs", "patience", "train_split"}
+_OTHER_TARGETS = (
+    torch.nn.BCELoss,
+    torch.nn.BCEWithLogitsLoss,
+    torch.nn.MSELoss,
+    torch.nn.L1Loss,
+)
+
+
+class FlatNet(NeuralNet):
+    """A skorch net whose flat parameters behave as scikit-learn's do."""
+
+    #: The module's arguments when it was built, as text.
+    _built_: dict[str, str] | None = None
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        init = next(vars(c)["__init__"] for c in cls.__mro__ if "__init__" in vars(c))
+        own = getattr(init, "_own_signature", None) or inspect.signature(init)
+        _, *parameters = own.parameters.values()
+        cls.__signature__ = own.replace(parameters=parameters)
+        if not cls.__module__.startswith("gnneeg.") or "__init__" not in vars(cls):
+            return
+        with suppress(TypeError, AttributeError):  # A base class has no defaults.
+            # scikit-learn shows any parameter whose default it does not find here.
+            defaults = cls().get_params(deep=False)
+            kind = inspect.Parameter.KEYWORD_ONLY
+            more = [
+                inspect.Parameter(k, kind, default=v)
+                for k, v in defaults.items()
+                if k not in own.parameters
+            ]
+            *named, rest = own.parameters.values()
+            init._own_signature = own
+            init.__signature__ = own.replace(parameters=[*named, *more, rest])
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("conv", "transforms"):  # skorch would take these for ones to train.
+            object.__setattr__(self, name, value)
+        else:
+            super().__setattr__(name, value)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(former_parameters(type(self)) | state)
+
+    def _get_param_names(self) -> list[str]:
+        return [name for name in super()._get_param_names() if name[0] != "_"]
+
+    def _module_kwargs(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _described_module(self) -> dict[str, str]:
+        return {name: repr(value) for name, value in self._module_kwargs().items()}
+
+    def _check_unchanged(self) -> None:
+        """Refuse to go on with a network that its parameters no longer describe."""
+        if not self.initialized_ or self._built_ is None:
+            return
+        now, built = self._described_module(), self._built_
+        # An address in memory differs after unpickling.
+        changed = [
+            k
+            for k in now | built
+            if now.get(k) != built.get(k) and " at 0x" not in built.get(k, "")
+        ]
+        if changed:
+            raise ValueError(
+                f"{listing(changed)} has changed since the network was built. Call fit "
+                "without warm_start, or set it back."
+            )
+
+    def _check_params(self) -> None:
+        check_positive("lr", self.lr)
+        check_count("max_epochs", self.max_epochs, 0)
+        check_range("weight_decay", self.weight_decay)
+        check_option("lr_schedule", self.lr_schedule, ("constant", "cosine", "plateau"))
+        check_range("warmup_epochs", self.warmup_epochs)
+        if self.batch_size not in (-1, "auto"):
+            check_count("batch_size", self.batch_size)
+        if self.dataset is not Dataset or self.get_params_for("dataset"):
+            raise ValueError("dataset has no use: gnneeg reads X itself. Leave it out.")
+        items = self.callbacks if isinstance(self.callbacks, list) else []
+        if any(isinstance(item, InputShapeSetter) for item in items):
+            raise ValueError(
+                "Sizes are inferred at each fit. Leave InputShapeSetter out."
+            )
+        criterion = (
+            self.criterion if isinstance(self.criterion, type) else type(self.criterion)
+        )
+        if issubclass(criterion, _OTHER_TARGETS):
+            raise ValueError(
+                f"criterion gets logits and class indices, which {criterion.__name__} "
+                "does not take. Use CrossEntropyLoss, NLLLoss or the like."
+            )
+        rate = vars(self).get("optimizer__lr", self.lr)
+        if rate * self.weight_decay >= 0.5 and "optimizer__weight_decay" not in vars(
+            self
+        ):
+            _warn(
+                f"With lr={rate:g}, weight_decay={self.weight_decay:g} takes half or "
+                "more of each weight at every step. Lower one of them."
+            )
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, also those of an unfitted ``pretrained`` or ``teacher``.
+
+        Those of training take effect in ``partial_fit`` too. A new ``weight_decay``
+        starts the optimiser anew.
+        """
+        for name in filter(lambda name: hasattr(self, name), HELD):
+            keys = [key for key in params if key.startswith(f"{name}__")]
+            if not keys:
+                continue
+            if not is_unfitted(net := params.get(name, getattr(self, name))):
+                raise ValueError(
+                    f"To set {keys[0]}, {name} must be an unfitted network."
+                )
+            own = {key.removeprefix(f"{name}__"): params.pop(key) for key in keys}
+            params[name] = clone(net).set_params(**own)
+        # skorch does not expect to be told of these once it is fitted.
+        for key in [key for key in params if key.startswith("iterator_")]:
+            setattr(self, key, params.pop(key))
+        optimizer = params.pop("optimizer", None)
+        self.optimizer: Any = optimizer or self.optimizer
+        if "callbacks" in params:
+            self.callbacks = params["callbacks"]
+        super().set_params(**params)
+        # It also changes the optimiser's values without keeping them as parameters.
+        vars(self).update(
+            {
+                k: v
+                for k, v in params.items()
+                if k == "lr" or re.fullmatch(r"optimizer__(?!param_groups__)\w+", k)
+            }
+        )
+        if self.initialized_ and (optimizer or "weight_decay" in params):
+            self._initialize_optimizer()
+        if self.initialized_ and _OF_CALLBACKS & set(params):
+            self._initialize_callbacks()
+        return self
+
+    def __sklearn_clone__(self) -> Self:
+        # Fitted networks among the parameters are shared, not reset: none is changed.
+        params = self.get_params(deep=False)
+        kept = {
+            k: params.pop(k) for k in HELD if k in params and not is_unfitted(params[k])
+        }
+        twin = type(self)(**clone(params, safe=False), **kept)
+        if hasattr(self, "_metadata_request"):
+            twin._metadata_request = copy.deepcopy(self._metadata_request)
+        return twin
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        defaults = inspect.signature(type(self).__init__).parameters
+        changed = [
+            f"{name}={value!r}"
+            for name, value in sorted(self.get_params(deep=False).items())
+            if name not in defaults or repr(value) != repr(defaults[name].default)
+        ]
+        return f"{type(self).__name__}({', '.join(changed)})"
