@@ -4,32 +4,39 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import torch
-from _common import best_time, peak_memory, report
+from _common import medians, peak_memory, race
 
 from gnneeg.nn import MambaBlock
 
+LENGTHS = (250, 1000, 4000)
 
-def measure(ours, length):
-    """Give seconds a step and the most extra megabytes, at batch 76 and width 64."""
+
+def step(ours, length):
+    """Give a function that takes a step, at batch 76 and width 64."""
     from mambapy import mamba
 
     block = MambaBlock(64) if ours else mamba.MambaBlock(mamba.MambaConfig(64, 1))
     block(torch.randn(2, 8, 64)).sum().backward()
-    x, before = torch.randn(76, length, 64, requires_grad=True), peak_memory()
-    return best_time(
-        lambda: block(x).sum().backward(), 5 if ours else 2
-    ), peak_memory() - before
+    x = torch.randn(76, length, 64, requires_grad=True)
+    return lambda: block(x).sum().backward()
+
+
+def memory(ours, length):
+    take, before = step(ours, length), peak_memory()
+    take()
+    return peak_memory() - before
 
 
 def main():
+    race("MambaBlock, length 250", step(True, 250), {"mambapy": step(False, 250)})
+    # Each length has a run of its own, as it has in training.
+    times = [medians([step(True, length)], 7)[0] for length in LENGTHS]
     # A process for each, since a peak of memory never falls.
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        theirs = pool.submit(measure, False, 250).result()
-        ours = {n: pool.submit(measure, True, n).result() for n in (250, 1000, 4000)}
-    report("MambaBlock, length 250", "mambapy", ours[250][0], theirs[0], 6)
-    print(f"mambapy takes {theirs[1]:.0f} MB more memory (target: a quarter of that).")
-    for length, (seconds, memory) in ours.items():
-        print(f"MambaBlock, length {length}: {seconds:.2f} s and {memory:.0f} MB")
+        print(f"mambapy, length 250: {pool.submit(memory, False, 250).result():.0f} MB")
+        for length, time in zip(LENGTHS, times, strict=True):
+            size = pool.submit(memory, True, length).result()
+            print(f"MambaBlock, length {length}: {time:.3f} s and {size:.0f} MB")
 
 
 if __name__ == "__main__":

@@ -1,36 +1,37 @@
 """Time training, nested CV and one prediction against the same from other parts."""
 
-import time
 import warnings
 from functools import partial
 
 import mne
 import numpy as np
 import torch
-from _common import best_time, report
+from _common import race
+from _spectra import WELCH, entropy, in_chunks
 from joblib import Parallel, delayed
-from sklearn.model_selection import GroupKFold
+from sklearn.model_selection import GroupKFold, ParameterGrid
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from skorch import NeuralNetClassifier
 from skorch.dataset import Dataset
 from skorch.helper import predefined_split
 
-from gnneeg import DGCNNClassifier, GraphBuilder, default_pipeline
-from gnneeg.channels import CHANNELS_1020
+from gnneeg import DGCNNClassifier, GraphBuilder
 from gnneeg.datasets import make_eeg_classification
 from gnneeg.datasets._faced import _CHANNELS
-from gnneeg.features import DEFAULT_BANDS
 from gnneeg.model_selection import NestedCV
 from gnneeg.models import DGCNN
 
 TRAINING = {
     "criterion": torch.nn.CrossEntropyLoss,
-    "optimizer": torch.optim.Adam,
+    "optimizer": torch.optim.AdamW,
+    "optimizer__fused": True,
+    "batch_size": 256,
+    "iterator_train__shuffle": True,
+    "iterator_valid__batch_size": 1024,
+    "train_split": None,
     "verbose": 0,
 }
-TRAINING |= {"batch_size": 256, "iterator_train__shuffle": True, "train_split": None}
-FILTERS = ("power", "chebyshev")
 
 
 class SparseSGC(torch.nn.Module):
@@ -53,144 +54,116 @@ class SparseSGC(torch.nn.Module):
         return self.head(nodes.view(len(x), -1))
 
 
-def braindecode_dgcnn(info, **options):
+def braindecode_dgcnn(info, n_hidden=40, **options):
+    """Give its Chebyshev network, with three terms and a dense layer as ours has."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         from braindecode import EEGClassifier
 
-    sizes = {
-        "module__n_filters": 40,
-        "module__mlp_dims": (64,),
-        "module__cheb_order": 3,
-    }
-    return EEGClassifier(
-        "DGCNN", module__chs_info=info["chs"], **sizes, **TRAINING, **options
-    )
+    sizes = {"n_filters": n_hidden, "mlp_dims": (64,), "cheb_order": 3}
+    options |= {f"module__{name}": value for name, value in sizes.items()}
+    options |= {"module__chs_info": info["chs"], "iterator_train__drop_last": False}
+    return EEGClassifier("DGCNN", **TRAINING, **options)
+
+
+def skorch_dgcnn(info, n_hidden=40, **options):
+    """Give our own module in skorch's loop, since no library has its filter."""
+    sizes = {"n_outputs": 2, "n_chans": 30, "n_features": 5, "n_hidden": n_hidden}
+    options |= {f"module__{name}": value for name, value in sizes.items()}
+    return NeuralNetClassifier(DGCNN, **TRAINING, **options)
+
+
+PEERS = {
+    "chebyshev": ("braindecode's DGCNN", braindecode_dgcnn),
+    "power": ("our module in skorch's loop", skorch_dgcnn),
+}
 
 
 def ours(**options):
     return DGCNNClassifier(n_hidden=40, batch_size=256, random_state=0, **options)
 
 
+def on_threads(count, function, *args):
+    usual = torch.get_num_threads()
+    torch.set_num_threads(count)
+    function(*args)
+    torch.set_num_threads(usual)
+
+
 def fitting():
     rng = np.random.default_rng(0)
-    x, y = (
-        rng.standard_normal((10_240, 30, 5), dtype=np.float32),
-        rng.integers(2, size=10_240),
-    )
+    x = rng.standard_normal((10_240, 30, 5), dtype=np.float32)
+    y = rng.integers(2, size=len(x))
     info = mne.create_info(_CHANNELS, 250.0, "eeg").set_montage("colin27_1005")
-
-    def a_pass(model, repeats=3):
-        return best_time(lambda: model.fit(x, y), repeats) / model.max_epochs
-
-    dense = a_pass(braindecode_dgcnn(info, max_epochs=3))
-    sparse = a_pass(NeuralNetClassifier(SparseSGC, max_epochs=1, **TRAINING), 2)
-    for kind in FILTERS:
-        work, own = (
-            f"a pass of fit, {kind}",
-            a_pass(ours(max_epochs=10, graph_filter=kind)),
-        )
-        report(work, "braindecode DGCNN, EEGClassifier", own, dense, 2.5)
-        report(work, "SGConv on a complete graph, skorch", own, sparse, 12)
+    for kind, (name, make) in PEERS.items():
+        peer = make(info, max_epochs=5)
+        ways = {
+            f"{name}, {count} threads": partial(on_threads, count, peer.fit, x, y)
+            for count in {1, torch.get_num_threads()}
+        }
+        own = partial(ours(max_epochs=5, graph_filter=kind).fit, x, y)
+        race(f"a pass of DGCNN, {kind}", own, ways, 7, 5)
+    peer = NeuralNetClassifier(SparseSGC, max_epochs=5, **TRAINING)
+    way = {"slow path: SGConv on each edge": partial(peer.fit, x, y)}
+    race("a pass of DGCNN, power", own, way, 3, 5)
 
 
-def mne_entropy(epochs):
-    n_fft = round(epochs.info["sfreq"])
-    options = {
-        "n_fft": n_fft,
-        "n_overlap": n_fft // 2,
-        "window": "hann",
-        "verbose": "error",
-    }
-    psd, f = epochs.compute_psd("welch", fmin=1, fmax=47, **options).get_data(
-        return_freqs=True
-    )
-    power = [
-        psd[..., (f >= low) & (f < high)].sum(-1)
-        for low, high in DEFAULT_BANDS.values()
-    ]
-    return (0.5 * np.log(2 * np.pi * np.e * np.stack(power, -1))).astype(np.float32)
+def stock_entropy(epochs, way="torch.stft"):
+    rate, x = round(epochs.info["sfreq"]), epochs.get_data(copy=False)
+    return in_chunks(lambda x: entropy(WELCH[way](x, rate)), x, 12).astype(np.float32)
 
 
-def skorch_curve(x, y, train, test, kind, point, n_passes, scored=True):
+def stock_run(net, x, y, train, test, scored=True):
     scaler = StandardScaler().fit(x[train].reshape(len(train), -1))
     x = scaler.transform(x.reshape(len(x), -1)).reshape(x.shape)
-    sizes = {"n_outputs": 2, "n_chans": 30, "n_features": 5, "graph_filter": kind}
-    net = NeuralNetClassifier(DGCNN, max_epochs=n_passes, lr=point["lr"], **TRAINING)
-    net.set_params(
-        module__n_hidden=point["n_hidden"],
-        **{f"module__{k}": v for k, v in sizes.items()},
-    )
     if not scored:
         return net.fit(x[train], y[train]).score(x[test], y[test])
     net.set_params(train_split=predefined_split(Dataset(x[test], y[test])))
     return net.fit(x[train], y[train]).history[:, "valid_acc"]
 
 
-def nested_from_parts(epochs, y, kind, points, n_passes):
-    x, subjects = mne_entropy(epochs), epochs.metadata["subject"].to_numpy()
-    outer = list(GroupKFold(3).split(x, y, subjects))
-    curves = Parallel(2)(
-        delayed(skorch_curve)(x, y, pool[a], pool[b], kind, point, n_passes)
+def stock_nested(epochs, y, make, grid, n_passes):
+    """Do as NestedCV does: features once, and one run for all numbers of passes."""
+    x, subjects = stock_entropy(epochs), epochs.metadata["subject"].to_numpy()
+    outer, points = list(GroupKFold(3).split(x, y, subjects)), ParameterGrid(grid)
+    make = partial(make, epochs.info)
+    curves = Parallel(-1)(
+        delayed(stock_run)(make(max_epochs=n_passes, **point), x, y, pool[a], pool[b])
         for pool, _ in outer
         for point in points
         for a, b in GroupKFold(3).split(pool, groups=subjects[pool])
     )
     means = np.reshape(curves, (3, len(points), 3, -1)).mean(axis=2)
     best = [np.unravel_index(mean.argmax(), mean.shape) for mean in means]
-    return Parallel(2)(
-        delayed(skorch_curve)(x, y, *split, kind, points[p], t + 1, False)
-        for split, (p, t) in zip(outer, best, strict=True)
+    return Parallel(-1)(
+        delayed(stock_run)(make(max_epochs=int(t) + 1, **points[p]), x, y, *rows, False)
+        for rows, (p, t) in zip(outer, best, strict=True)
     )
 
 
 def nested():
     epochs, y = make_eeg_classification(18, 120, channels=_CHANNELS, random_state=0)
     grid = {"lr": [1e-3, 1e-2], "n_hidden": [20, 40]}
-    points = [{"lr": lr, "n_hidden": n} for lr in grid["lr"] for n in grid["n_hidden"]]
-    for kind in FILTERS:
-        times = []
-        for n_passes in (1, 15):  # The first round starts the workers, and is not used.
-            model = ours(max_epochs=n_passes, graph_filter=kind)
-            search = NestedCV(
-                model, grid, outer_cv=GroupKFold(3), inner_cv=GroupKFold(3)
-            )
-            start = time.perf_counter()
-            search.set_params(refit=False, n_jobs=2, progress=False).fit(epochs, y)
-            middle = time.perf_counter()
-            nested_from_parts(
-                epochs if n_passes > 1 else epochs[::12],
-                y if n_passes > 1 else y[::12],
-                kind,
-                points,
-                n_passes,
-            )
-            times = [middle - start, time.perf_counter() - middle]
-        report(
-            f"NestedCV, 2 x 2 grid, {kind}", "MNE, skorch and scikit-learn", *times, 3
-        )
+    options = {"outer_cv": GroupKFold(3), "inner_cv": GroupKFold(3), "n_jobs": -1}
+    for kind, (name, make) in PEERS.items():
+        model = ours(max_epochs=15, graph_filter=kind)
+        search = NestedCV(model, grid, refit=False, progress=False, **options)
+        peer = {f"{name}, joblib": partial(stock_nested, epochs, y, make, grid, 15)}
+        race(f"NestedCV, 2 x 2, {kind}", partial(search.fit, epochs, y), peer, 3)
 
 
 def latency():
     epochs, y = make_eeg_classification(
         1, 20, channels="biosemi64", sfreq=160, window=4
     )
-    pipe = make_pipeline(GraphBuilder(), ours(max_epochs=1)).fit(epochs, y)
-    peer = braindecode_dgcnn(epochs.info, max_epochs=1, iterator_train__drop_last=False)
-    peer.fit(mne_entropy(epochs), y)
-    one = epochs[0]
-    own = best_time(lambda: pipe.predict(one), 100)
-    theirs = best_time(lambda: peer.predict(mne_entropy(one)), 20)
-    report("one window, 64 channels", "MNE and braindecode", own, theirs, 5)
-
-
-def default_fit():
-    for cap in (CHANNELS_1020, "biosemi64"):
-        epochs, y = make_eeg_classification(20, 100, channels=cap, sfreq=250)
-        seconds = best_time(partial(default_pipeline().fit, epochs, y), 1)
-        print(
-            f"default_pipeline, 2,000 x {epochs.info['nchan']} x 500: {seconds:.1f} s"
-        )
+    model = ours(max_epochs=1, graph_filter="chebyshev")
+    pipe, one = make_pipeline(GraphBuilder(), model).fit(epochs, y), epochs[0]
+    peer = braindecode_dgcnn(epochs.info, max_epochs=1).fit(stock_entropy(epochs), y)
+    ways = {
+        f"{way} and braindecode": lambda way=way: peer.predict(stock_entropy(one, way))
+        for way in WELCH
+    }
+    race("one window, 64 channels", partial(pipe.predict, one), ways, 200)
 
 
 def main():
@@ -198,7 +171,6 @@ def main():
     fitting()
     latency()
     nested()
-    default_fit()
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from ._core.container import EEGGraphs, joined
 from ._core.gate import EEGData, check_input
 from ._core.layout import Layout, Picks
 from ._core.sources import Source, open_source
+from ._core.threads import one_blas_thread
 from ._core.transformer import EEGTransformer, SignalTransformer, is_per_epoch
 from ._signal.geometry import spread_channels
 from ._signal.repair import Repair, check_missing
@@ -209,7 +210,8 @@ class GraphBuilder(EEGTransformer):
         self._check_fitted()
         X = open_source(X)
         blocks = (self._build(data) for data in self._blocks(X, self.layout_))
-        return joined(blocks, len(X)).replace(metadata=X.metadata)
+        with one_blas_thread():
+            return joined(blocks, len(X)).replace(metadata=X.metadata)
 
     def _build(self, data: EEGData) -> EEGGraphs:
         parts = [np.asarray(s.transform(_feed(s, data))) for s in self.nodes_]

@@ -126,7 +126,8 @@ def test_emotion_dl_is_the_loss(epochs, y):
 
 
 def test_published_label_tables():
-    faced = label_table("faced", np.arange(9), 0.2)
+    with pytest.warns(GnneegWarning, match="takes the labels 0, 1"):
+        faced = label_table("faced", np.arange(9), 0.2)
     s = 0.05 / 3
     assert_allclose(faced[1], [0.03, 0.79, 0.03, 0.05, 0.05, s, s, s, 0])
     assert_allclose(faced[8], [0, 0, 0, 0.05, 0.05, s, s, s, 0.85])

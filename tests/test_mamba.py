@@ -79,3 +79,18 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
     )
     assert str(tmp_path) in out
     assert "[1, 3, 4]" in out
+
+
+def test_a_batch_in_pieces_equals_the_whole(monkeypatch):
+    block, x, found = MambaBlock(4), torch.randn(70, 9, 4), []
+    for size in (2**21, 200):
+        monkeypatch.setattr("gnneeg.nn._mamba._PIECE", size)
+        calls = []
+        hook = block.out_proj.register_forward_hook(lambda *_, c=calls: c.append(1))
+        output = block(x)
+        hook.remove()
+        assert (len(calls) > 1) == (size == 200)
+        found.append(
+            [output, *torch.autograd.grad(output.square().sum(), block.parameters())]
+        )
+    torch.testing.assert_close(*found)

@@ -135,7 +135,10 @@ def test_a_callback_may_end_training_at_any_point(epochs, y):
 
 def test_divergence_stops_with_a_message(epochs, y):
     model = net(optimizer=torch.optim.SGD, lr=1e12, max_epochs=5)
-    with pytest.raises(DivergenceError, match="Lower lr"):
+    with (
+        pytest.warns(GnneegWarning, match="half or more of each weight"),
+        pytest.raises(DivergenceError, match="Lower lr"),
+    ):
         model.fit(epochs, y)
     with pytest.raises(ValueError, match="not fitted"):
         model.predict(epochs)
@@ -166,7 +169,8 @@ def test_a_graph_is_given_both_times_or_never(epochs, y):
 @pytest.mark.parametrize("graph_filter", ["chebyshev", "power"])
 def test_dgcnn_edges_are_learned_and_never_negative(epochs, y, graph_filter):
     start = net(max_epochs=0, graph_filter=graph_filter).fit(epochs, y).adjacency_
-    model = net(lr=0.05, l1_penalty=1, graph_filter=graph_filter).fit(epochs, y)
+    with pytest.warns(GnneegWarning, match="half or more"):
+        model = net(lr=0.05, l1_penalty=1, graph_filter=graph_filter).fit(epochs, y)
     assert start.min() > 0
     assert model.module_.graph.weight.min() == 0
     assert model.adjacency_.sum() < start.sum()

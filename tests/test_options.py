@@ -163,7 +163,6 @@ def test_no_argument_is_left_out():
         "args",
         "kwargs",
         "compile",
-        "test",
     }
 
 

@@ -102,7 +102,11 @@ def test_a_new_process_predicts_the_same_without_pickle(epochs, y, tmp_path):
             "passthrough",
             RandomForestClassifier(3, random_state=np.random.RandomState(0)),
         ],
-        [GridSearchCV(LogisticRegression(), {"C": [1, 2]}, cv=2, scoring="roc_auc")],
+        [
+            GridSearchCV(
+                LogisticRegression(max_iter=999), {"C": [1, 2]}, cv=2, scoring="roc_auc"
+            )
+        ],
     ],
     ids=lambda steps: name(steps[-1]),
 )

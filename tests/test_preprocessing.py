@@ -122,7 +122,8 @@ def test_a_smoother_in_the_pipeline_never_mixes_the_two_sides(graphs, y):
     other = graphs.replace(x=graphs.x.copy())
     other.x[test] += 1
     for X in (graphs, other):
-        evaluate(model, X, y, cv=[(train, test)], inner_cv=None, scoring=keep)
+        with pytest.warns(LeakageWarning, match="parts of one trial"):
+            evaluate(model, X, y, cv=[(train, test)], inner_cv=None, scoring=keep)
     assert_array_equal(*learned)
 
 

@@ -65,9 +65,9 @@ def test_an_evaluation_resumes_and_reuses_only_the_same_work(
 
 
 def test_fingerprints(epochs, y, tmp_path):
-    assert data_fingerprint(on_disk(epochs, tmp_path)) != data_fingerprint(
-        on_disk(epochs[::-1], tmp_path)
-    )
+    first = data_fingerprint(on_disk(epochs, tmp_path))
+    other = with_data(epochs, epochs.get_data()[::-1])
+    assert first != data_fingerprint(on_disk(other, tmp_path))
     a, again, b = (
         GCMAEPretrainer(**QUICK).fit(X) for X in (epochs, epochs, epochs[1:])
     )

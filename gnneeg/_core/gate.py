@@ -1,13 +1,10 @@
 """The one gate that every ``fit``, ``transform`` and ``predict`` passes X through."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any
 
-import joblib
 import mne
 import numpy as np
 import pandas as pd
@@ -16,6 +13,7 @@ from ..exceptions import _warn
 from .checks import check_positive, listing
 from .layout import Layout, Picks, choose_channels, find_channels, whole_layout
 from .sources import Rows, Source, open_source
+from .threads import n_workers, one_blas_thread
 
 #: Values handled at a time: 2 MB of float64, so that temporaries stay in cache.
 CHUNK_SIZE = 2**18
@@ -123,8 +121,8 @@ class EEGData:
             out = np.empty((len(self), *first.shape[1:]), dtype=first.dtype)
             out[:step] = first
             # MNE's file readers are not thread-safe.
-            n_threads = _n_threads() if threaded and self.source.in_memory else 1
-            with ThreadPoolExecutor(n_threads) as pool:
+            n_threads = n_workers() if threaded and self.source.in_memory else 1
+            with one_blas_thread(), ThreadPoolExecutor(n_threads) as pool:
                 list(pool.map(store, range(step, len(self), step)))
         if flat.any():
             names = np.array(self.layout.names())[flat]
@@ -133,17 +131,6 @@ class EEGData:
                 "no information there. Mark it as bad, or drop those epochs."
             )
         return out
-
-
-@cache
-def _n_cores() -> int:
-    return joblib.cpu_count()
-
-
-def _n_threads() -> int:
-    # joblib sets this variable in its workers, so they do not oversubscribe.
-    limit = os.environ.get("OMP_NUM_THREADS", "")
-    return max(1, int(limit)) if limit.isdigit() else min(_n_cores(), 8)
 
 
 def check_input(

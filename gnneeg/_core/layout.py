@@ -89,7 +89,8 @@ def choose_channels(info: mne.Info, picks: Picks, tell: bool = True) -> np.ndarr
     """Give the columns of the good channels of some types, or of the given ones."""
     if isinstance(picks, slice) or np.asarray(picks).dtype.kind in "iub":
         try:
-            return np.atleast_1d(np.arange(len(info["ch_names"]))[picks])
+            columns: Any = np.arange(len(info["ch_names"]))
+            return np.atleast_1d(columns[picks])
         except IndexError:
             raise ValueError(
                 f"picks={picks!r} does not fit {len(info['ch_names'])} channels."

@@ -136,7 +136,7 @@ class EpochsSource(Source):
 
     @cached_property
     def _values(self) -> np.ndarray:
-        return _as_array(self.origin.get_data(copy=False, verbose="error"))
+        return _as_array(self.origin.get_data(copy=False))
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -5,7 +5,7 @@ Ridge regression has a closed form, and so have its predictions for any held-out
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 from scipy.linalg import lapack
@@ -155,7 +155,7 @@ def fit_readout(
     for rows in (np.sort(order[k::n_parts]) for k in range(n_parts)):
         grams = [own @ own.T for own in (v.values[rows] for v in views)]
         for k, (_, members, penalty) in enumerate(models):
-            gram = sum(grams[m] for m in members) / len(members)
+            gram = reduce(np.add, (grams[m] for m in members)) / len(members)
             penalties = penalty * len(rows) / 1000 / weights[rows]
             dual = _ridge(gram, targets[rows], penalties, masks[:, rows])
             duals[k, rows] = dual / (n_parts * len(members))

@@ -249,7 +249,7 @@ class Study:
     def unfiltered(self, most: int) -> tuple[mne.EpochsArray, np.ndarray | None]:
         """Give about ``most`` windows as they were recorded, and warn of nothing."""
         rates = {found.recording.sfreq for _, found, _ in self._parts}
-        changes = dict.fromkeys(
+        changes: dict[str, Any] = dict.fromkeys(
             ("band_pass", "notch", "reference", "baseline", "reject")
         )
         changes["resample"] = min(rates) if len(rates) > 1 else None

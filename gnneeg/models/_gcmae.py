@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -174,7 +175,7 @@ class GCMAE(nn.Module):
         key_views = [_draw_view(present, drops) for *_, present in data]
         if contrast:
             with torch.no_grad():
-                parts = zip(self.key_branches, data, key_views, strict=True)
+                parts: Any = zip(self.key_branches, data, key_views, strict=True)
                 keys = torch.cat(
                     [b.contrasted(b.view(*d, *v), d[2], twice) for b, d, v in parts], 1
                 )

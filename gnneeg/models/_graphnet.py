@@ -29,7 +29,7 @@ def _build(
         if not isinstance(layers.get(conv), type):
             raise ValueError(f"torch_geometric.nn has no layer {conv!r}. Check conv.")
         conv = layers[conv]
-    sizes: tuple[int, ...] = n_in, n_out
+    sizes: tuple[Any, ...] = n_in, n_out
     if getattr(getattr(conv, "func", conv), "__module__", "").startswith(
         "torch_geometric."
     ):

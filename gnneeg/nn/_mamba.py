@@ -11,6 +11,9 @@ from torch.nn import functional as F
 
 from .._core.checks import check_count
 
+#: Inner values handled at a time on a CPU, since larger temporaries cost more a value.
+_PIECE = 2**21
+
 
 def _torch_scan(u: Tensor, step: Tensor, a: Tensor, b: Tensor, c: Tensor) -> Tensor:
     state, outputs = u.new_zeros(len(u), *a.shape), []
@@ -140,6 +143,12 @@ class MambaBlock(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         """Map (batch, length, d_model) to the same shape; no step sees a later one."""
+        size = max(torch.get_num_threads(), _PIECE // (x.shape[1] * len(self.D) or 1))
+        if not x.is_cpu or len(x) <= size:
+            return self._mix(x)
+        return torch.cat([self._mix(piece) for piece in x.split(size)])
+
+    def _mix(self, x: Tensor) -> Tensor:
         # Two products leave both halves contiguous.
         into, gating = self.in_proj.weight.chunk(2)
         taps, length = self.conv1d.weight[:, 0].T.contiguous(), x.shape[1]

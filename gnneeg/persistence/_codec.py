@@ -126,8 +126,8 @@ class Writer:
             )
             return None
         if isinstance(value, rv_frozen):
-            parts = value.dist.name, value.args, value.kwds
-            return ["distribution", self.write(parts, where)]
+            recipe = value.dist.name, value.args, value.kwds
+            return ["distribution", self.write(recipe, where)]
         if isinstance(value, functools.partial):
             return [
                 "partial",

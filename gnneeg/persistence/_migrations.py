@@ -11,6 +11,7 @@ _ADDED: dict[str, dict[str, Any]] = {
         "cropped": False,
         "aggregate_predictions": True,
     },
+    "BaseNet": {"n_threads": None},
     "DistillationClassifier": {"mixing": 0.0},
     "EncoderClassifier": {"graph_gain": 1.0},
     "EnsembleGNNClassifier": {"readouts": False, "calibrate": False},

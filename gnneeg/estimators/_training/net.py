@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, ClassVar, Self
 
 import mne
@@ -20,11 +20,11 @@ from ..._core.checks import check_count
 from ..._core.ids import wants_groups
 from ..._core.sources import Source, open_source
 from ...exceptions import DivergenceError
-from . import optimizers
+from . import optimizers, threads
 from .augment import Augmenter
 from .batches import Batches, Fields, Tensors, is_prepared, loader_options
 from .callbacks import QuietLog, Schedule, WeightAverage, has_scheduler
-from .inputs import Input
+from .inputs import FeatureInput, Input
 from .interrupt import stoppable
 from .parameters import FlatNet
 from .transfer import subjects_of
@@ -68,6 +68,9 @@ class BaseNet(FlatNet):
     transforms : braindecode transform or list of them, optional
         Augmentations of each training batch. They get the signal before any features,
         without its mean and in units of a typical channel's standard deviation.
+    n_threads : int, optional
+        torch's threads while this network computes. By default a small network of
+        features takes one, and any other leaves a core free.
     info : mne.Info, optional
         Names and places the channels of a bare array.
     sfreq : float, optional
@@ -111,6 +114,7 @@ class BaseNet(FlatNet):
         warmup_epochs: float = 0,
         average_weights: bool = False,
         transforms: Any = None,
+        n_threads: int | None = None,
         info: mne.Info | None = None,
         sfreq: float | None = None,
         **kwargs: Any,
@@ -133,6 +137,7 @@ class BaseNet(FlatNet):
         self.warmup_epochs = warmup_epochs
         self.average_weights = average_weights
         self.transforms = transforms
+        self.n_threads = n_threads
         self.info = info
         self.sfreq = sfreq
 
@@ -187,6 +192,14 @@ class BaseNet(FlatNet):
         self.initialized_ = True
         return 0
 
+    def _threads(self) -> AbstractContextManager[None]:
+        small = isinstance(self.input_, FeatureInput) and self._is_small()
+        return threads.using(self.n_threads or threads.suitable(small))
+
+    def _is_small(self) -> bool:
+        n_weights = sum(p.numel() for p in self.module_.parameters())
+        return n_weights <= 10**6 and self.input_.layout.n_channels <= 64
+
     def _train(self, dataset: Tensors, X: Source) -> Self:
         """Set the network up if it is new, and run ``max_epochs`` passes."""
         if transforms := self._augmentations():
@@ -195,7 +208,12 @@ class BaseNet(FlatNet):
         known = self.subjects_ if self.initialized_ else []
         done = 0 if self.initialized_ else self._start(dataset, X)
         self.subjects_ = sorted(subjects_of(X.ids).union(known))
-        train, valid = self._split(dataset, X.ids)
+        with self._threads():
+            self._run_passes(dataset, X.ids, done)
+        return self
+
+    def _run_passes(self, dataset: Tensors, ids: pd.DataFrame, done: int) -> None:
+        train, valid = self._split(dataset, ids)
         sets = {"dataset_train": train, "dataset_valid": valid}
         batches = self.get_iterator(train, training=True)
         held_out = None if valid is None else self.get_iterator(valid, training=False)
@@ -214,7 +232,6 @@ class BaseNet(FlatNet):
         self.notify("on_train_end", X=dataset, y=dataset.y)
         self._set_training(False)
         self._after_passes(train)
-        return self
 
     @contextmanager
     def _passes(self, epochs: int | None) -> Iterator[None]:
@@ -439,7 +456,7 @@ class BaseNet(FlatNet):
         if self.module_.training != training:
             self._set_training(training)
         for inputs, _ in batches:
-            with torch.set_grad_enabled(training):
+            with self._threads(), torch.set_grad_enabled(training):
                 output = self.infer(inputs)
             if not output.isfinite().all():
                 raise self._diverged("The output")

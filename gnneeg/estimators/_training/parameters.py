@@ -102,6 +102,8 @@ class FlatNet(NeuralNet):
         check_range("warmup_epochs", self.warmup_epochs)
         if self.batch_size not in (-1, "auto"):
             check_count("batch_size", self.batch_size)
+        if self.n_threads is not None:
+            check_count("n_threads", self.n_threads)
         if self.dataset is not Dataset or self.get_params_for("dataset"):
             raise ValueError("dataset has no use: gnneeg reads X itself. Leave it out.")
         items = self.callbacks if isinstance(self.callbacks, list) else []
@@ -151,7 +153,7 @@ class FlatNet(NeuralNet):
             self.callbacks = params["callbacks"]
         super().set_params(**params)
         # It also changes the optimiser's values without keeping them as parameters.
-        vars(self).update(
+        self.__dict__.update(
             {
                 k: v
                 for k, v in params.items()
