@@ -31,6 +31,7 @@ from gnneeg.model_selection import (
 )
 from gnneeg.viz import _plots
 from gnneeg.viz._explanations import Explainer
+from gnneeg.viz._methods import methods
 
 plt.switch_backend("agg")
 LONGER = QUICK | {"max_epochs": 10}
@@ -245,3 +246,15 @@ def test_an_untrained_graph_has_no_edge_that_holds(epochs, y):
     model = DGCNNClassifier(max_epochs=0, random_state=0)
     result = evaluate(model, epochs, y, cv=2, inner_cv=None)
     assert Explainer(model, epochs, result).graph().startswith("No edge")
+
+
+def test_the_methods_name_what_is_done_to_the_channels(epochs, y):
+    model = make_pipeline(
+        GraphBuilder(max_channels=4, reference="average"), DGCNNClassifier(**QUICK)
+    )
+    result = evaluate(model, epochs, y, cv=2, inner_cv=None)
+    text = methods(result, model, epochs, None)
+    assert "up to 4 channels" in text
+    assert "average reference" in text
+    assert "rebuilt" not in text
+    assert "first step" not in methods(result, model[-1], epochs, None)

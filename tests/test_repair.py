@@ -96,7 +96,9 @@ def test_every_classifier_repairs_on_request(model, epochs, y):
     with pytest.warns(GnneegWarning, match=r"C3 \(absent\)"):
         absent = model.predict_proba(epochs.copy().drop_channels("C3"))
     with pytest.warns(GnneegWarning, match=r"C3 \(marked as bad\)"):
-        bad = model.predict_proba(marked(epochs, ["C3"]).apply_function(np.exp, "C3"))
+        bad = model.predict_proba(
+            marked(epochs, ["C3"]).apply_function(lambda x: np.exp(x), "C3")
+        )
     assert_allclose(absent, bad, atol=1e-5)
     plain = clone(model).set_params(missing="raise").fit(epochs, y)
     assert_array_equal(model.predict_proba(epochs), plain.predict_proba(epochs))

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
-from .._core.sources import open_source
+from .._core.sources import Source, open_source
+from ..graphs import GraphBuilder
 from ..model_selection import Evaluation
 from ..model_selection._run import flatten
 
@@ -18,6 +19,21 @@ def _steps(estimator: Any) -> str:
         inner = ", ".join(dict.fromkeys(type(part).__name__ for part in parts))
         names.append(type(step).__name__ + f" ({inner})" * bool(inner))
     return " followed by ".join(names)
+
+
+def _preparation(estimator: Any, X: Source) -> str:
+    """Say what a leading GraphBuilder does to the channels."""
+    builder = flatten(estimator)[0][1]
+    if not isinstance(builder, GraphBuilder) or X.kind == "features":
+        return ""
+    done, most = [], builder.max_channels
+    if most is not None and most < X.shape[1]:
+        done.append(f"used up to {most} channels where their positions were known")
+    if builder.missing == "interpolate":
+        done.append("rebuilt any failed electrodes by spherical splines")
+    if builder.reference == "average" and X.shape[1] > 2:
+        done.append("took the average reference")
+    return f" The first step {'; '.join(done)}." if done else ""
 
 
 def methods(
@@ -41,7 +57,7 @@ def methods(
     classes = ", ".join(f"{label}: {count}" for label, count in counts.items())
     sentences = [
         f"We classified {data} into {len(counts)} classes ({classes}) with gnneeg "
-        f"{__version__}, using {_steps(estimator)}.",
+        f"{__version__}, using {_steps(estimator)}.{_preparation(estimator, source)}",
         f"Scores are from {len(result.splits)}-fold cross-validation"
         + (", with no subject in both training and test data." if apart else "."),
     ]
