@@ -7,7 +7,7 @@ from _registry import CLASSIFIERS, name
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
-from gnneeg import GraphBuilder, default_pipeline, graphs
+from gnneeg import DGCNNClassifier, EEGGraphs, GraphBuilder, default_pipeline, graphs
 from gnneeg._signal import splines
 from gnneeg.connectivity import PearsonAdjacency
 from gnneeg.datasets import make_eeg_classification
@@ -46,6 +46,21 @@ def test_the_default_copes_and_says_so(study, fitted, kind):
     with pytest.warns(GnneegWarning, match=rf"Fp2, T7, Cz, P3 \({kind}\)"):
         score = fitted.score(DAMAGE[kind](X), y)
     assert score > fitted.score(X, y) - 0.04 > 0.8
+
+
+def test_covariances_of_rebuilt_electrodes_follow_the_measured_ones():
+    rng = np.random.default_rng(0)
+    x = np.tensordot(rng.normal(size=(300, 3)), rng.normal(size=(3, 6, 14)), 1)
+    views, mask = [("other", 2), ("LogCovariance", 12)], np.zeros((300, 6), bool)
+    lost = np.zeros(x.shape, bool)
+    mask[200:250, 1] = lost[200:250, 1, 2:] = lost[200:250, :, 3::6] = True
+    mask[250:, 4] = lost[250:, 4, 2:] = lost[250:, :, 6::6] = True
+    whole = EEGGraphs(x, views=views, rebuilt=np.zeros_like(mask))
+    damaged = whole.replace(x=np.where(lost, 9, x), rebuilt=mask)
+    net = DGCNNClassifier(max_epochs=0).fit(whole[:200], np.arange(200) % 2)
+    true, ours = (net.get_dataset(X).fields["x"].numpy() for X in (whole, damaged))
+    assert_array_equal(ours[~lost], true[~lost])
+    assert np.std(ours[lost] - true[lost]) < 0.2 * np.std(true[lost])
 
 
 @pytest.mark.parametrize("reference", ["average", ["Cz"], ["T7", "T8"]])

@@ -14,6 +14,7 @@ from ..._core.sources import Source, open_source
 from ...exceptions import _warn
 from ...graphs import GraphBuilder
 from .batches import Fetch, Fields, Tensors
+from .imputation import impute, learn_factors
 
 #: Scaled values are clipped here, so that one artefact cannot rule a batch.
 CLIP = 20.0
@@ -114,6 +115,7 @@ class FeatureInput(Input):
     """Node features, standardised one by one; ``builder`` makes them from a signal."""
 
     views: list[tuple[str, int]] | None = None
+    factors: np.ndarray | None = None
 
     def __init__(
         self, builder: GraphBuilder, info: mne.Info | None, sfreq: float | None
@@ -147,7 +149,11 @@ class FeatureInput(Input):
         self.layout, self.views = data.layout, X.views
         self.scaler = Scaler.learn(sample)
         self._learn_graph(data)
-        return self._with_graph({"x": self._scaled(data)}, data)
+        x = self.scaler(data.read())
+        impute(x.numpy(), data, None)
+        self.factors = learn_factors(x.numpy(), data)
+        impute(x.numpy(), data, self.factors)
+        return self._with_graph({"x": x}, data)
 
     def transform(self, X: Source) -> Tensors:
         """Prepare X like the training data."""
@@ -164,25 +170,11 @@ class FeatureInput(Input):
                 f"X has {data.layout.n_times} features a channel but fit saw "
                 f"{self.layout.n_times}. Extract the same features."
             )
-        x = self._scaled(data)
+        x = self.scaler(data.read())
+        impute(x.numpy(), data, self.factors)
         if (np.abs(x.numpy()[:256]) > CLIP / 2).mean() > 0.5:
             warn_of_unit()
         return self._with_graph({"x": x}, data)
-
-    def _scaled(self, data: EEGData) -> torch.Tensor:
-        """Standardise. How a rebuilt electrode varies with others counts as usual."""
-        x, rebuilt = self.scaler(data.read()), data.source.rebuilt
-        if rebuilt is None or not rebuilt.any():
-            return x
-        rows, stop = np.flatnonzero(rebuilt.any(axis=1)), 0
-        columns = rebuilt[rows]
-        nodes = columns if data.columns is None else columns[:, data.columns]
-        measured = torch.from_numpy(~(nodes[:, :, None] | columns[:, None]))
-        for name, width in data.source.views or ():
-            own = slice(stop, stop := stop + width)
-            if name == "LogCovariance":
-                x[rows, :, own] *= measured.repeat(1, 1, width // columns.shape[1])
-        return x
 
     def sizes(self) -> dict[str, Any]:
         """Give the arguments that tell a module the size of its input."""

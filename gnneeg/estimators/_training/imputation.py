@@ -1,0 +1,62 @@
+"""The covariances of rebuilt electrodes, inferred from those that were measured.
+
+A spline gives an electrode a plausible spectrum, but how it then varies with the
+others is the spline's doing. A factor model of the training windows knows better.
+"""
+
+import numpy as np
+from sklearn.utils.extmath import randomized_svd
+
+from ..._core.gate import EEGData
+from ..._core.threads import one_blas_thread
+
+N_FACTORS = 32
+_MAX_ROWS = 512
+#: Artefacts must neither form factors nor set them.
+_CLIP = 5.0
+#: The variance that factors leave in a scaled entry, counted for both of its copies.
+_NOISE = 2.0
+
+
+def _covariance_columns(data: EEGData) -> np.ndarray:
+    """Give the features that are rows of covariances, if X says what was rebuilt."""
+    if data.source.rebuilt is None or not data.source.views:
+        return np.arange(0)
+    names, widths = zip(*data.source.views, strict=True)
+    return np.flatnonzero(np.repeat(names, widths) == "LogCovariance")
+
+
+def learn_factors(x: np.ndarray, data: EEGData) -> np.ndarray | None:
+    """Give the loadings of scaled features, shape (n_factors, n_nodes * n_columns)."""
+    if not len(columns := _covariance_columns(data)):
+        return None
+    sample = x[:: -(-len(x) // _MAX_ROWS)].take(columns, axis=2).clip(-_CLIP, _CLIP)
+    with one_blas_thread():
+        _, sizes, axes = randomized_svd(
+            sample.reshape(len(sample), -1), N_FACTORS, n_iter=2, random_state=0
+        )
+    return sizes[:, None] * axes / len(sample) ** 0.5
+
+
+def impute(x: np.ndarray, data: EEGData, factors: np.ndarray | None) -> None:
+    """Set the entries of rebuilt electrodes to their mean given the window's others.
+
+    ``x`` holds scaled features, shape (n_epochs, n_nodes, n_features), and is changed
+    in place. Without factors, the entries get their usual value.
+    """
+    rebuilt, columns = data.source.rebuilt, _covariance_columns(data)
+    if rebuilt is None or not len(columns):
+        return
+    for pattern in np.unique(rebuilt[rebuilt.any(axis=1)], axis=0):
+        rows = np.flatnonzero((rebuilt == pattern).all(axis=1))
+        nodes = pattern if data.columns is None else pattern[data.columns]
+        lost = (nodes[:, None] | np.resize(pattern, len(columns))).ravel()
+        place = np.ix_(rows, np.arange(len(nodes)), columns)
+        values = x[place].reshape(len(rows), -1)
+        values[:, lost] = 0
+        if factors is not None:
+            known = factors * ~lost
+            system = known @ known.T + _NOISE * np.eye(len(known))
+            scores = np.linalg.solve(system, known @ values.clip(-_CLIP, _CLIP).T)
+            values[:, lost] = scores.T.astype(x.dtype) @ factors[:, lost]
+        x[place] = values.reshape(len(rows), len(nodes), -1)
