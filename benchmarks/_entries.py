@@ -9,6 +9,7 @@ from _tasks import HERE, TASKS, score, stored
 import gnneeg
 from gnneeg.estimators._baseline import de_svm
 
+DEFAULT = "default pipeline"
 RESTING = ("eegmat", "adhd", "dementia")
 
 
@@ -35,7 +36,7 @@ def network(name, **params):
 
 
 BOARD = {
-    "default pipeline": Entry(network("default_pipeline")),
+    DEFAULT: Entry(network("default_pipeline")),
     "DGCNN": Entry(network("DGCNNClassifier")),
     "SparseDGCNN": Entry(network("SparseDGCNNClassifier")),
     "RGNN": Entry(network("RGNNClassifier")),
@@ -59,3 +60,8 @@ BOARD = {
         True,
     ),
 }
+
+
+def is_rival(model, name):
+    """Tell whether a lead is measured against it. On ADHD, the mains are barred."""
+    return BOARD[model].peer and not (BOARD[model].mains and name == "adhd")

@@ -7,7 +7,8 @@ import argparse
 import sys
 
 import numpy as np
-from _entries import BOARD
+from _entries import BOARD, DEFAULT, is_rival
+from _figure import draw
 from _tasks import TASKS, print_table, summary
 
 
@@ -16,29 +17,16 @@ def title(model):
     return (f"*{model}*" if entry.peer else model) + " ~" * entry.mains
 
 
-def leads(results, tasks):
-    """Compare the default with each task's best peer. On ADHD, the mains are barred."""
+def leads(folds):
+    """Compare the default with each task's best peer."""
     rows = {}
-    for name in tasks:
-        folds = {
-            m: np.mean([r["folds"] for r in runs[name]], axis=0)
-            for m, runs in results.items()
-            if name in runs
-        }
-        peers = [
-            m
-            for m in folds
-            if BOARD[m].peer and not (BOARD[m].mains and name == "adhd")
-        ]
-        if peers and "default pipeline" in folds:
-            ours, best = (
-                folds["default pipeline"],
-                max(peers, key=lambda m: folds[m].mean()),
-            )
+    for name, own in folds.items():
+        if peers := [model for model in own if is_rival(model, name)]:
+            best = max(peers, key=lambda model: own[model].mean())
             rows[name] = [
-                summary([ours]),
-                f"{folds[best].mean():.1f} {title(best)}",
-                summary([ours - folds[best]]),
+                summary([own[DEFAULT]]),
+                f"{own[best].mean():.1f} {title(best)}",
+                summary([own[DEFAULT] - own[best]]),
             ]
     print_table("Task", ["Default", "Best peer", "Lead"], rows)
 
@@ -49,7 +37,10 @@ def main():
     parser.add_argument("--tasks", nargs="+", choices=TASKS, default=list(TASKS))
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--n-jobs", type=int, default=2)
+    parser.add_argument("--figure", help="draw the default and its peers to this file")
     args = parser.parse_args()
+    if args.figure and DEFAULT not in args.models:
+        parser.error(f"--figure needs {DEFAULT!r} among --models")
     results = {model: {} for model in args.models}
     for model, own in results.items():
         for name in filter(BOARD[model].tasks.__contains__, args.tasks):
@@ -59,7 +50,18 @@ def main():
             print(
                 model, name, summary([r["folds"] for r in own[name]]), file=sys.stderr
             )
-    leads(results, args.tasks)
+    folds = {
+        name: {
+            model: np.mean([run["folds"] for run in own[name]], axis=0)
+            for model, own in results.items()
+            if name in own
+        }
+        for name in args.tasks
+    }
+    if DEFAULT in results:
+        leads(folds)
+    if args.figure:
+        draw(folds, args.figure)
     tables = {
         "Balanced accuracy": ("folds", ".1f"),
         "Brier score": ("brier", ".3f"),

@@ -47,5 +47,5 @@ for shift, (name, X) in zip((-0.08, 0.08), inputs.items(), strict=True):
 ax.axhline(0.5, color="0.5", ls="--", label="chance")
 ax.set_xticks(range(3), layers)
 ax.set(title=source, ylabel="Accuracy on held-out subjects")
-ax.legend(frameon=False)
+ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 0.08))
 plt.show()

@@ -61,6 +61,6 @@ right.axhline(0.5, color="0.5", ls="--")
 right.set(
     xlabel="Added noise, relative to the signal", ylabel="Accuracy on held-out subjects"
 )
-right.legend(frameon=False)
+right.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 0.08))
 figure.suptitle(source)
 plt.show()

@@ -2,10 +2,9 @@
 Pre-train GEFM on long windows, tune on short ones
 ==================================================
 
-GEFM puts two graph layers before BENDR. A length adjuster lets it be tuned on windows
-of another length than it was pre-trained on. Two minutes from each of a few subjects
-are far too little for a foundation model, so the loss only falls to that of guessing.
-Expect the mechanics here, not a gain.
+GEFM puts two graph layers before BENDR, and can be tuned on windows of another length
+than it was pre-trained on. Two minutes from each of a few subjects are far too little
+for a foundation model. Expect the mechanics here, not a gain.
 """
 
 import os
@@ -27,18 +26,19 @@ held = (epochs.metadata["subject"] % 3 == 0).to_numpy()
 train, test = (epochs[~held], y[~held]), (epochs[held], y[held])
 
 # The training subjects' windows, joined again, stand in for unlabelled recordings.
-trials = train[0].metadata.groupby(["subject", "trial"]).indices.values()
+trials = train[0].metadata.groupby(["subject", "trial"]).indices
 signal = train[0].get_data(copy=False)
 raws = [
     mne.io.RawArray(np.hstack(signal[rows]), epochs.info, verbose=False)
-    for rows in trials
+    for rows in trials.values()
 ]
-pretrainer = GEFMPretrainer(max_epochs=5, random_state=0).fit(sliding_windows(raws, 4))
+corpus = sliding_windows(raws, 4, subjects=[subject for subject, _ in trials])
+pretrainer = GEFMPretrainer(max_epochs=5, random_state=0).fit(corpus)
 
 models = {
     "BENDR": GEFMClassifier(gnn=None),
     "GEFM": GEFMClassifier(),
-    "GEFM, pre-trained": GEFMClassifier(pretrained=pretrainer, adjuster="pad"),
+    "GEFM, pre-trained": GEFMClassifier(pretrained=pretrainer),
 }
 scores = [
     m.set_params(max_epochs=5, random_state=0).fit(*train).score(*test)
@@ -50,7 +50,8 @@ left.plot(np.concatenate(pretrainer.history[:, "batches", :, "train_contrast_los
 left.axhline(np.log(21), color="0.5", ls="--", label="guessing among 21")
 left.set(xlabel="Pre-training steps", ylabel="Contrastive loss")
 left.legend(frameon=False)
-right.bar_label(right.bar(list(models), scores), fmt="{:.1%}")
+bars = right.bar(list(models), scores)
+right.bar_label(bars, fmt="{:.1%}", label_type="center", color="white")
 right.axhline(0.5, color="0.5", ls="--")
 right.set(ylabel="Accuracy on held-out subjects", ylim=(0, 1))
 figure.suptitle(source)

@@ -304,6 +304,15 @@ def test_geega_records_conflicts(epochs, y):
     assert 0 < np.mean(history[:, "train_conflict"]) < 1
 
 
+def test_gefm_learns_from_enough_windows_whatever_the_seed(planted):
+    effect = {"window": 1.5, "power_effect": 4, "subject_spread": 0.1}
+    cap = planted[0].ch_names
+    X, y = make_eeg_classification(8, 160, channels=cap, random_state=1, **effect)
+    for seed in range(1, 4):
+        model = GEFMClassifier(batch_size=16, random_state=seed).fit(X[:640], y[:640])
+        assert model.score(X[640:], y[640:]) > 0.9
+
+
 def test_masked_steps_are_learned_from_context_not_from_their_place(rng):
     info = mne.create_info(["C3", "C4", "O1", "O2"], 256.0, "eeg")
     noise = rng.standard_normal((128, 4, 768))

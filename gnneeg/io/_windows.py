@@ -107,7 +107,8 @@ def sliding_windows(
     window, overlap : float, default=50.0 and 0.0
         Length and overlap of the windows, in seconds.
     subjects : list, optional
-        An id for each recording. The default is its place in the list.
+        An id for each recording. The default is its place in the list, which a
+        ``LeakageWarning`` may mistake for a test subject with that number.
 
     Returns
     -------

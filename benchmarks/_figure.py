@@ -1,0 +1,47 @@
+"""The leaderboard as a picture: the default against its peers."""
+
+import numpy as np
+from _entries import BOARD, DEFAULT, is_rival
+from _tasks import task
+from matplotlib.figure import Figure
+
+LABELS = {
+    "eegmat": "EEGMAT\nrest or arithmetic",
+    "adhd": "ADHD\nclinical",
+    "pictures": "pictures\nevent-related",
+    "alcohol": "alcohol\nclinical",
+    "ssvep": "SSVEP\nflickering lights",
+    "dementia": "dementia\nclinical",
+}
+STYLES = {
+    "default_pipeline()": {"color": "tab:blue", "s": 110},
+    "peers": {"color": "0.55", "s": 35},
+    "peers that lean on mains noise": {"color": "none", "edgecolor": "0.55", "s": 35},
+    "chance": {"color": "black", "marker": "|", "s": 200},
+}
+
+
+def draw(folds, path):
+    """Draw a dict from task to model to the folds' scores."""
+    figure = Figure(figsize=(8, 3.9), layout="constrained")
+    ax = figure.subplots()
+    points = ours, rivals, barred, chance = [], [], [], []
+    for row, (name, own) in enumerate(folds.items()):
+        ours.append((own[DEFAULT].mean(), row))
+        chance.append((100 / (task(name)[1].max() + 1), row))
+        for model in filter(lambda model: BOARD[model].peer, own):
+            (rivals if is_rival(model, name) else barred).append(
+                (own[model].mean(), row)
+            )
+    for (label, style), pairs in zip(STYLES.items(), points, strict=True):
+        ax.scatter(*np.reshape(pairs, (-1, 2)).T, label=label, **style)
+    for score, row in ours:
+        ax.text(score, row - 0.24, f"{score:.1f}", color="tab:blue", ha="center")
+    ax.set_yticks(range(len(folds)), [LABELS[name] for name in folds])
+    ax.set(xlabel="Balanced accuracy on unseen subjects (%)")
+    ax.set(ylim=(len(folds) - 0.5, -0.7), axisbelow=True)
+    ax.grid(axis="y", color="0.92")
+    ax.tick_params(axis="y", length=0)
+    ax.spines[["left", "top", "right"]].set_visible(False)
+    figure.legend(loc="outside upper center", ncols=4, frameon=False, handletextpad=0.1)
+    figure.savefig(path, dpi=110)
