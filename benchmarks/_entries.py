@@ -54,10 +54,7 @@ BOARD = {
     "fine spectrum": Entry(lambda seed: Logistic("spectrum"), peer=True),
     "EEGNet": Entry(lambda seed: Braindecode("EEGNet", seed), mains=True, peer=True),
     "ShallowFBCSPNet": Entry(
-        lambda seed: Braindecode("ShallowFBCSPNet", seed),
-        ("eegmat", "adhd"),
-        True,
-        True,
+        lambda seed: Braindecode("ShallowFBCSPNet", seed), mains=True, peer=True
     ),
 }
 

@@ -107,19 +107,17 @@ class Braindecode(Wrapper):
 
         self.scale_ = X.std()
         torch.manual_seed(self.random_state)
-        extra = (
-            {"module__final_conv_length": "auto"}
-            if self.name == "ShallowFBCSPNet"
-            else {}
-        )
         options = {
             "optimizer": torch.optim.AdamW,
             "lr": 1e-3,
             "batch_size": 64,
             "max_epochs": 20,
         }
-        net = EEGClassifier(self.name, train_split=None, verbose=0, **options, **extra)
-        return net.fit(X / self.scale_, y)
+        net = EEGClassifier(self.name, train_split=None, verbose=0, **options)
+        # With AVX-512, oneDNN gives the shallow net's wide kernel a wrong gradient.
+        sound = self.name != "ShallowFBCSPNet"
+        with torch.backends.mkldnn.flags(enabled=sound, allow_tf32=None):
+            return net.fit(X / self.scale_, y)
 
     def predict_proba(self, X):
         return (
