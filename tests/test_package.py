@@ -1,6 +1,8 @@
 import importlib
 import inspect
+import os
 import pickle
+import platform
 import re
 import subprocess
 import sys
@@ -54,3 +56,19 @@ def test_fit_opens_x_once(estimator, epochs, y, monkeypatch):
     monkeypatch.setattr(sources, "_open", lambda X: opened.append(X) or real(X))
     clone(estimator).set_params(max_epochs=1).fit(epochs, y)
     assert sum(X is epochs for X in opened) == 1
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs glibc's malloc")
+def test_chunks_of_a_new_process_reuse_their_memory():
+    code = """
+import resource, numpy as np
+from gnneeg.features import DifferentialEntropy
+x = np.random.default_rng(0).standard_normal((4000, 30, 250), dtype=np.float32)
+before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+DifferentialEntropy(sfreq=250).fit_transform(x)
+faults = resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
+print(faults * resource.getpagesize() / x.nbytes)
+"""
+    one_thread = os.environ | {"OMP_NUM_THREADS": "1"}
+    touched = subprocess.check_output([sys.executable, "-c", code], env=one_thread)
+    assert float(touched) < 0.5

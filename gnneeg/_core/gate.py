@@ -12,6 +12,7 @@ import pandas as pd
 from ..exceptions import _warn
 from .checks import check_positive, listing
 from .layout import Layout, Picks, choose_channels, find_channels, whole_layout
+from .memory import reuse_memory
 from .sources import Rows, Source, open_source
 from .threads import n_workers, one_blas_thread
 
@@ -118,6 +119,7 @@ class EEGData:
 
         out = first = compute(0)
         if len(self) > step:
+            reuse_memory()
             out = np.empty((len(self), *first.shape[1:]), dtype=first.dtype)
             out[:step] = first
             # MNE's file readers are not thread-safe.
