@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
-import joblib
 import mne
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from sklearn.base import clone
 
 from .._core.container import EEGGraphs, joined
 from .._core.sources import open_source
+from .._core.threads import n_cores
 from .._core.transformer import is_per_epoch
 from ..graphs import GraphBuilder
 from ..io._study import Study
@@ -36,7 +36,7 @@ def affordable_jobs(X: Any) -> int:
     if values < _WORTH_WORKERS:
         return 1
     # A worker holds torch, and a few copies of its training set.
-    return int(np.clip(_memory() / 2 // (2**30 + 32 * values), 1, joblib.cpu_count()))
+    return int(np.clip(_memory() / 2 // (2**30 + 32 * values), 1, n_cores()))
 
 
 def feature_step(model: Any, study: Study) -> GraphBuilder | None:

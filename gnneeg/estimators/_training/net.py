@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from typing import Any, ClassVar, Self
 
 import mne
@@ -192,13 +192,12 @@ class BaseNet(FlatNet):
         self.initialized_ = True
         return 0
 
-    def _threads(self) -> AbstractContextManager[None]:
-        small = isinstance(self.input_, FeatureInput) and self._is_small()
-        return threads.using(self.n_threads or threads.suitable(small))
-
-    def _is_small(self) -> bool:
-        n_weights = sum(p.numel() for p in self.module_.parameters())
-        return n_weights <= 10**6 and self.input_.layout.n_channels <= 64
+    def _thread_count(self) -> int:
+        return self.n_threads or threads.suitable(
+            small=isinstance(self.input_, FeatureInput)
+            and self.input_.layout.n_channels <= 64
+            and sum(p.numel() for p in self.module_.parameters()) <= 10**6
+        )
 
     def _train(self, dataset: Tensors, X: Source) -> Self:
         """Set the network up if it is new, and run ``max_epochs`` passes."""
@@ -208,7 +207,7 @@ class BaseNet(FlatNet):
         known = self.subjects_ if self.initialized_ else []
         done = 0 if self.initialized_ else self._start(dataset, X)
         self.subjects_ = sorted(subjects_of(X.ids).union(known))
-        with self._threads():
+        with threads.using(self._thread_count()):
             self._run_passes(dataset, X.ids, done)
         return self
 
@@ -455,8 +454,9 @@ class BaseNet(FlatNet):
         batches = self.get_iterator(self.get_dataset(X), training=False)
         if self.module_.training != training:
             self._set_training(training)
+        count = self._thread_count()
         for inputs, _ in batches:
-            with self._threads(), torch.set_grad_enabled(training):
+            with threads.using(count), torch.set_grad_enabled(training):
                 output = self.infer(inputs)
             if not output.isfinite().all():
                 raise self._diverged("The output")
