@@ -166,13 +166,13 @@ def test_leading_steps_run_once_unless_they_might_learn(epochs, y, monkeypatch):
         pass
 
     monkeypatch.setattr(DifferentialEntropy, "transform", counting)
-    for model, grid in [
-        (pipeline(), GRID),
-        (DGCNNClassifier(**QUICK), {"lr": [0.03, 0.01]}),
-    ]:
-        sizes.clear()
-        NestedCV(model, grid, refit=False, **TWO).fit(epochs, y)
-        assert sizes == [40]
+    NestedCV(pipeline(), GRID, refit=False, **TWO).fit(epochs, y)
+    assert sizes == [40]
+    sizes.clear()
+    search = NestedCV(DGCNNClassifier(**QUICK), {"lr": [0.1, 0.01]}, refit=False, **TWO)
+    with pytest.warns(GnneegWarning, match="half or more"):
+        search.fit(epochs, y)
+    assert sizes == [40]
     sizes.clear()
     NestedCV(
         pipeline().set_params(graphbuilder__nodes=Custom()), refit=False, **TWO
