@@ -250,7 +250,10 @@ def test_alignment(rhythms):
 
 
 def test_the_graph_learner_and_its_explainer(rng):
-    """The class is whether two electrodes carry the same rhythm."""
+    """The class is whether two electrodes carry the same rhythm.
+
+    The default's linked channels can learn that without a graph, so they are off.
+    """
     y, kinds = np.arange(1900) % 2, rng.integers(0, 2, (1900, 4))
     kinds[:, 3] = kinds[:, 1] ^ y
     x = waves(6 + 11 * kinds, 64, rng.random((1900, 4)))
