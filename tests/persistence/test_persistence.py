@@ -30,7 +30,7 @@ from gnneeg.exceptions import GnneegWarning
 from gnneeg.features import BandPower
 from gnneeg.model_selection import CrossSubjectKFold, NestedCV, PooledScorer
 
-SAVED = Path(__file__).parent / "saved"
+SAVED = Path(__file__).parents[1] / "saved"
 
 
 def round_trip(model, folder, **kwargs):
