@@ -10,6 +10,9 @@ _MOVED = {
     "gnneeg._container": "gnneeg._core.container",
     "gnneeg._geometry": "gnneeg._signal.geometry",
     "gnneeg._layout": "gnneeg._core.layout",
+    "gnneeg.estimators._ensemble": "gnneeg.estimators._default.classifier",
+    "gnneeg.estimators._mixing": "gnneeg.estimators._default.mixing",
+    "gnneeg.estimators._readouts": "gnneeg.estimators._default.readouts",
     **{
         f"gnneeg.estimators._{name}": f"gnneeg.estimators._training.{name}"
         for name in _TRAINING.split()

@@ -11,6 +11,10 @@ class LeakageWarning(GnneegWarning):
     """Training and test data are not independent, so a score will flatter."""
 
 
+class NotLearnedWarning(GnneegWarning):
+    """Training has left a network no better than guessing."""
+
+
 class DivergenceError(FloatingPointError):
     """A network's loss or output is no longer finite."""
 
