@@ -17,15 +17,7 @@ from ..io._options import Options
 from ..io._study import Study
 from ..model_selection._run import flatten
 from ..persistence._atomic import check_writable, replacing
-
-FILE_OPTIONS = (
-    *("task", "session", "events", "event_column", "bads", "sfreq", "ch_names"),
-    *("unit", "variable", "encoding", "progress"),
-)
-PREPARATION = (
-    *("window", "overlap", "band_pass", "resample", "channels", "label", "tmin"),
-    *("baseline", "background", "notch", "reference", "reject"),
-)
+from ._data_flags import FILE_OPTIONS, PREPARATION
 
 
 def given(args: Namespace, *names: str) -> dict[str, Any]:
