@@ -1,4 +1,4 @@
-"""The six tasks on real EEG, and scores that are kept until code or data change."""
+"""The eight tasks on real EEG, and scores that are kept until code or data change."""
 
 import ast
 import hashlib
@@ -14,7 +14,7 @@ import numpy as np
 from sklearn.metrics import recall_score
 
 import gnneeg
-from gnneeg.datasets import load_adhd, load_eegmat, load_recordings
+from gnneeg.datasets import load_adhd, load_eegbci, load_eegmat, load_recordings
 from gnneeg.exceptions import GnneegWarning
 from gnneeg.model_selection import CrossSubjectKFold, evaluate
 
@@ -29,6 +29,13 @@ def _study(folder, **options):
     return lambda: load_recordings(Path(os.environ["GNNEEG_DATA"]) / folder, **options)
 
 
+def _motor_imagery(**options):
+    """Read runs 4, 8 and 12 of subjects 1 to 100, which may lie in GNNEEG_EEGBCI."""
+    subjects = [s for s in range(1, 101) if s not in (88, 92, 100)]
+    folder = os.environ.get("GNNEEG_EEGBCI")
+    return lambda: load_eegbci(folder, subjects=subjects, **options)
+
+
 #: How to load each task, and its number of folds.
 TASKS = {
     "eegmat": (load_eegmat, 6),
@@ -37,6 +44,8 @@ TASKS = {
     "alcohol": (_study("uci_erp"), 5),
     "ssvep": (_study("ssvep", events=LIGHTS, window=5), 6),
     "dementia": (_study("dementia", window=4), 5),
+    "imagery": (_motor_imagery(window=6), 5),
+    "rhythms": (_motor_imagery(window=4, band=(8, 30)), 5),
 }
 
 

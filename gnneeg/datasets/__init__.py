@@ -1,8 +1,9 @@
 """Loaders. Each gives ``(epochs, y)``, with ``subject`` and ``trial`` as metadata."""
 
 from ..io import load_recordings, sliding_windows
+from ._eegbci import load_eegbci
 from ._faced import load_faced
-from ._public import load_adhd, load_eegbci, load_eegmat
+from ._public import load_adhd, load_eegmat
 from ._simulated import make_eeg_classification
 
 __all__ = [

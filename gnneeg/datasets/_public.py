@@ -1,4 +1,4 @@
-"""Public data sets: mental arithmetic, ADHD and motor imagery."""
+"""Public data sets: mental arithmetic and ADHD, and what their loaders share."""
 
 import os
 from collections.abc import Sequence
@@ -11,20 +11,13 @@ import pooch
 import scipy.io
 
 from .._core.channels import standard_name
-from .._core.checks import PathLike, check_positive, listing
+from .._core.checks import PathLike, check_positive
 from ..io._windows import cut, standard_info, to_epochs
 
 Loaded = tuple[mne.EpochsArray, np.ndarray]
 
 _EEGMAT_URL = "https://physionet.org/files/eegmat/1.0.0/"
 _ADHD_CHANNELS = "Fp1 Fp2 F3 F4 C3 C4 P3 P4 O1 O2 F7 F8 T7 T8 P7 P8 Fz Cz Pz"
-_EEGBCI_CLASSES = {
-    (1, 2): ("eyes_open", "eyes_closed"),
-    (3, 7, 11): ("left_fist", "right_fist"),
-    (4, 8, 12): ("left_fist_imagined", "right_fist_imagined"),
-    (5, 9, 13): ("both_fists", "both_feet"),
-    (6, 10, 14): ("both_fists_imagined", "both_feet_imagined"),
-}
 
 
 def find_folder(path: PathLike | None, name: str) -> Path | None:
@@ -222,82 +215,3 @@ def load_adhd(
         tables.append(pd.DataFrame(row))
     info = standard_info(_ADHD_CHANNELS.split(), 128)
     return _join(parts, tables, info, ("control", "adhd"))
-
-
-def _read_eegbci(folder: Path | None, subject: int, run: int) -> mne.io.BaseRaw:
-    if folder is None:
-        fetched = mne.datasets.eegbci.load_data(subject, run, update_path=False)
-        return mne.io.read_raw_edf(fetched[0], preload=True, verbose="error")
-    nested = folder / "files" / "eegmmidb" / "1.0.0"
-    root = nested if nested.is_dir() else folder
-    file = root / f"S{subject:03d}" / f"S{subject:03d}R{run:02d}.edf"
-    return mne.io.read_raw_edf(_existing(file), preload=True, verbose="error")
-
-
-def load_eegbci(
-    path: PathLike | None = None,
-    *,
-    subjects: int | Sequence[int] = 1,
-    runs: int | Sequence[int] = (4, 8, 12),
-    window: float = 2.0,
-    overlap: float = 0.0,
-    resample: float | None = None,
-) -> Loaded:
-    """Load PhysioNet's motor movement and imagery data: 64 electrodes, 160 Hz.
-
-    The data are by Schalk et al. (2004), PhysioNet, doi:10.13026/C28G6P. A trial
-    lasts about 4 s from its cue, or a whole run for runs 1 and 2.
-
-    Parameters
-    ----------
-    path : path-like, optional
-        The folder of ``S001`` and so on, or one that holds ``MNE-eegbci-data``. The
-        default is ``GNNEEG_DATA``, or else a download through MNE.
-    subjects : int or list of int, default=1
-        Numbers from 1 to 109.
-    runs : int or list of int, default=(4, 8, 12)
-        1 and 2 are eyes open and closed. 3, 7 and 11 are the left or right fist; 5,
-        9 and 13 both fists or both feet. The run after each is the same, imagined.
-    window, overlap : float, default=2.0 and 0.0
-        Length and overlap of the windows within a trial, in seconds.
-    resample : float, optional
-        A rate in Hz for all recordings. A few subjects were recorded at 128 Hz.
-
-    Returns
-    -------
-    epochs : mne.Epochs
-        In volts, with ``subject``, ``run``, ``trial`` and ``onset`` (seconds).
-    y : ndarray of int, shape (n_epochs,)
-        The classes from 0, in the order above; ``epochs.event_id`` names them.
-    """
-    run_list = np.atleast_1d(runs).tolist()
-    kinds = {run: pair for group, pair in _EEGBCI_CLASSES.items() for run in group}
-    if not run_list or not set(run_list) <= set(kinds):
-        raise ValueError(f"runs must be numbers from 1 to 14; got {runs!r}.")
-    used = [p for group, p in _EEGBCI_CLASSES.items() if set(group) & set(run_list)]
-    classes = [name for pair in used for name in pair]
-    folder = find_folder(path, "MNE-eegbci-data")
-    parts, tables, rates = [], [], {}
-    for subject in check_subjects(subjects, range(1, 110)):
-        for run in run_list:
-            raw = _read_eegbci(folder, subject, run)
-            if resample is not None:
-                raw.resample(resample, verbose="error")
-            sfreq, data = raw.info["sfreq"], raw.get_data()
-            rates[sfreq] = f"subject {subject} at {sfreq:g} Hz"
-            if len(rates) > 1:
-                raise ValueError(
-                    f"The rates differ: {listing(rates.values())}. Set resample."
-                )
-            cues = [a for a in raw.annotations if run <= 2 or a["description"] != "T0"]
-            for number, cue in enumerate(cues):
-                start, length = (round(cue[k] * sfreq) for k in ("onset", "duration"))
-                trial = data[:, start : start + length]
-                windows, onsets, _ = cut(trial, sfreq, window, overlap)
-                name = kinds[run][run == 2 or cue["description"] == "T2"]
-                row = {"subject": subject, "run": run, "trial": 100 * run + number}
-                row |= {"onset": cue["onset"] + onsets, "label": classes.index(name)}
-                parts.append(windows)
-                tables.append(pd.DataFrame(row))
-    info = standard_info([standard_name(name) for name in raw.ch_names], sfreq)
-    return _join(parts, tables, info, classes)
