@@ -4,67 +4,198 @@ import re
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import dataclass, field
 
 import joblib
 import pandas as pd
+from sklearn.base import BaseEstimator
 from sklearn.metrics import get_scorer_names
+from sklearn.model_selection import BaseCrossValidator
 
 import gnneeg
 
 from ..estimators._baseline import de_svm, with_probabilities
 from ..estimators._catalog import FEATURE_MODELS
 from ..inspection import audit
-from ..model_selection import CrossSubjectKFold, CrossTrialKFold, evaluate
+from ..model_selection import (
+    CrossSubjectKFold,
+    CrossTrialKFold,
+    Evaluation,
+    affordable_jobs,
+    evaluate,
+    faced_benchmark,
+)
+from ..model_selection._large import after_features
 from ..model_selection._run import flatten
 from ..persistence._atomic import check_writable, replacing
 from ._audit import print_flags
 from ._data import Data, load
-from ._large import affordable_jobs, after_features
 from ._results import print_results, write_results
-from ._shared import (
-    check_output,
-    describe,
-    given,
-    limit_passes,
-    make_model,
-    weigh_classes,
-)
+from ._shared import check_output, describe, limit_passes, make_model, weigh_classes
+
+_INNER_FOLDS = 3
+#: With fewer windows, the baseline's fits are quicker than their way to a worker.
+_PARALLEL_BASELINE = 10_000
 
 
-def _study(args: Namespace, X: Any) -> tuple[Any, Any, dict[str, Any], str]:
-    """Give the model, the baseline, evaluate's arguments and what folds hold out."""
+@dataclass
+class Design:
+    """The two models that are compared, and the folds that they are scored on."""
+
+    model: BaseEstimator
+    baseline: BaseEstimator
+    cv: BaseCrossValidator
+    inner_cv: BaseCrossValidator | int | None
+    #: What a fold holds out, in words.
+    held_out: str
+    param_grid: dict[str, list[float]] = field(default_factory=dict)
+    transductive: bool = False
+
+
+def run(args: Namespace) -> None:
+    """Score a model and the baseline on the same folds, and print both."""
+    _check_options(args)
+    data = load(args)
+    design = _design(args, data)
+    describe(data.title, data.X, data.y)
+    folds = str(design.cv.n_splits)
+    if args.inner_folds is not None:
+        folds += f" outer and {args.inner_folds} inner"
+    print(f"{folds} folds hold out {design.held_out}.", flush=True)
+    audit_table = _audit(args, data)
+    result, baseline = _score(args, data, design)
+    print_results(args.model, result, baseline)
+    if args.out:
+        write_results(args, result, baseline, data.X.metadata, audit_table)
+        print(f"Wrote {args.out}.")
+    if args.report:
+        _write_report(args, data, design.model, result, baseline, audit_table)
+        print(f"Wrote {args.report}.")
+
+
+def _check_options(args: Namespace) -> None:
+    """Refuse what can be refused before any data is loaded."""
+    if args.report:
+        suffix = check_writable(args.report).suffix.lower()
+        if suffix not in (".html", ".htm"):
+            raise ValueError("The name of --report must end in .html.")
+    if args.out:
+        check_output(args, args.recordings)
+        if not args.out.lower().endswith((".csv", ".json")):
+            raise ValueError("The name of --out must end in .csv or .json.")
+    if args.scoring and args.scoring not in get_scorer_names():
+        raise ValueError(
+            f"scikit-learn has no scorer {args.scoring!r}. Set --scoring to one such "
+            "as balanced_accuracy, roc_auc or f1_macro."
+        )
+
+
+def _design(args: Namespace, data: Data) -> Design:
+    """Give the models and folds that the options ask for."""
+    has_grid = args.dataset == "faced" or args.lr or args.n_hidden
+    if has_grid and args.inner_folds is None:
+        args.inner_folds = _INNER_FOLDS
     if args.dataset == "faced":
-        from . import _faced as faced
+        design = _faced_design(args, data)
+    else:
+        design = _plain_design(args, data)
+    limit_passes(design.model, args)
+    weigh_classes(args, data.y, design.model, design.baseline)
+    if data.entropy is not None:
+        design.model = after_features(design.model)
+        design.baseline = after_features(design.baseline)
+    prefix, net = flatten(design.model)[-1]
+    if args.n_hidden:
+        design.param_grid[f"{prefix}n_hidden"] = args.n_hidden
+    if args.lr:
+        design.param_grid[f"{prefix}lr"] = args.lr
+    has_width = "n_hidden" in net.get_params(deep=False)
+    if f"{prefix}n_hidden" in design.param_grid and not has_width:
+        raise ValueError(f"--model {args.model} has no --n-hidden.")
+    return design
 
-        args.model = args.model or "dgcnn"
-        if args.model not in FEATURE_MODELS:
-            raise ValueError(
-                f"On FACED, --model is one of {', '.join(FEATURE_MODELS)}."
-            )
-        return faced.study(
-            make_model(args), X, args.task, args.folds or 10, args.inner_folds
-        )
-    folds = (6 if args.dataset == "eegmat" else 5) if args.folds is None else args.folds
-    if X.metadata["subject"].nunique() == 1:
-        inner = None if args.inner_folds is None else CrossTrialKFold(args.inner_folds)
-        cv = {"cv": CrossTrialKFold(folds), "inner_cv": inner}
-        return (
-            make_model(args),
-            de_svm(X.info["sfreq"]),
-            cv,
-            "whole trials of the one subject",
-        )
+
+def _faced_design(args: Namespace, data: Data) -> Design:
+    args.model = args.model or "dgcnn"
+    if args.model not in FEATURE_MODELS:
+        raise ValueError(f"On FACED, --model is one of {', '.join(FEATURE_MODELS)}.")
+    benchmark = faced_benchmark(
+        make_model(args),
+        data.X,
+        args.task,
+        n_folds=args.folds or 10,
+        n_inner_folds=args.inner_folds,
+    )
+    across_subjects = args.task.startswith("cross")
+    held_out = "whole subjects" if across_subjects else "a block of time in each clip"
+    return Design(**vars(benchmark), held_out=held_out)
+
+
+def _plain_design(args: Namespace, data: Data) -> Design:
+    model, baseline = make_model(args), de_svm(data.X.info["sfreq"])
+    n_folds, inner_cv = args.folds, args.inner_folds
+    if n_folds is None:
+        n_folds = 6 if args.dataset == "eegmat" else 5
+    if data.X.metadata["subject"].nunique() == 1:
+        if inner_cv is not None:
+            inner_cv = CrossTrialKFold(inner_cv)
+        held_out = "whole trials of the one subject"
+        return Design(model, baseline, CrossTrialKFold(n_folds), inner_cv, held_out)
     # The built-in sets keep the folds that their published figures use.
-    outer = CrossSubjectKFold(folds, stratify=args.recordings is not None)
-    cv = {"cv": outer, "inner_cv": args.inner_folds}
-    return make_model(args), de_svm(X.info["sfreq"]), cv, "whole subjects"
+    cv = CrossSubjectKFold(n_folds, stratify=args.recordings is not None)
+    return Design(model, baseline, cv, inner_cv, "whole subjects")
+
+
+def _audit(args: Namespace, data: Data) -> pd.DataFrame | None:
+    """Look for shortcuts, if there are subjects to hold out."""
+    if args.no_audit or data.X.metadata["subject"].nunique() < 2:
+        return None
+    table = audit(*data.as_recorded(), random_state=args.seed)
+    print_flags(table)
+    return table
+
+
+def _score(
+    args: Namespace, data: Data, design: Design
+) -> tuple[Evaluation, Evaluation]:
+    """Evaluate the model, and then the baseline."""
+    scoring, baseline = args.scoring, design.baseline
+    if scoring == "roc_auc" and len(set(data.y)) > 2:
+        scoring = "roc_auc_ovr"
+    if scoring and re.search("roc_auc_|log_loss|brier", scoring):
+        baseline = with_probabilities(baseline)
+    shared = {
+        "y": data.y,
+        "cv": design.cv,
+        "inner_cv": design.inner_cv,
+        "scoring": scoring,
+        "checkpoint_dir": args.checkpoint_dir,
+    }
+    with _workers(args, data) as n_jobs:
+        result = evaluate(
+            design.model,
+            data.X,
+            param_grid=design.param_grid,
+            transductive=design.transductive,
+            keep_estimators=bool(args.report),
+            n_jobs=n_jobs,
+            **shared,
+        )
+        if not args.scheduler and len(data.y) <= _PARALLEL_BASELINE:
+            n_jobs = 1
+        if data.entropy is None:
+            return result, evaluate(baseline, data.X, n_jobs=n_jobs, **shared)
+        ids = data.X.metadata
+        return result, evaluate(
+            baseline, data.entropy, groups=ids, n_jobs=n_jobs, **shared
+        )
 
 
 @contextmanager
-def _workers(args: Namespace, X: Any) -> Iterator[int | None]:
+def _workers(args: Namespace, data: Data) -> Iterator[int]:
+    """Give ``n_jobs``, and connect to a Dask cluster if one is named."""
     if args.scheduler is None:
-        yield affordable_jobs(X) if args.n_jobs is None else args.n_jobs
+        yield affordable_jobs(data.X) if args.n_jobs is None else args.n_jobs
         return
     try:
         from distributed import Client
@@ -79,80 +210,24 @@ def _workers(args: Namespace, X: Any) -> Iterator[int | None]:
         yield args.n_jobs or -1
 
 
-def _check_outputs(args: Namespace) -> None:
-    if args.report and check_writable(args.report).suffix.lower() not in (
-        ".html",
-        ".htm",
-    ):
-        raise ValueError("The name of --report must end in .html.")
-    if args.out:
-        check_output(args, args.recordings)
-        if not args.out.lower().endswith((".csv", ".json")):
-            raise ValueError("The name of --out must end in .csv or .json.")
-    if args.scoring and args.scoring not in get_scorer_names():
-        raise ValueError(
-            f"scikit-learn has no scorer {args.scoring!r}. Set --scoring to one such "
-            "as balanced_accuracy, roc_auc or f1_macro."
-        )
+def _write_report(
+    args: Namespace,
+    data: Data,
+    model: BaseEstimator,
+    result: Evaluation,
+    baseline: Evaluation,
+    audit_table: pd.DataFrame | None,
+) -> None:
+    import matplotlib
 
-
-def _audit(args: Namespace, data: Data) -> pd.DataFrame | None:
-    """Look for shortcuts, if there are subjects to hold out."""
-    if args.no_audit or data.X.metadata["subject"].nunique() < 2:
-        return None
-    table = audit(*data.as_recorded(), random_state=args.seed)
-    print_flags(table)
-    return table
-
-
-def run(args: Namespace) -> None:
-    """Score a model and the baseline on the same folds, and print both."""
-    _check_outputs(args)
-    data = load(args)
-    X, y = data.X, data.y
-    if args.dataset == "faced" or args.lr or args.n_hidden:
-        args.inner_folds = 3 if args.inner_folds is None else args.inner_folds
-    model, baseline, options, held = _study(args, X)
-    weigh_classes(args, y, limit_passes(model, args), baseline)
-    for_baseline: dict[str, Any] = {"X": X}
-    if data.entropy is not None:
-        model, baseline = after_features(model), after_features(baseline)
-        for_baseline = {"X": data.entropy, "groups": X.metadata}
-    prefix, net = flatten(model)[-1]
-    grid = options.pop("param_grid", {}) | given(args, "lr", "n_hidden")
-    if "n_hidden" in grid and "n_hidden" not in net.get_params(deep=False):
-        raise ValueError(f"--model {args.model} has no --n-hidden.")
-    own = {
-        "param_grid": {prefix + name: values for name, values in grid.items()},
-        "transductive": options.pop("transductive", False),
-        "keep_estimators": bool(args.report),
-    }
-    describe(data.title, X, y)
-    inner = f" outer and {args.inner_folds} inner" * (args.inner_folds is not None)
-    print(f"{options['cv'].n_splits}{inner} folds hold out {held}.", flush=True)
-    table = _audit(args, data)
-    options |= {"y": y, "checkpoint_dir": args.checkpoint_dir}
-    several = args.scoring == "roc_auc" and len(set(y)) > 2
-    options["scoring"] = "roc_auc_ovr" if several else args.scoring
-    if args.scoring and re.search("roc_auc_|log_loss|brier", options["scoring"]):
-        baseline = with_probabilities(baseline)
-    with _workers(args, X) as n_jobs:
-        result = evaluate(model, X, n_jobs=n_jobs, **own, **options)
-        # Its fits are quick, so only a cluster is worth their way to the workers.
-        n_jobs = n_jobs if args.scheduler or len(y) > 10_000 else None
-        reference = evaluate(baseline, n_jobs=n_jobs, **for_baseline, **options)
-    print_results(args.model, result, reference)
-    if args.out:
-        write_results(args, result, reference, X.metadata, table)
-        print(f"Wrote {args.out}.")
-    if args.report:
-        import matplotlib
-
-        matplotlib.use("agg")
-        title, found = f"{data.title}: {args.model}", False if table is None else table
-        report = gnneeg.viz.make_report(
-            result, model, X, baseline=reference, title=title, audit=found
-        )
-        with replacing(args.report) as file:
-            report.save(file, open_browser=False, verbose="error")
-        print(f"Wrote {args.report}.")
+    matplotlib.use("agg")
+    report = gnneeg.viz.make_report(
+        result,
+        model,
+        data.X,
+        baseline=baseline,
+        title=f"{data.title}: {args.model}",
+        audit=False if audit_table is None else audit_table,
+    )
+    with replacing(args.report) as file:
+        report.save(file, open_browser=False, verbose="error")

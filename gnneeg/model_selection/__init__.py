@@ -1,5 +1,7 @@
 """Splitters, and protocols that score a model on data it has not seen."""
 
+from ._faced import FacedBenchmark, faced_benchmark
+from ._large import StudyFeatures, affordable_jobs, load_features
 from ._nested import NestedCV
 from ._pooling import PooledScorer, pool_predictions
 from ._protocols import evaluate
@@ -13,9 +15,14 @@ __all__ = [
     "CrossTrialKFold",
     "Estimate",
     "Evaluation",
+    "FacedBenchmark",
     "IntraSubjectKFold",
     "NestedCV",
     "PooledScorer",
+    "StudyFeatures",
+    "affordable_jobs",
     "evaluate",
+    "faced_benchmark",
+    "load_features",
     "pool_predictions",
 ]

@@ -12,10 +12,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from gnneeg import DGCNNClassifier, EEGGraphs, RGNNClassifier
 from gnneeg.cli import main
-from gnneeg.cli._faced import study
 from gnneeg.connectivity import MutualInformationAdjacency, mutual_information
 from gnneeg.datasets import load_faced
 from gnneeg.exceptions import LeakageWarning
+from gnneeg.model_selection import faced_benchmark
 
 
 @pytest.fixture(scope="module")
@@ -93,12 +93,13 @@ def test_a_pickle_cannot_run_code(tmp_path):
 def test_the_benchmarks_folds_and_penalties():
     graphs = EEGGraphs(np.ones((123, 1, 1)), metadata={"subject": range(123)})
     with pytest.warns(LeakageWarning, match="viewing order"):
-        model, _, options, _ = study(DGCNNClassifier(), graphs, "cross-9", 10, 3)
-    outer = list(options["cv"].split(graphs))
+        benchmark = faced_benchmark(DGCNNClassifier(), graphs)
+    model = benchmark.model
+    outer = list(benchmark.cv.split(graphs))
     assert [len(test) for _, test in outer] == [12] * 9 + [15]
     for k, sizes in ((0, [36, 36, 39]), (9, [36, 36, 36])):
         assert [
-            len(test) for _, test in options["inner_cv"].split(graphs[outer[k][0]])
+            len(test) for _, test in benchmark.inner_cv.split(graphs[outer[k][0]])
         ] == sizes
     assert (model[-1].l2_penalty, model[-1].batch_size, model[-1].max_epochs) == (
         0.005,
@@ -124,12 +125,26 @@ def test_the_command(tmp_path, rng, capsys, task):
     assert "cuts through a smoothed trial" not in err, "each side is smoothed apart"
 
 
+def test_the_benchmark_runs_from_python(rng):
+    y = np.arange(80) % 2
+    metadata = {"subject": np.arange(80) // 20, "smoothed": True}
+    graphs = EEGGraphs(rng.normal(size=(80, 3, 2)), metadata=metadata)
+    net = DGCNNClassifier(random_state=0)
+    benchmark = faced_benchmark(net, graphs, "cross-2", n_folds=2, n_inner_folds=2)
+    assert net.batch_size != benchmark.model[-1].batch_size, "it works on a copy"
+    benchmark.model.set_params(model__max_epochs=1)
+    benchmark.param_grid = {"model__n_hidden": [2, 4]}
+    result = benchmark.evaluate(graphs, y)
+    assert result.folds.tolist() == [0] * 40 + [1] * 40
+    assert result.curves.shape == (2, 2, 1)
+
+
 def test_rgnn_runs_node_dat_across_subjects_only():
     graphs = EEGGraphs(
         np.ones((20, 1, 1)), metadata={"subject": range(20), "smoothed": True}
     )
     adapts = [
-        study(model, graphs, task, 10, 3)[2]["transductive"]
+        faced_benchmark(model, graphs, task).transductive
         for model in (RGNNClassifier(), DGCNNClassifier())
         for task in ("cross-9", "intra-9")
     ]
