@@ -35,4 +35,6 @@ class MovedModules:
     def exec_module(self, module: ModuleType) -> None:
         """Fill it from the successor."""
         names = vars(importlib.import_module(_MOVED[module.__name__]))
-        vars(module).update({k: v for k, v in names.items() if k[:2] != "__"})
+        for name, value in names.items():
+            if not name.startswith("__"):
+                setattr(module, name, value)

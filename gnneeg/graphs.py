@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import mne
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from ._core.checks import check_count, check_option
@@ -104,17 +105,23 @@ class GraphBuilder(EEGTransformer):
         return steps
 
     def _steps(self) -> list[Any]:
-        return self._node_steps() + [self.edges] * hasattr(self.edges, "fit")
+        steps = self._node_steps()
+        if hasattr(self.edges, "fit"):
+            steps.append(self.edges)
+        return steps
 
     def _is_per_epoch(self) -> bool:
         return all(map(is_per_epoch, self._steps()))
 
     def _setting(self, name: str, unset: Any = None) -> Any:
         """Give a setting. One made on a step holds for all of them."""
-        owners = [self, *(s for s in self._steps() if isinstance(s, SignalTransformer))]
-        values = (getattr(owner, name) for owner in owners)
-        given = (v for v in values if type(v) is not type(unset) or v != unset)
-        return next(given, unset)
+        steps = [step for step in self._steps() if isinstance(step, SignalTransformer)]
+        for estimator in (self, *steps):
+            value = getattr(estimator, name)
+            # Types first, since an array or an Info cannot be compared with a word.
+            if type(value) is not type(unset) or value != unset:
+                return value
+        return unset
 
     def _check_input(self, X: Any, fitted: Layout | None) -> EEGData:
         return check_input(
@@ -131,7 +138,8 @@ class GraphBuilder(EEGTransformer):
     ) -> Iterator[EEGData]:
         """Yield the signal as the steps are to see it, ``step`` epochs at a time."""
         check_option("reference", self.reference, (None, "average"))
-        if not (repairs := check_missing(self.missing)) and self.reference is None:
+        repairs = check_missing(self.missing)
+        if not repairs and self.reference is None:
             yield self._check_input(X, layout)
             return
         if repairs:
@@ -144,16 +152,19 @@ class GraphBuilder(EEGTransformer):
         step = step or max(1, BLOCK_SIZE // (X.shape[1] * X.shape[2]))
         for start in range(0, len(X), step):
             rows = slice(start, start + step)
-            x, rebuilt = repair.read(rows) if repairs else (data.read(rows), None)
+            if repairs:
+                x, rebuilt = repair.read(rows)
+            else:
+                x, rebuilt = data.read(rows), None
             if self.reference is not None and eeg.sum() > 2:
-                x = x - eeg[:, None] * (eeg / eeg.sum() @ x)[:, None]
+                x = _subtract_average(x, eeg)
             graph = edges(rows) if self.edges is None else None
             source = open_source(EEGGraphs(x, is_signal=True, rebuilt=rebuilt))
             yield EEGData(source, None, layout, None, graph)
         if repairs:
             repair.tell()
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: ArrayLike | None = None) -> Self:
         """Choose the channels and fit the steps for nodes and edges.
 
         Parameters
@@ -177,18 +188,22 @@ class GraphBuilder(EEGTransformer):
                 fewer = cap.subset(spread_channels(cap.placed(), self.max_channels))
                 data = self._check_input(X, fewer)
         # Steps that learn nothing only check their parameters, on one epoch.
-        seen = next(self._blocks(X, data.layout, 1 if self._is_per_epoch() else len(X)))
-        self.nodes_ = [clone(s).fit(_feed(s, seen), y) for s in self._node_steps()]
+        n_epochs = 1 if self._is_per_epoch() else len(X)
+        training = next(self._blocks(X, data.layout, n_epochs))
+        self.nodes_ = [
+            clone(step).fit(_feed(step, training), y) for step in self._node_steps()
+        ]
+        square = (data.layout.n_channels, data.layout.n_channels)
         if hasattr(self.edges, "fit"):
-            self.edges_ = clone(self.edges).fit(_feed(self.edges, seen), y)
+            self.edges_ = clone(self.edges).fit(_feed(self.edges, training), y)
         elif self.edges is None:
             self.edges_ = None
-        elif np.shape(self.edges) == (data.layout.n_channels,) * 2:
+        elif np.shape(self.edges) == square:
             self.edges_ = np.array(self.edges, dtype=float)
         else:
             raise ValueError(
-                "edges must be a transformer or an array of shape "
-                f"{(data.layout.n_channels,) * 2}, one row a chosen channel."
+                f"edges must be a transformer or an array of shape {square}, one row "
+                "a chosen channel."
             )
         self.layout_ = data.layout
         self.info_ = data.layout.to_info()
@@ -214,27 +229,38 @@ class GraphBuilder(EEGTransformer):
             return joined(blocks, len(X)).replace(metadata=X.metadata)
 
     def _build(self, data: EEGData) -> EEGGraphs:
-        parts = [np.asarray(s.transform(_feed(s, data))) for s in self.nodes_]
-        for step, part in zip(self.nodes_, parts, strict=True):
+        parts, views = [], []
+        for step in self.nodes_:
+            part = np.asarray(step.transform(_feed(step, data)))
             if part.ndim != 3 or part.shape[:2] != (len(data), data.layout.n_channels):
                 raise ValueError(
                     f"{type(step).__name__} gave shape {part.shape}. nodes must give "
                     "(n_epochs, n_channels, n_features)."
                 )
+            parts.append(part)
+            views.append((type(step).__name__, part.shape[2]))
         x = np.concatenate(parts, axis=-1) if parts else data.map(np.array)
         edges: Any = data.adjacency() if self.edges_ is None else self.edges_
         if hasattr(edges, "transform"):
             edges = edges.transform(_feed(edges, data))
             if isinstance(edges, np.ndarray) and edges.strides[0] == 0:
-                edges = edges[0]
-        views = [
-            (type(s).__name__, p.shape[2])
-            for s, p in zip(self.nodes_, parts, strict=True)
-        ]
-        rebuilt = data.source.rebuilt if data.columns is None else None
-        described: dict[str, Any] = {"views": views or None, "rebuilt": rebuilt}
-        return EEGGraphs(x, edges, self.info_, is_signal=not parts, **described)
+                edges = edges[0]  # One graph, repeated for each epoch.
+        return EEGGraphs(
+            x,
+            edges,
+            self.info_,
+            is_signal=not parts,
+            views=views or None,
+            rebuilt=data.source.rebuilt if data.columns is None else None,
+        )
 
 
-def _feed(step: Any, data: EEGData) -> Any:
+def _subtract_average(x: np.ndarray, is_eeg: np.ndarray) -> np.ndarray:
+    """Re-reference the EEG channels of (n_epochs, n_channels, n_times)."""
+    average = is_eeg / is_eeg.sum() @ x
+    return x - is_eeg[:, None] * average[:, None]
+
+
+def _feed(step: Any, data: EEGData) -> EEGData | np.ndarray:
+    """Give our own steps the checked input, and other libraries' an array."""
     return data if isinstance(step, SignalTransformer) else np.array(data.read())

@@ -9,46 +9,56 @@ import pandas as pd
 
 def is_item_list(X: Any) -> bool:
     """Tell the list of (window, label, place) that scikit-learn makes of a data set."""
-    first = X[0] if isinstance(X, list) and X else None
+    if not isinstance(X, list) or not X:
+        return False
+    first = X[0]
     return isinstance(first, tuple) and len(first) > 1 and np.ndim(first[0]) == 2
 
 
-def recordings(dataset: Any) -> list[Any]:
-    """Give the Raw or Epochs behind each member of a window data set, if it is one."""
-    members = getattr(dataset, "datasets", [dataset])
-    held = [getattr(m, "windows", getattr(m, "raw", None)) for m in members]
-    known = all(isinstance(h, mne.BaseEpochs | mne.io.BaseRaw) for h in held)
-    return (
-        held
-        if known
-        and all(hasattr(m, "metadata") or hasattr(m, "windows") for m in members)
-        else []
-    )
+def members(dataset: Any) -> list[Any]:
+    """Give the data set of each recording. A single one is its only member."""
+    return getattr(dataset, "datasets", [dataset])
+
+
+def recordings(dataset: Any) -> list[mne.BaseEpochs | mne.io.BaseRaw]:
+    """Give the Raw or Epochs behind each member; none if it is no window data set."""
+    signals = []
+    for member in members(dataset):
+        signal = getattr(member, "windows", getattr(member, "raw", None))
+        has_windows = hasattr(member, "metadata") or hasattr(member, "windows")
+        if not has_windows or not isinstance(signal, mne.BaseEpochs | mne.io.BaseRaw):
+            return []
+        signals.append(signal)
+    return signals
 
 
 def resolve(X: Any) -> tuple[Any, np.ndarray] | None:
     """Give the data set under any Subset or SliceDataset, and the rows selected."""
     if recordings(X):
         return X, np.arange(len(X))
-    inner = (
-        resolve(X.dataset) if hasattr(X, "dataset") and hasattr(X, "indices") else None
-    )
+    if not hasattr(X, "dataset") or not hasattr(X, "indices"):
+        return None
+    inner = resolve(X.dataset)
     if inner is None or X.indices is None:
         return inner
-    return inner[0], inner[1][
-        X.indices if isinstance(X.indices, slice) else np.asarray(X.indices)
-    ]
+    dataset, rows = inner
+    if isinstance(X.indices, slice):
+        return dataset, rows[X.indices]
+    return dataset, rows[np.asarray(X.indices)]
 
 
 def metadata(dataset: Any) -> pd.DataFrame:
     """Give a row for each window, with its recording's description and number."""
     tables = []
-    for number, member in enumerate(getattr(dataset, "datasets", [dataset])):
-        own = member.windows.metadata if hasattr(member, "windows") else member.metadata
-        described = {} if member.description is None else dict(member.description)
-        scalars = {k: v for k, v in described.items() if np.ndim(v) == 0}
-        table = own.assign(**{str(k): v for k, v in scalars.items() if k not in own})
-        tables.append(table if "recording" in table else table.assign(recording=number))
+    for number, member in enumerate(members(dataset)):
+        table = getattr(member, "windows", member).metadata.copy()
+        description = {} if member.description is None else dict(member.description)
+        for column, value in description.items():
+            if np.ndim(value) == 0 and column not in table:
+                table[str(column)] = value
+        if "recording" not in table:
+            table["recording"] = number
+        tables.append(table)
     table = pd.concat(tables, ignore_index=True)
     if "trial" not in table and "i_window_in_trial" in table:
         table["trial"] = (table["i_window_in_trial"] == 0).cumsum() - 1

@@ -1,8 +1,9 @@
 """Standard names, types and positions of channels; public as gnneeg.channels."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
+from itertools import compress
 
 import mne
 import numpy as np
@@ -74,13 +75,18 @@ def standard_name(name: str) -> str:
     """
     bare = _PREFIX.sub("", re.sub(r"^[\s.]+|[\s.]+$", "", name))
     first, *rest = (part.strip(" .") for part in re.split(r"[-:]", bare.upper()))
-    known = _spellings()
-    if first not in known or len(rest) > 1:
+    spelling = _spellings()
+    if first not in spelling or len(rest) > 1:
         return bare
-    between_ears = first in _EARS and bool(rest) and rest[0] in _EARS
-    if not rest or (rest[0] in _REFERENCES and not between_ears):
-        return known[first]
-    return f"{known[first]}-{known[rest[0]]}" if rest[0] in known else bare
+    if not rest:
+        return spelling[first]
+    second = rest[0]
+    between_ears = first in _EARS and second in _EARS
+    if second in _REFERENCES and not between_ears:
+        return spelling[first]
+    if second in spelling:
+        return f"{spelling[first]}-{spelling[second]}"
+    return bare
 
 
 def _electrodes(name: str) -> list[str]:
@@ -129,50 +135,71 @@ def channel_types(info: mne.Info) -> list[str]:
     ]
 
 
-def _numbered_cap(names: Sequence[str]) -> dict[str, np.ndarray] | None:
-    """Give the positions of an EGI or BioSemi cap, if the names are of one.
+def _cap_size(sizes: Iterable[int], highest: int, n_present: int) -> int | None:
+    """Give the size of a cap from its electrodes' numbers, if it is beyond doubt.
 
-    A number means another place on each size of cap, so the size must be beyond
-    doubt: three quarters of its electrodes have to be present.
+    A number means another place on each size of cap, so three quarters of the cap's
+    electrodes have to be present.
     """
-    egi = [int(name[1:]) for name in names if re.fullmatch(r"E\d+", name)]
-    banks = [name for name in names if re.fullmatch(r"[A-H]\d\d?", name)]
-    biosemi = any(re.fullmatch(r"A([3-9]|\d\d)|[BD]\d\d?", name) for name in banks)
-    # E1 and E2 alone are the eye electrodes of sleep studies.
-    if len(egi) > 2 and not biosemi:
-        caps = {32: "32", 65: "65_1.0", 129: "129", 257: "257"}
-        size = min((size for size in caps if size >= max(egi)), default=0)
-        if size and len(egi) >= 0.75 * size:
-            cap = _montage(f"GSN-HydroCel-{caps[size]}")
-            return {f"E{size}": cap["Cz"]} | cap
-        return {}
-    if not biosemi:
+    size = min((size for size in sizes if size >= highest), default=None)
+    if size is None or n_present < 0.75 * size:
         return None
-    last = max(32 * (ord(name[0]) - ord("A")) + int(name[1:]) for name in banks)
-    size = min(
-        (size for size in (16, 32, 64, 128, 160, 256) if size >= last), default=0
-    )
-    if not size or len(banks) < 0.75 * size:
+    return size
+
+
+def _egi_cap(numbers: Sequence[int]) -> dict[str, np.ndarray]:
+    montages = {32: "32", 65: "65_1.0", 129: "129", 257: "257"}
+    size = _cap_size(montages, max(numbers), len(numbers))
+    if size is None:
+        return {}
+    cap = _montage(f"GSN-HydroCel-{montages[size]}")
+    return {f"E{size}": cap["Cz"]} | cap
+
+
+def _biosemi_cap(names: Sequence[str]) -> dict[str, np.ndarray]:
+    """Place names such as B7: the seventh electrode of the second bank of 32."""
+    banks = "ABCDEFGH"
+    highest = max(32 * banks.index(name[0]) + int(name[1:]) for name in names)
+    size = _cap_size((16, 32, 64, 128, 160, 256), highest, len(names))
+    if size is None:
         return {}
     positions = _montage(f"biosemi{size}").values()
-    return {f"{'ABCDEFGH'[i // 32]}{i % 32 + 1}": p for i, p in enumerate(positions)}
+    return {f"{banks[i // 32]}{i % 32 + 1}": p for i, p in enumerate(positions)}
+
+
+def _numbered_cap(names: Sequence[str]) -> dict[str, np.ndarray] | None:
+    """Give the positions of an EGI or BioSemi cap.
+
+    The result is None if the names are of neither, and empty if the size is in doubt.
+    """
+    in_banks = [name for name in names if re.fullmatch(r"[A-H]\d\d?", name)]
+    # A1, A2, C3 or F4 could be 10-20 names. Only BioSemi has A3, B1 or D1.
+    if any(re.fullmatch(r"A([3-9]|\d\d)|[BD]\d\d?", name) for name in in_banks):
+        return _biosemi_cap(in_banks)
+    egi_numbers = [int(name[1:]) for name in names if re.fullmatch(r"E\d+", name)]
+    # E1 and E2 alone are the eye electrodes of sleep studies.
+    if len(egi_numbers) > 2:
+        return _egi_cap(egi_numbers)
+    return None
 
 
 def _positions_from_names(names: Sequence[str]) -> np.ndarray:
     names = [standard_name(name) for name in names]
-    table = _numbered_cap(names)
-    if table is None:
-        table = _montage(_STANDARD)
-    elif not table:  # Of a cap of unknown size, A1 and C3 are not the 10-20 ones.
-        standard = _montage(_STANDARD).items()
-        table = {k: v for k, v in standard if not re.fullmatch(r"[A-H]\d+", k)}
+    cap = _numbered_cap(names)
+    if cap is None:
+        cap = _montage(_STANDARD)
+    elif not cap:  # Of a cap of unknown size, A1 and C3 are not the 10-20 ones.
+        cap = {
+            name: position
+            for name, position in _montage(_STANDARD).items()
+            if not re.fullmatch(r"[A-H]\d+", name)
+        }
     unknown = np.full(3, np.nan)
-    return np.array(
-        [
-            np.mean([table.get(p, unknown) for p in _electrodes(n)], axis=0)
-            for n in names
-        ]
-    ).reshape(-1, 3)
+    positions = np.empty((len(names), 3))
+    for row, name in enumerate(names):
+        ends = [cap.get(electrode, unknown) for electrode in _electrodes(name)]
+        positions[row] = np.mean(ends, axis=0)
+    return positions
 
 
 def _complete(names: Sequence[str], locations: Sequence[np.ndarray]) -> np.ndarray:
@@ -216,10 +243,10 @@ def channel_positions(
 
 
 def _check_placed(names: Sequence[str], positions: np.ndarray) -> None:
-    lost = [n for n, p in zip(names, positions, strict=True) if np.isnan(p).any()]
-    if lost:
+    unplaced = list(compress(names, np.isnan(positions).any(axis=1)))
+    if unplaced:
         raise ValueError(
-            f"No position is known for channel {listing(lost)}. Set a montage "
+            f"No position is known for channel {listing(unplaced)}. Set a montage "
             "(epochs.set_montage), use standard 10-05 names, or drop these channels."
         )
 
@@ -237,7 +264,9 @@ def _fit_sphere(points: np.ndarray) -> np.ndarray | None:
 def head_centre(positions: np.ndarray) -> np.ndarray:
     """Give the centre of the sphere that fits electrodes, or of the standard head."""
     centre = _fit_sphere(positions)
-    return head_centre(channel_positions(CHANNELS_1020)) if centre is None else centre
+    if centre is None:
+        return head_centre(channel_positions(CHANNELS_1020))
+    return centre
 
 
 def sphere_directions(positions: np.ndarray) -> np.ndarray:

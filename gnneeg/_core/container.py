@@ -105,7 +105,7 @@ class EEGGraphs:
     def adjacency(self, value: ArrayLike | None) -> None:
         edges = None if value is None else np.asarray(value)
         if edges is not None:
-            square = (self.shape[1],) * 2
+            square = (self.shape[1], self.shape[1])
             if edges.shape not in (square, (len(self), *square)):
                 raise ValueError(
                     f"adjacency must have shape {(len(self), *square)}, or {square} "
@@ -118,8 +118,9 @@ class EEGGraphs:
     @property
     def shared_adjacency(self) -> np.ndarray | None:
         """The graph of all epochs, shape (n_channels, n_channels), or None."""
-        edges = self._edges
-        return edges if edges is not None and edges.ndim == 2 else None
+        if self._edges is None or self._edges.ndim == 3:
+            return None
+        return self._edges
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -144,9 +145,11 @@ class EEGGraphs:
             key = key[0]
         rows = key if isinstance(key, slice) else np.arange(len(self))[key].reshape(-1)
         edges = self._edges
+        if edges is not None and edges.ndim == 3:
+            edges = edges[rows]
         return EEGGraphs(
             self.x[rows],
-            edges if edges is None or edges.ndim == 2 else edges[rows],
+            edges,
             self.info,
             None if self.metadata is None else self.metadata.iloc[rows],
             is_signal=self.is_signal,
@@ -155,11 +158,17 @@ class EEGGraphs:
         )
 
     def __repr__(self) -> str:
-        edges = "no" if self._edges is None else "per-epoch"
-        edges = edges if self.shared_adjacency is None else "shared"
+        if self._edges is None:
+            edges = "no"
+        elif self._edges.ndim == 2:
+            edges = "shared"
+        else:
+            edges = "per-epoch"
+        n_epochs, n_channels, n_values = self.shape
         values = "samples" if self.is_signal else "features"
-        return "<EEGGraphs | {} epochs, {} channels, {} {}, {} adjacency>".format(
-            *self.shape, values, edges
+        return (
+            f"<EEGGraphs | {n_epochs} epochs, {n_channels} channels, "
+            f"{n_values} {values}, {edges} adjacency>"
         )
 
     def replace(self, **changes: Any) -> "EEGGraphs":
@@ -215,7 +224,8 @@ class EEGGraphs:
                 f"y must hold {len(self)} numbers, one an epoch. Encode text labels "
                 "with sklearn.preprocessing.LabelEncoder."
             )
-        adjacency, complete = self.adjacency, np.ones((self.shape[1],) * 2)
+        adjacency = self.adjacency
+        complete = np.ones((self.shape[1], self.shape[1]))
         graphs = []
         for i, x in enumerate(self.x):
             weights = complete if adjacency is None else adjacency[i]
@@ -231,6 +241,21 @@ class EEGGraphs:
         return graphs
 
 
+def _allocate(
+    first: EEGGraphs, n_epochs: int, dtype: DTypeLike | None
+) -> dict[str, np.ndarray]:
+    """Make room for each array of ``first`` that has a row for each epoch."""
+    dtypes = {"x": dtype or first.x.dtype}
+    if first.adjacency is not None and first.shared_adjacency is None:
+        dtypes["adjacency"] = dtype or first.adjacency.dtype
+    if first.rebuilt is not None:
+        dtypes["rebuilt"] = first.rebuilt.dtype
+    return {
+        name: np.empty((n_epochs, *getattr(first, name).shape[1:]), dtypes[name])
+        for name in dtypes
+    }
+
+
 def joined(
     parts: Iterable[EEGGraphs], most: int, dtype: DTypeLike | None = None
 ) -> EEGGraphs:
@@ -238,21 +263,11 @@ def joined(
     arrays: dict[str, np.ndarray] = {}
     count = 0
     for part in parts:
-        if len(part) == most and dtype is None:
-            arrays = {}  # It is the only part.
-        elif not count:
-            own = {"x": part.x, "adjacency": part._edges, "rebuilt": part.rebuilt}
-            if part.shared_adjacency is not None:
-                del own["adjacency"]
-            arrays = {
-                k: np.empty(
-                    (most, *v.shape[1:]),
-                    v.dtype if k == "rebuilt" else dtype or v.dtype,
-                )
-                for k, v in own.items()
-                if v is not None
-            }
+        needs_no_copy = len(part) == most and dtype is None
+        if count == 0 and not needs_no_copy:
+            arrays = _allocate(part, most, dtype)
         for name, array in arrays.items():
             array[count : count + len(part)] = getattr(part, name)
         count += len(part)
-    return part.replace(metadata=None, **{k: v[:count] for k, v in arrays.items()})
+    filled = {name: array[:count] for name, array in arrays.items()}
+    return part.replace(metadata=None, **filled)

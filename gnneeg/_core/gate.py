@@ -117,8 +117,10 @@ class EEGData:
         def store(start: int) -> None:
             out[start : start + step] = compute(start)
 
-        out = first = compute(0)
-        if len(self) > step:
+        first = compute(0)
+        if len(self) <= step:
+            out = first
+        else:
             reuse_memory()
             out = np.empty((len(self), *first.shape[1:]), dtype=first.dtype)
             out[:step] = first
@@ -271,10 +273,11 @@ def _match(
     if info is not None and fitted.ch_names is not None:
         if info["ch_names"] != fitted.ch_names:
             columns = find_channels(info["ch_names"], fitted.ch_names)
-        used = (
-            info["ch_names"] if columns is None else np.take(info["ch_names"], columns)
-        )
-        if bad := [name for name in info["bads"] if name in used]:
+        used = info["ch_names"]
+        if columns is not None:
+            used = [used[column] for column in columns]
+        bad = [name for name in info["bads"] if name in used]
+        if bad:
             _warn(
                 f"Channel {listing(bad)} is marked as bad, but fit used it, so it is "
                 "used here too. Repair it with interpolate_bads."

@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .labels import Groups
 from .sources import open_source
 
 
 def codes(table: pd.DataFrame, columns: list[str]) -> np.ndarray:
     """Give each distinct combination of ids a number, in their sorted order."""
     for column in columns:
-        if (missing := table[column].isna().to_numpy()).any():
+        missing = table[column].isna().to_numpy()
+        if missing.any():
             raise ValueError(
                 f"Epoch {missing.argmax()} has no {column} id. Give it one, or drop it."
             )
@@ -25,7 +27,7 @@ def _no_ids(who: str, kind: str) -> ValueError:
     )
 
 
-def subject_codes(X: Any, groups: Any, who: str) -> np.ndarray:
+def subject_codes(X: Any, groups: Groups, who: str) -> np.ndarray:
     """Give each epoch's subject as 0, 1, ..., in sorted order."""
     table = open_source(X, groups=groups).ids
     if "subject" not in table:
@@ -33,23 +35,26 @@ def subject_codes(X: Any, groups: Any, who: str) -> np.ndarray:
     return codes(table, ["subject"])
 
 
-def trial_codes(X: Any, groups: Any, who: str) -> np.ndarray:
+def trial_codes(X: Any, groups: Groups, who: str) -> np.ndarray:
     """Give each epoch's trial as 0, 1, ...; different subjects' trials differ.
 
     A vector of ``groups`` names the trials, unless the metadata has trials and the
     vector is taken for subjects: it repeats their column, or there is none.
     """
     source = open_source(X)
-    table = source.given(None, groups).ids
-    if np.ndim(groups) == 1:
-        own, given = source.ids, codes(table, ["subject"])
-        if "trial" not in own or (
-            "subject" in own and not _same_partition(given, codes(own, ["subject"]))
-        ):
-            return given
+    table = open_source(source, groups=groups).ids
+    if groups is not None and np.ndim(groups) == 1:
+        group_codes = codes(table, ["subject"])
+        if "trial" not in source.ids:
+            return group_codes
+        if "subject" in source.ids:
+            subjects = codes(source.ids, ["subject"])
+            if not _same_partition(group_codes, subjects):
+                return group_codes
     if "trial" not in table:
         raise _no_ids(who, "trial")
-    return codes(table, [c for c in ("subject", "session", "trial") if c in table])
+    columns = [name for name in ("subject", "session", "trial") if name in table]
+    return codes(table, columns)
 
 
 def _same_partition(a: np.ndarray, b: np.ndarray) -> bool:

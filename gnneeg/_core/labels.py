@@ -1,12 +1,16 @@
 """What comes with X: labels and ids, checked against its length."""
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+
+#: A vector of subjects, two columns (subject, trial), or a table of named ids.
+Groups: TypeAlias = ArrayLike | pd.DataFrame | None
 
 
-def checked_labels(y: Any, n_epochs: int) -> np.ndarray:
+def checked_labels(y: ArrayLike | None, n_epochs: int) -> np.ndarray:
     """Give one label an epoch, as a 1-D array."""
     if y is None:
         raise ValueError("y is missing. Pass one label an epoch: fit(X, y).")
@@ -23,7 +27,8 @@ def checked_labels(y: Any, n_epochs: int) -> np.ndarray:
             f"X has {n_epochs} epochs but y has {len(labels)} labels. Give one label "
             "an epoch; if epochs were dropped, pass y[epochs.selection]."
         )
-    if (missing := pd.isna(labels)).any():
+    missing = pd.isna(labels)
+    if missing.any():
         raise ValueError(
             f"Epoch {missing.argmax()} has no label. Label it, or drop it from X and y."
         )
@@ -53,16 +58,20 @@ def check_classes(labels: np.ndarray) -> np.ndarray:
     return classes
 
 
-def refuse_continuous(labels: Any, subjects: Any, name: str) -> None:
+def refuse_continuous(labels: ArrayLike, subjects: ArrayLike, name: str) -> None:
     """Refuse numbers, such as ages, of which each value would be a class."""
     table = pd.DataFrame({"subject": subjects, "label": labels})
     text = table["label"].astype(str).str.replace(",", ".")
     count = text.nunique()
     if count < 5 or pd.to_numeric(text, errors="coerce").isna().any():
         return
-    pairs, n_subjects = len(table.drop_duplicates()), table["subject"].nunique()
-    rare = count > (pairs if n_subjects > 1 else len(table)) / 2
-    if rare or (pairs == n_subjects and count > 10):
+    n_subjects = table["subject"].nunique()
+    n_pairs = len(table.drop_duplicates())
+    # A value that recurs within one of several subjects is observed only once.
+    n_observations = n_pairs if n_subjects > 1 else len(table)
+    values_seldom_recur = count > n_observations / 2
+    one_value_a_subject = n_pairs == n_subjects
+    if values_seldom_recur or (one_value_a_subject and count > 10):
         raise ValueError(
             f"The label {name!r} has {count} different numbers and looks continuous, "
             "but each would be a class. Bin it into a few classes; if the numbers are "
@@ -71,7 +80,7 @@ def refuse_continuous(labels: Any, subjects: Any, name: str) -> None:
 
 
 def with_groups(
-    metadata: pd.DataFrame | None, groups: Any, n_epochs: int
+    metadata: pd.DataFrame | None, groups: Groups, n_epochs: int
 ) -> pd.DataFrame:
     """Gather the ids of X's metadata and of ``groups``, one row an epoch.
 
@@ -90,8 +99,10 @@ def with_groups(
                 "groups must have shape (n_epochs,), or (n_epochs, 2) for subject and "
                 f"trial; got {values.shape}."
             )
-        columns = values.reshape(len(values), -1).T
-        groups = pd.DataFrame(dict(zip(("subject", "trial"), columns, strict=False)))
+        values = values.reshape(len(values), -1)
+        groups = pd.DataFrame({"subject": values[:, 0]})
+        if values.shape[1] == 2:
+            groups["trial"] = values[:, 1]
     if len(groups) != n_epochs:
         raise ValueError(
             f"X has {n_epochs} epochs but groups has {len(groups)} ids. Give one id "

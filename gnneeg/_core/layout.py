@@ -61,7 +61,7 @@ class Layout:
         if self.ch_names is None or self.ch_types is None or self.positions is None:
             return None
         rows = zip(self.ch_names, self.ch_types, self.positions, strict=True)
-        return [{"ch_name": n, "kind": kind, "loc": loc} for n, kind, loc in rows]
+        return [{"ch_name": name, "kind": kind, "loc": loc} for name, kind, loc in rows]
 
     def to_info(self) -> mne.Info | None:
         """Build an Info with these channels and their montage."""
@@ -69,7 +69,11 @@ class Layout:
             return None
         info = mne.create_info(self.ch_names, self.sfreq or 1.0, self.ch_types)
         rows = zip(self.ch_names, self.ch_types, self.positions, strict=True)
-        placed = {n: p for n, kind, p in rows if kind == "eeg" and np.isfinite(p).all()}
+        placed = {
+            name: position
+            for name, kind, position in rows
+            if kind == "eeg" and np.isfinite(position).all()
+        }
         if placed:
             montage = mne.channels.make_dig_montage(placed, coord_frame="head")
             info.set_montage(montage, on_missing="ignore", verbose="error")
@@ -96,8 +100,8 @@ def choose_channels(info: mne.Info, picks: Picks, tell: bool = True) -> np.ndarr
                 f"picks={picks!r} does not fit {len(info['ch_names'])} channels."
             ) from None
     aliases = {"data": _DATA, "meg": ("mag", "grad")}
-    given = ["data"] if picks is None else np.atleast_1d(np.asarray(picks)).tolist()
-    wanted = [name for item in given for name in aliases.get(item, [item])]
+    words = ["data"] if picks is None else np.atleast_1d(np.asarray(picks)).tolist()
+    wanted = [name for word in words for name in aliases.get(word, [word])]
     known_types = {"all", *mne.io.get_channel_type_constants()}
     if not known_types.issuperset(wanted):
         return find_channels(info["ch_names"], wanted)
@@ -133,14 +137,16 @@ def find_channels(present: Sequence[str], wanted: Sequence[str]) -> np.ndarray:
             columns.append(exact[name])
             continue
         key = standard_name(name).upper()
-        found = [i for i, n in enumerate(present) if standard_name(n).upper() == key]
-        if len(found) > 1:
+        matches = [other for other in present if standard_name(other).upper() == key]
+        if len(matches) > 1:
             raise ValueError(
-                f"Channel {name} could be any of {listing(present[i] for i in found)}."
-                " Rename or drop all but one."
+                f"Channel {name} could be any of {listing(matches)}. Rename or drop "
+                "all but one."
             )
-        columns += found
-        missing += [] if found else [name]
+        if matches:
+            columns.append(exact[matches[0]])
+        else:
+            missing.append(name)
     if missing:
         raise ValueError(
             f"X lacks channel {listing(missing)}. Add and interpolate what is missing "

@@ -21,8 +21,9 @@ def like(data: EEGData, values: np.ndarray, **columns: Any) -> Any:
     metadata = data.metadata
     if metadata is not None:
         metadata = metadata.assign(**columns).reset_index(drop=True)
-    same = data.info is not None and data.info["ch_names"] == data.layout.ch_names
-    info = data.info if same else data.layout.to_info()
+    info = data.info
+    if info is None or info["ch_names"] != data.layout.ch_names:
+        info = data.layout.to_info()
     if isinstance(X, EEGGraphs):
         return X.replace(
             x=values, adjacency=data.adjacency(), info=info, metadata=metadata

@@ -8,13 +8,14 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.utils import _safe_indexing
 
 from . import braindecode_data as windows
 from .channels import standard_name
 from .checks import listing
 from .container import EEGGraphs
-from .labels import checked_labels, with_groups
+from .labels import Groups, checked_labels, with_groups
 
 Rows = slice | np.ndarray
 
@@ -44,8 +45,8 @@ class Source:
     views: list[tuple[str, int]] | None = None
     rebuilt: np.ndarray | None = None
     in_memory = True
-    _y: Any = None
-    _groups: Any = None
+    _y: ArrayLike | None = None
+    _groups: Groups = None
 
     def __init__(self, origin: Any) -> None:
         self.origin = origin
@@ -98,17 +99,21 @@ class Source:
         """Select epochs as the kind that X is, keeping channels and metadata."""
         return _safe_indexing(self.origin, rows)
 
-    def given(self, y: Any, groups: Any) -> "Source":
+    def with_labels(self, y: ArrayLike | None, groups: Groups) -> "Source":
         """Give the same data with other labels or ids; None keeps the present ones."""
         if y is None and groups is None:
             return self
-        twin = copy.copy(self)
-        for name, cached, value in ("_y", "labels", y), ("_groups", "ids", groups):
-            if value is not None:
-                setattr(twin, name, value)
-                vars(twin).pop(cached, None)
-                getattr(twin, cached)  # Checked at the door, before any work is done.
-        return twin
+        # Both are checked at once, before any work is done.
+        source = copy.copy(self)
+        if y is not None:
+            source._y = y
+            source.labels = checked_labels(y, len(self))
+        if groups is not None:
+            source._groups = groups
+            source.ids = with_groups(source.metadata, groups, len(self))
+        return source
+
+    given = with_labels
 
 
 class _Graphs(Source):
@@ -130,8 +135,10 @@ class EpochsSource(Source):
     kind = "signal"
 
     def __init__(self, epochs: mne.BaseEpochs) -> None:
-        # Epochs on disk have no length until MNE has checked them.
-        super().__init__(epochs if epochs.preload else epochs.drop_bad(verbose="error"))
+        if not epochs.preload:
+            # Epochs on disk have no length until MNE has checked them.
+            epochs.drop_bad(verbose="error")
+        super().__init__(epochs)
         self.in_memory = epochs.preload
 
     @cached_property
@@ -193,10 +200,14 @@ class Chain(Source):
         """The channels. One that is bad in a part is of no use in the whole."""
         info = self.parts[0].info
         assert info is not None
-        bads = {standard_name(n) for p in self.parts if p.info for n in p.info["bads"]}
+        bads: set[str] = set()
+        for part in self.parts:
+            if part.info is not None:
+                bads.update(map(standard_name, part.info["bads"]))
         if len(bads) > len(info["bads"]):
             info = info.copy()
-            info["bads"] = [n for n in info["ch_names"] if standard_name(n) in bads]
+            names = info["ch_names"]
+            info["bads"] = [name for name in names if standard_name(name) in bads]
         return info
 
     @cached_property
@@ -207,35 +218,44 @@ class Chain(Source):
             return None
         return pd.concat(tables, ignore_index=True)
 
-    def _owners(self, rows: np.ndarray) -> np.ndarray:
+    def _part_of(self, rows: np.ndarray) -> np.ndarray:
+        """Give the number of the part that holds each row."""
         return np.searchsorted(self.starts, rows, side="right") - 1
 
     def read(self, rows: Rows) -> np.ndarray:
         """Give the samples of some epochs, in the first part's order of channels."""
-        index = np.arange(*rows.indices(len(self))) if isinstance(rows, slice) else rows
-        owner = self._owners(index)
-        out = np.empty((len(index), *self.shape[1:]))
-        for k in np.unique(owner):
-            here, order = owner == k, self._orders[k]
-            block = self.parts[k].read(index[here] - self.starts[k])
-            out[here] = block if order is None else block[:, order]
+        if isinstance(rows, slice):
+            rows = np.arange(*rows.indices(len(self)))
+        part_of_row = self._part_of(rows)
+        out = np.empty((len(rows), *self.shape[1:]))
+        for k in np.unique(part_of_row):
+            in_part = part_of_row == k
+            block = self.parts[k].read(rows[in_part] - self.starts[k])
+            order = self._orders[k]
+            out[in_part] = block if order is None else block[:, order]
         return out
 
-    def take(self, rows: np.ndarray) -> list[Any]:
+    def take(self, rows: np.ndarray) -> list[mne.BaseEpochs]:
         """Select epochs, as a list of Epochs."""
-        owner = self._owners(rows)
-        breaks = np.flatnonzero(np.diff(owner)) + 1
-        runs = zip(owner[np.r_[0, breaks]], np.split(rows, breaks), strict=True)
-        chosen = ((self.parts[k], some - self.starts[k]) for k, some in runs)
-        return [p.origin if len(p) == 1 else p.take(some) for p, some in chosen]
+        changes_of_part = np.flatnonzero(np.diff(self._part_of(rows))) + 1
+        selected = []
+        for run in np.split(rows, changes_of_part):
+            k = self._part_of(run)[0]
+            part = self.parts[k]
+            if len(part) == 1:
+                selected.append(part.origin)
+            else:
+                selected.append(part.take(run - self.starts[k]))
+        return selected
 
 
 class _Recording(Source):
     """The windows of one recording of a braindecode data set."""
 
-    def __init__(self, member: Any, held: Any) -> None:
+    def __init__(self, member: Any, signal: mne.BaseEpochs | mne.io.BaseRaw) -> None:
         super().__init__(member)
-        self.held, self.in_memory = held, held.preload
+        self.signal = signal
+        self.in_memory = signal.preload
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -243,7 +263,7 @@ class _Recording(Source):
 
     @cached_property
     def info(self) -> mne.Info:
-        info = self.held.info
+        info = self.signal.info
         if set(info.get_channel_types()) != {"misc"}:
             return info
         # braindecode's create_from_X_y gives no types.
@@ -261,9 +281,9 @@ class _Dataset(Source):
     def __init__(self, origin: Any, dataset: Any, rows: np.ndarray) -> None:
         super().__init__(origin)
         self.dataset, self.rows = dataset, rows
-        members = getattr(dataset, "datasets", [dataset])
-        pairs = zip(members, windows.recordings(dataset), strict=True)
-        self.whole = Chain(dataset, [_Recording(*p) for p in pairs if len(p[0])])
+        pairs = zip(windows.members(dataset), windows.recordings(dataset), strict=True)
+        parts = [_Recording(member, signal) for member, signal in pairs if len(member)]
+        self.whole = Chain(dataset, parts)
         self.in_memory = self.whole.in_memory
 
     def __len__(self) -> int:
@@ -283,11 +303,9 @@ class _Dataset(Source):
 
     @property
     def targets(self) -> np.ndarray:
-        members = getattr(self.dataset, "datasets", [])
-        changed = any(
-            getattr(d, "target_transform", None) for d in (self.dataset, *members)
-        )
-        if "target" in self.metadata and not changed:
+        datasets = [self.dataset, *windows.members(self.dataset)]
+        transformed = any(getattr(each, "target_transform", None) for each in datasets)
+        if "target" in self.metadata and not transformed:
             return self.metadata["target"].to_numpy()
         return np.array([self.dataset[int(row)][1] for row in self.rows])
 
@@ -323,12 +341,13 @@ class _Continuous(Source):
         )
 
 
-def open_source(X: Any, y: Any = None, groups: Any = None) -> Source:
+def open_source(X: Any, y: ArrayLike | None = None, groups: Groups = None) -> Source:
     """Open X with its labels and ids. No other code asks what kind X is.
 
     A source is passed through, so a caller opens X once and hands the result on.
     """
-    return (X if isinstance(X, Source) else _open(X)).given(y, groups)
+    source = X if isinstance(X, Source) else _open(X)
+    return source.with_labels(y, groups)
 
 
 def _open(X: Any) -> Source:
@@ -336,15 +355,19 @@ def _open(X: Any) -> Source:
         return _Graphs(X)
     if isinstance(X, mne.BaseEpochs):
         return EpochsSource(X)
-    items = X if isinstance(X, list | tuple) and X else [None]
-    if all(isinstance(item, mne.BaseEpochs) for item in items):
-        return Chain(X, [EpochsSource(item) for item in items])
-    if (found := windows.resolve(X)) is not None:
-        return _Dataset(X, *found)
+    is_list = isinstance(X, list | tuple) and len(X) > 0
+    if is_list and all(isinstance(item, mne.BaseEpochs) for item in X):
+        return Chain(X, [EpochsSource(item) for item in X])
+    selection = windows.resolve(X)
+    if selection is not None:
+        dataset, rows = selection
+        return _Dataset(X, dataset, rows)
     if windows.is_item_list(X):
         return _Items(X)
-    raw = any(isinstance(x, mne.io.BaseRaw) for x in (X, items[0]))
-    return _Continuous(X) if raw or hasattr(X, "datasets") else Source(X)
+    first = X[0] if is_list else X
+    if isinstance(first, mne.io.BaseRaw) or hasattr(X, "datasets"):
+        return _Continuous(X)
+    return Source(X)
 
 
 def _as_array(X: Any) -> np.ndarray:
@@ -368,11 +391,10 @@ def _column_order(first: Source, part: Source, start: int) -> np.ndarray | None:
     """Give the columns that put a part's channels in the first part's order."""
     assert first.info is not None
     assert part.info is not None
-    rates = first.info["sfreq"], part.info["sfreq"]
-    if rates[0] != rates[1]:
+    if part.info["sfreq"] != first.info["sfreq"]:
         raise ValueError(
-            f"Epoch {start} is sampled at {rates[1]:g} Hz but epoch 0 at "
-            f"{rates[0]:g} Hz. Resample them to one rate."
+            f"Epoch {start} is sampled at {part.info['sfreq']:g} Hz but epoch 0 at "
+            f"{first.info['sfreq']:g} Hz. Resample them to one rate."
         )
     if part.shape[2] != first.shape[2]:
         raise ValueError(

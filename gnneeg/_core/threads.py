@@ -47,5 +47,6 @@ def one_blas_thread() -> Iterator[None]:
         yield
     finally:
         with _LOCK:
-            if (limit := _limits.pop()) is not None:
+            limit = _limits.pop()
+            if limit is not None:
                 limit.restore_original_limits()

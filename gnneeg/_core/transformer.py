@@ -4,6 +4,7 @@ from typing import Any, Self
 
 import mne
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -37,8 +38,9 @@ class EEGTransformer(TransformerMixin, BaseEstimator):
 def is_per_epoch(step: Any) -> bool:
     """Tell whether a step may be computed once for all folds, without a leak."""
     # A subclass from elsewhere might learn something in fit.
-    ours = isinstance(step, EEGTransformer) and step.__module__.startswith("gnneeg.")
-    return ours and step._is_per_epoch()
+    if not isinstance(step, EEGTransformer):
+        return False
+    return step.__module__.startswith("gnneeg.") and step._is_per_epoch()
 
 
 class SignalTransformer(EEGTransformer):
@@ -66,7 +68,7 @@ class SignalTransformer(EEGTransformer):
             signal=True,
         )
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: ArrayLike | None = None) -> Self:
         """Choose the channels and check the parameters. Nothing is learned.
 
         Parameters

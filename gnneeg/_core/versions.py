@@ -6,11 +6,8 @@ import platform
 
 def versions() -> dict[str, str]:
     """Give those of Python, gnneeg and the libraries that compute."""
-    packages = ("gnneeg", "mne", "numpy", "scikit-learn", "scipy", "skorch", "torch")
-    found = {
-        name: importlib.import_module(name.replace("scikit-", "sk"))
-        for name in packages
-    }
-    return {"python": platform.python_version()} | {
-        k: m.__version__ for k, m in found.items()
-    }
+    numbers = {"python": platform.python_version()}
+    for name in ("gnneeg", "mne", "numpy", "scikit-learn", "scipy", "skorch", "torch"):
+        module = "sklearn" if name == "scikit-learn" else name
+        numbers[name] = importlib.import_module(module).__version__
+    return numbers

@@ -24,7 +24,8 @@ def band_pass(x: np.ndarray, sfreq: float, low: float, high: float) -> np.ndarra
     taps = _fir(sfreq, low, high)
     half = len(taps) // 2
     edge = min(half, x.shape[-1] - 1)
-    rest = [(0, 0)] * (x.ndim - 1)
-    padded = np.pad(x, [*rest, (edge, edge)], mode="reflect", reflect_type="odd")
-    full = fftconvolve(padded, taps.reshape((1,) * len(rest) + (-1,)), axes=-1)
-    return full[..., edge + half : edge + half + x.shape[-1]]
+    widths = [(0, 0)] * (x.ndim - 1) + [(edge, edge)]
+    padded = np.pad(x, widths, mode="reflect", reflect_type="odd")
+    filtered = fftconvolve(padded, np.array(taps, ndmin=x.ndim), axes=-1)
+    start = edge + half
+    return filtered[..., start : start + x.shape[-1]]

@@ -124,19 +124,23 @@ def spread_channels(positions: np.ndarray, count: int) -> np.ndarray:
     # Rounded, so that the precision of a file does not decide a tie.
     cost = ((points[:, None] - points) ** 2).sum(axis=-1).round(4)
 
-    def totals(others: list[int]) -> np.ndarray:
-        total = np.minimum(cost[others].min(axis=0, initial=np.inf), cost).sum(axis=1)
+    def cost_of_adding(others: list[int]) -> np.ndarray:
+        """Give the cap's total cost if each electrode in turn joins ``others``."""
+        to_nearest = cost[others].min(axis=0, initial=np.inf)
+        total = np.minimum(to_nearest, cost).sum(axis=1)
         total[others] = np.inf
         return total
 
+    # Add the best electrode each time, then swap for as long as that helps.
     chosen: list[int] = []
     for _ in range(count):
-        chosen.append(int(totals(chosen).argmin()))
+        chosen.append(int(cost_of_adding(chosen).argmin()))
     improved = True
     while improved:
         improved = False
         for k in range(count):
-            total = totals(chosen[:k] + chosen[k + 1 :])
+            total = cost_of_adding(chosen[:k] + chosen[k + 1 :])
             if total.min() < total[chosen[k]] - 1e-6:
-                chosen[k], improved = int(total.argmin()), True
+                chosen[k] = int(total.argmin())
+                improved = True
     return np.sort(chosen)

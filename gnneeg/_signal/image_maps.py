@@ -55,7 +55,6 @@ def resize_matrix(n_in: int, n_out: int) -> np.ndarray:
     check_count("size", n_out, 2)
     scale = n_in / n_out
     centres = (np.arange(n_out) + 0.5) * scale - 0.5
-    weights = np.maximum(
-        0, 1 - np.abs(np.arange(n_in)[:, None] - centres) / max(scale, 1)
-    )
+    distances = np.abs(np.arange(n_in)[:, None] - centres)
+    weights = np.maximum(0, 1 - distances / max(scale, 1))
     return weights / weights.sum(axis=0)

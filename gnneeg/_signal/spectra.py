@@ -47,7 +47,8 @@ def check_bands(bands: Bands | None, sfreq: float) -> Bands:
 
 def band_bins(bands: Bands | None, sfreq: float, n_fft: int) -> list[slice]:
     """Give the frequency bins of each band."""
-    step, bins = sfreq / n_fft, []
+    step = sfreq / n_fft
+    bins = []
     for name, (low, high) in check_bands(bands, sfreq).items():
         # The slack keeps a bin that rounding has put just below an edge.
         start, stop = math.ceil(low / step - 1e-9), math.ceil(high / step - 1e-9)
@@ -145,7 +146,8 @@ def _mean_squares(x: np.ndarray, n_fft: int, hop: int, bins: slice) -> np.ndarra
 def welch(x: np.ndarray, sfreq: float, n_fft: int, hop: int, bins: slice) -> np.ndarray:
     """Give Welch's power spectral density, shape (..., n_bins)."""
     squares = _mean_squares(x, n_fft, hop, bins)
-    return (squares[..., ::2] + squares[..., 1::2]) * density_scale(sfreq, n_fft)[bins]
+    real, imaginary = squares[..., ::2], squares[..., 1::2]
+    return (real + imaginary) * density_scale(sfreq, n_fft)[bins]
 
 
 def welch_bands(x: np.ndarray, n_fft: int, hop: int, bins: list[slice]) -> np.ndarray:
@@ -182,5 +184,9 @@ def gaussian_entropy(variance: np.ndarray) -> np.ndarray:
 
 def bands_below(sfreq: float) -> Bands:
     """Give the default bands, cut off at the Nyquist frequency."""
-    top, bands = sfreq / 2, DEFAULT_BANDS.items()
-    return {name: (low, min(high, top)) for name, (low, high) in bands if low + 2 < top}
+    nyquist = sfreq / 2
+    return {
+        name: (low, min(high, nyquist))
+        for name, (low, high) in DEFAULT_BANDS.items()
+        if low + 2 < nyquist
+    }

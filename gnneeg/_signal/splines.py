@@ -10,13 +10,15 @@ from .._core.channels import sphere_directions
 
 #: MNE's settings, so that what it has interpolated lies on this spline.
 _STIFFNESS, _N_TERMS, _RIDGE = 4, 50, 1e-5
-#: An electrode with less than this share of the usual own variance is interpolated.
-_HOLLOW = 0.004
-#: Up to this share it is too, if the signal lacks a dimension for it.
-_THIN = 0.35
+#: An electrode whose residual has less than this share of the median variance has
+#: been interpolated.
+_INTERPOLATED_SHARE = 0.004
+#: Up to this share it has been too, if the signal lacks a dimension for it.
+_SUSPECT_SHARE = 0.35
+#: The number of neighbours whose residuals go into a rebuilt electrode.
 _N_DONORS = 3
-#: Part of a neighbour's error is only the spline's, and no signal of its own.
-_OWN_GAIN = 0.7
+#: Part of a neighbour's residual is only the spline's error, and no signal.
+_RESIDUAL_GAIN = 0.7
 
 
 def _lost_rank(x: np.ndarray) -> np.ndarray:
@@ -60,7 +62,7 @@ class Spline:
         sums = inverse.sum(axis=1)
         return inverse - np.outer(sums, sums) / sums.sum()
 
-    def own_signals(self, x: np.ndarray, members: np.ndarray) -> np.ndarray:
+    def residuals(self, x: np.ndarray, members: np.ndarray) -> np.ndarray:
         """Give the members' errors when left out one by one, on a common scale."""
         precision = self._precision(tuple(members))
         scale = np.sqrt(np.maximum(precision.diagonal(), 1e-30))
@@ -74,19 +76,21 @@ class Spline:
         if len(members) < 3:
             return flat, np.zeros_like(flat)
         # Differences, so that neither drifts nor offsets count.
-        own = np.diff(self.own_signals(x, members))
-        power = np.einsum("nct,nct->nc", own, own)
+        residuals = np.diff(self.residuals(x, members))
+        power = np.einsum("nct,nct->nc", residuals, residuals)
         usual = np.median(power, axis=1, keepdims=True)
         # One flat electrode that fits its neighbours is the reference, and is no fault.
-        dead = flat & ((flat.sum(axis=1, keepdims=True) > 1) | (power > 4 * usual))
-        hollow, thin = power < _HOLLOW * usual, power < _THIN * usual
-        if (rows := np.flatnonzero((thin & ~hollow).any(axis=1))).size:
+        several_flat = flat.sum(axis=1, keepdims=True) > 1
+        dead = flat & (several_flat | (power > 4 * usual))
+        interpolated = power < _INTERPOLATED_SHARE * usual
+        suspect = power < _SUSPECT_SHARE * usual
+        rows = np.flatnonzero((suspect & ~interpolated).any(axis=1))
+        if rows.size:
             # Another spline leaves more, but it too costs the signal a dimension.
-            place = power[rows].argsort(axis=1).argsort(axis=1)
-            hollow[rows] |= thin[rows] & (
-                place < _lost_rank(x[rows][:, members])[:, None]
-            )
-        return dead, hollow & ~flat & self.placed
+            rank_by_power = power[rows].argsort(axis=1).argsort(axis=1)
+            n_lost = _lost_rank(x[rows][:, members])
+            interpolated[rows] |= suspect[rows] & (rank_by_power < n_lost[:, None])
+        return dead, interpolated & ~flat & self.placed
 
     def rebuild(self, x: np.ndarray, good: np.ndarray, lost: np.ndarray) -> np.ndarray:
         """Give the lost electrodes, shape (n_epochs, n_lost, n_times).
@@ -98,12 +102,12 @@ class Spline:
         precision = self._precision((*good, *lost))[len(good) :]
         spread = np.linalg.inv(precision[:, len(good) :])
         field = -spread @ precision[:, : len(good)] @ x[:, good]
-        donors = np.argsort(-self.nearness[np.ix_(lost, good)], kind="stable")[
-            :, :_N_DONORS
-        ]
-        own = scipy.fft.dct(self.own_signals(x, good)[:, donors], norm="ortho")
+        nearest_first = np.argsort(-self.nearness[np.ix_(lost, good)], kind="stable")
+        donors = nearest_first[:, :_N_DONORS]
+        cosines = scipy.fft.dct(self.residuals(x, good)[:, donors], norm="ortho")
         # A fixed pattern, so that a window always gives the same result.
-        signs = np.random.RandomState(0).choice([-1, 1], own.shape[1:])
+        signs = np.random.RandomState(0).choice([-1, 1], cosines.shape[1:])
         signs[..., 0] = 0
-        extra = scipy.fft.idct((own * signs).sum(axis=2), norm="ortho")
-        return field + _OWN_GAIN * np.linalg.cholesky(spread / donors.shape[1]) @ extra
+        scrambled = scipy.fft.idct((cosines * signs).sum(axis=2), norm="ortho")
+        mixing = _RESIDUAL_GAIN * np.linalg.cholesky(spread / donors.shape[1])
+        return field + mixing @ scrambled

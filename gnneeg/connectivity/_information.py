@@ -38,17 +38,16 @@ def mutual_information(x: np.ndarray, n_bins: int = 10) -> np.ndarray:
     entropy_of_count = -xlogy(shares, shares)
     # Each epoch and channel gets cells of its own, so that one bincount serves a row.
     cells = n_bins**2
-    placed = bins.swapaxes(0, 1) + cells * np.arange(n_channels * len(x)).reshape(
-        n_channels, -1, 1
-    )
+    offsets = cells * np.arange(n_channels * len(x)).reshape(n_channels, -1, 1)
+    placed = bins.swapaxes(0, 1) + offsets
     joint = np.empty((len(x), n_channels, n_channels))
     for i in range(n_channels):
         pairs = placed[: i + 1] + n_bins * bins[:, i]
         counts = np.bincount(pairs.ravel(), minlength=(i + 1) * len(x) * cells)
         entropy = entropy_of_count.take(counts).reshape(i + 1, len(x), cells).sum(-1)
         joint[:, i, : i + 1] = joint[:, : i + 1, i] = entropy.T
-    own = np.einsum("nii->ni", joint)
-    information = np.maximum(own[:, :, None] + own[:, None] - joint, 0)
+    marginal = np.einsum("nii->ni", joint)
+    information = np.maximum(marginal[:, :, None] + marginal[:, None] - joint, 0)
     return information.reshape(*lead, n_channels, n_channels)
 
 
@@ -102,16 +101,17 @@ class MutualInformationAdjacency(AdjacencyTransformer):
         if self.density is None:
             return weights
         check_range("density", self.density, 1e-9, 1 + 1e-9)
-        kinds = np.unique(
-            data.layout.ch_types or [""] * x.shape[1], return_inverse=True
-        )[1]
-        i, j = np.triu_indices(len(kinds), 1)
-        pairs = np.minimum(kinds[i], kinds[j]) * len(kinds) + np.maximum(
-            kinds[i], kinds[j]
-        )
-        for pair in np.unique(pairs):
-            a, b = i[pairs == pair], j[pairs == pair]
-            own = weights[:, a, b]
-            least = np.sort(own)[:, -max(1, round(self.density * len(a))), None]
-            weights[:, a, b] = weights[:, b, a] = own * (own >= least)
+        ch_types = data.layout.ch_types or [""] * x.shape[1]
+        _, type_codes = np.unique(ch_types, return_inverse=True)
+        rows, columns = np.triu_indices(len(ch_types), 1)
+        lower = np.minimum(type_codes[rows], type_codes[columns])
+        higher = np.maximum(type_codes[rows], type_codes[columns])
+        type_pairs = lower * len(ch_types) + higher
+        for pair in np.unique(type_pairs):
+            i, j = rows[type_pairs == pair], columns[type_pairs == pair]
+            edges = weights[:, i, j]
+            n_kept = max(1, round(self.density * len(i)))
+            weakest_kept = np.sort(edges)[:, -n_kept, None]
+            edges[edges < weakest_kept] = 0
+            weights[:, i, j] = weights[:, j, i] = edges
         return weights

@@ -44,16 +44,14 @@ def _band_parts(x: np.ndarray, sfreq: float, bands: Bands | None) -> list[np.nda
     """Give each band's Fourier coefficients as real numbers, scaled to power."""
     bins = band_bins(bands, sfreq, x.shape[-1])
     spectrum = tapered_spectrum(x, span(bins).stop)
-    return [spectrum[..., own].view(spectrum.real.dtype) for own in bins]
+    return [spectrum[..., band].view(spectrum.real.dtype) for band in bins]
 
 
 def _shrunk_log(part: np.ndarray, shrinkage: float) -> np.ndarray:
     """Give the logarithm of ``part @ part.T``, moved towards the identity."""
     n_channels, rank = part.shape[-2:]
-    ridge = (
-        shrinkage * np.einsum("...ct,...ct->...", part, part)[..., None] / n_channels
-    )
-    ridge = np.maximum(ridge, 1e-100)
+    trace = np.einsum("...ct,...ct->...", part, part)[..., None]
+    ridge = np.maximum(shrinkage * trace / n_channels, 1e-100)
     # A narrow band has fewer coefficients than channels, and so a smaller problem.
     thin = rank < n_channels
     values, vectors = np.linalg.eigh(part.mT @ part if thin else part @ part.mT)
@@ -92,7 +90,8 @@ def log_covariance(
     check_range("shrinkage", shrinkage, 0, 1)
     parts = _band_parts(x, sfreq, bands)
     # The least shrinkage keeps the logarithm of a singular matrix finite.
-    return np.concatenate([_shrunk_log(p, max(shrinkage, 1e-14)) for p in parts], -1)
+    shrinkage = max(shrinkage, 1e-14)
+    return np.concatenate([_shrunk_log(part, shrinkage) for part in parts], axis=-1)
 
 
 def _named_bands(name: str, sfreq: float, n_times: int) -> Bands:

@@ -91,15 +91,12 @@ def spectrograms(
     """
     n_fft, hop = segmenting(x.shape[-1], sfreq, segment, segment_overlap)
     (bins,) = band_bins({"fmin to fmax": (fmin, fmax)}, sfreq, n_fft)
-    power = (
-        np.abs(segment_spectra(x, n_fft, hop, bins)) ** 2
-        * density_scale(sfreq, n_fft)[bins]
-    )
+    spectra = segment_spectra(x, n_fft, hop, bins)
+    power = np.abs(spectra) ** 2 * density_scale(sfreq, n_fft)[bins]
     log = np.log(floored(power.reshape(*x.shape[:-1], -1))).reshape(power.shape)
     n_frames, n_bins = log.shape[-2:]
-    return (log @ resize_matrix(n_bins, size)).swapaxes(-1, -2) @ resize_matrix(
-        n_frames, size
-    )
+    frequency_by_time = (log @ resize_matrix(n_bins, size)).swapaxes(-1, -2)
+    return frequency_by_time @ resize_matrix(n_frames, size)
 
 
 class SpectralTopomaps(SignalTransformer):

@@ -40,9 +40,11 @@ def fine_spectrum(
     check_positive("resolution", resolution)
     fmax = min(47.0, sfreq / 2) if fmax is None else fmax
     (bins,) = band_bins({"fmin to fmax": (fmin, fmax)}, sfreq, x.shape[-1])
-    spectrum, seconds = tapered_spectrum(x, bins.stop)[..., bins], x.shape[-1] / sfreq
+    spectrum = tapered_spectrum(x, bins.stop)[..., bins]
+    seconds = x.shape[-1] / sfreq
     density = (spectrum.real**2 + spectrum.imag**2) * seconds
-    starts = np.arange(0, density.shape[-1], max(1, int(resolution * seconds + 1e-9)))
+    n_averaged = max(1, int(resolution * seconds + 1e-9))
+    starts = np.arange(0, density.shape[-1], n_averaged)
     counts = np.diff(starts, append=density.shape[-1])
     return np.log(floored(np.add.reduceat(density, starts, axis=-1) / counts))
 

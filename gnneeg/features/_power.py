@@ -49,7 +49,9 @@ def power_spectrum(
     (bins,) = band_bins({"fmin to fmax": (fmin, fmax)}, sfreq, n_fft)
     psd = welch(x, sfreq, n_fft, hop, bins)
     freqs = np.arange(bins.start, bins.stop) * sfreq / n_fft
-    return (np.log(floored(psd)) if log else psd), freqs
+    if log:
+        psd = np.log(floored(psd))
+    return psd, freqs
 
 
 def band_power(
@@ -159,9 +161,9 @@ class PowerSpectrum(SignalTransformer):
     def freqs_(self) -> np.ndarray:
         """The frequencies of the last axis, in Hz."""
         assert self.layout_.sfreq is not None
-        return self._spectrum(np.zeros((1, self.layout_.n_times)), self.layout_.sfreq)[
-            1
-        ]
+        blank = np.zeros((1, self.layout_.n_times))
+        _, freqs = self._spectrum(blank, self.layout_.sfreq)
+        return freqs
 
 
 class BandPower(SignalTransformer):

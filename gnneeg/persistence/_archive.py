@@ -112,7 +112,16 @@ def load(path: PathLike, *, trusted: Iterable[Any] = ()) -> Any:
     )
 
 
+#: What reading a damaged file can raise.
 _DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, SafetensorError, EOFError, OSError),
-    *(LookupError, ValueError, TypeError, AttributeError, RuntimeError),
+    zipfile.BadZipFile,
+    zlib.error,
+    SafetensorError,
+    EOFError,
+    OSError,
+    LookupError,
+    ValueError,
+    TypeError,
+    AttributeError,
+    RuntimeError,
 )

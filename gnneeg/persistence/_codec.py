@@ -41,17 +41,22 @@ def _is_torch(value: Any, kind: str) -> bool:
     return torch is not None and isinstance(value, attrgetter(kind)(torch))
 
 
+def without_private(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Leave out the entries whose names start with an underscore."""
+    return {name: item for name, item in attributes.items() if not name.startswith("_")}
+
+
 def _arguments(value: Any) -> dict[str, Any]:
     """Give the constructor arguments of one of our estimators, or of a callback."""
     if hasattr(value, "fit"):
-        return {k: v for k, v in value.get_params(deep=False).items() if k[0] != "_"}
-    state = {
-        k: v for k, v in vars(value).items() if not k.endswith("_") and k[0] != "_"
-    }
-    named = inspect.signature(type(value)).parameters
-    return {
-        k: v for k, v in state.items() if k not in named or v is not named[k].default
-    }
+        return without_private(value.get_params(deep=False))
+    signature = inspect.signature(type(value)).parameters
+    arguments = {}
+    for name, item in without_private(vars(value)).items():
+        is_default = name in signature and item is signature[name].default
+        if not name.endswith("_") and not is_default:
+            arguments[name] = item
+    return arguments
 
 
 class Writer:
@@ -73,52 +78,39 @@ class Writer:
             if type(value) is kind:
                 return [tag, *(self.write(item, where) for item in value)]
         if isinstance(value, mne.Info):  # Channels only: no personal details.
-            parts = vars(whole_layout(value, 0)) | {
-                "ch_types": value.get_channel_types()
-            }
-            return ["info", self.write(parts, where), list(value["bads"])]
+            layout = vars(whole_layout(value, 0))
+            layout = layout | {"ch_types": value.get_channel_types()}
+            return ["info", self.write(layout, where), list(value["bads"])]
         if isinstance(value, Bunch):
             return ["bunch", self.write(dict(value), where)]
         if isinstance(value, pd.DataFrame):
-            return [
-                "frame",
-                self.write({k: v.to_numpy() for k, v in value.items()}, where),
-            ]
+            columns = {name: column.to_numpy() for name, column in value.items()}
+            return ["frame", self.write(columns, where)]
         if isinstance(value, dict):
-            pairs = (
-                [self.write(k, where), self.write(v, f"{where}.{k}")]
-                for k, v in value.items()
-            )
+            pairs = [
+                [self.write(key, where), self.write(item, f"{where}.{key}")]
+                for key, item in value.items()
+            ]
             return ["dict", *pairs]
         if isinstance(value, np.ma.MaskedArray):
-            return [
-                "masked",
-                *(
-                    self._array(a, where)
-                    for a in (value.data, np.ma.getmaskarray(value))
-                ),
-            ]
+            data = self._array(value.data, where)
+            mask = self._array(np.ma.getmaskarray(value), where)
+            return ["masked", data, mask]
         if isinstance(value, np.ndarray):
             return self._array(value, where)
         if _is_torch(value, "Tensor"):
             return ["tensor", self._array(value.detach().cpu().numpy(), where)]
         if isinstance(value, pd.Series):
-            series = (
-                value.to_numpy(),
-                value.index.to_numpy(),
-                value.name,
-                value.index.name,
-            )
+            index = value.index
+            series = value.to_numpy(), index.to_numpy(), value.name, index.name
             return ["series", self.write(series, where)]
         if isinstance(value, PurePath):
             return ["path", str(value)]
         if _is_torch(value, "device"):
             return str(value)
         if isinstance(value, slice | range):
-            return [
-                type(value).__name__,
-                self.write((value.start, value.stop, value.step), where),
-            ]
+            limits = value.start, value.stop, value.step
+            return [type(value).__name__, self.write(limits, where)]
         if isinstance(value, functools.partial) and "valid_ds" in value.keywords:
             _warn(
                 f"{where} holds validation recordings, which are not saved. To "
@@ -129,21 +121,15 @@ class Writer:
             recipe = value.dist.name, value.args, value.kwds
             return ["distribution", self.write(recipe, where)]
         if isinstance(value, functools.partial):
-            return [
-                "partial",
-                self.write((value.func, value.args, value.keywords), where),
-            ]
+            call = value.func, value.args, value.keywords
+            return ["partial", self.write(call, where)]
         return self._object(value, where)
 
     def _array(self, array: np.ndarray, where: str) -> Any:
         if array.dtype.kind in "OUT":
             items = self.write(list(array.ravel().astype(object)), where)
-            return [
-                "items",
-                array.dtype.str if array.dtype.kind == "U" else "O",
-                array.shape,
-                items,
-            ]
+            dtype = array.dtype.str if array.dtype.kind == "U" else "O"
+            return ["items", dtype, array.shape, items]
         if array.dtype.kind not in "biuf":
             return self._opaque(array, where)
         key = str(len(self.arrays))
@@ -153,26 +139,22 @@ class Writer:
         return ["array", key, flipped]
 
     def _object(self, value: Any, where: str) -> Any:
-        named = (
-            inspect.isclass(value)
-            or inspect.isfunction(value)
-            or isinstance(value, np.ufunc)
-            or value is sum
-        )
-        name = name_of(value if named else type(value))
-        self.named[name] = value if named else type(value)
-        if "<" in name or (_is_torch(value, "nn.Module") and not hasattr(value, "rng")):
+        by_name = _is_saved_by_name(value)
+        definition = value if by_name else type(value)
+        name = name_of(definition)
+        self.named[name] = definition
+        is_module = _is_torch(value, "nn.Module")
+        is_augmentation = is_module and hasattr(value, "rng")
+        if "<" in name or (is_module and not is_augmentation):
             raise ValueError(
                 f"{where} cannot be saved: it is a lambda, a local definition or a "
                 "built torch module. Pass a class or function from the top level of a "
                 "module, or remove it with set_params."
             )
-        if named:
-            return (
-                self._opaque(value, where)
-                if name.startswith("numpy.") and inspect.isclass(value)
-                else ["name", name]
-            )
+        if inspect.isclass(value) and name.startswith("numpy."):
+            return self._opaque(value, where)
+        if by_name:
+            return ["name", name]
         if name.startswith("gnneeg.") and hasattr(value, "fit"):
             return self._estimator(value, name, where)
         if name.startswith("skorch.callbacks."):
@@ -186,39 +168,37 @@ class Writer:
         state = vars(value)
         if name.startswith(_REQUESTS):  # Their owner would lead round in a circle.
             state = state | {"owner": _owner_name(state.get("owner"))}
-        if _is_torch(value, "nn.Module"):  # An augmentation.
-            state = {
-                k: v
-                for k, v in state.items()
-                if k not in vars(sys.modules["torch"].nn.Module())
-            }
+        if is_augmentation:
+            of_every_module = vars(sys.modules["torch"].nn.Module())
+            state = {key: state[key] for key in state if key not in of_every_module}
         return ["object", name, self.write(state, where)]
 
     def _estimator(self, value: Any, name: str, where: str) -> Any:
-        state = {
-            k: v
-            for k, v in vars(value).items()
-            if k.endswith("_") or k == "_metadata_request"
-        }
         params = self.write(_arguments(value), where)
-        if not hasattr(value, "fit_loop"):
-            return ["estimator", name, params, self.write(state, where)]
-        if not value.initialized_:
-            return [
-                "estimator",
-                name,
-                params,
-                self.write(_only(state, "_metadata_request"), where),
-            ]
-        value._check_unchanged()
-        parts = {
-            k: v.state_dict()
-            for k, v in state.items()
-            if k[:-1] in (*value._modules, "optimizer")
+        state = {
+            key: item
+            for key, item in vars(value).items()
+            if key.endswith("_") or key == "_metadata_request"
         }
-        rest = {k: v for k, v in state.items() if k not in _REBUILT and k not in parts}
-        contents = rest, parts, value.history.to_list()
-        return ["net", name, params, *(self.write(part, where) for part in contents)]
+        is_net = hasattr(value, "fit_loop")
+        if is_net and value.initialized_:
+            return ["net", name, params, *self._net(value, state, where)]
+        if is_net:
+            # Before fit, its underscored attributes are only skorch's bookkeeping.
+            state = {key: state[key] for key in state if not key.endswith("_")}
+        return ["estimator", name, params, self.write(state, where)]
+
+    def _net(self, net: Any, state: dict[str, Any], where: str) -> list[Any]:
+        """Give the nodes of a fitted network: attributes, weights and history."""
+        net._check_unchanged()
+        attributes, weights = {}, {}
+        for key, item in state.items():
+            if key.removesuffix("_") in (*net._modules, "optimizer"):
+                weights[key] = item.state_dict()
+            elif key not in _REBUILT:
+                attributes[key] = item
+        history = net.history.to_list()
+        return [self.write(part, where) for part in (attributes, weights, history)]
 
     def _opaque(self, value: Any, where: str) -> Any:
         import skops.io
@@ -235,8 +215,11 @@ class Writer:
         return ["skops", key]
 
 
-def _only(state: dict[str, Any], name: str) -> dict[str, Any]:
-    return {name: state[name]} if name in state else {}
+def _is_saved_by_name(value: Any) -> bool:
+    """Tell a class or a function from an object that has a state."""
+    if inspect.isclass(value) or inspect.isfunction(value):
+        return True
+    return isinstance(value, np.ufunc) or value is sum
 
 
 def _owner_name(owner: Any) -> str:
@@ -348,7 +331,7 @@ class Reader:
         net.initialize()
         for attribute, content in self.read(parts).items():
             # torch.compile wraps a module, and prefixes the names of its weights.
-            content = {k.removeprefix("_orig_mod."): v for k, v in content.items()}
+            content = {key.removeprefix("_orig_mod."): content[key] for key in content}
             getattr(net, attribute).load_state_dict(content)
         net.history.extend(self.read(history))
         net._set_training(False)

@@ -15,6 +15,7 @@ from .. import __version__
 from .._core.gate import CHUNK_SIZE
 from .._core.layout import whole_layout
 from .._core.sources import Chain, open_source
+from ._codec import without_private
 
 
 def _describe(value: Any) -> Any:
@@ -32,28 +33,48 @@ def _describe(value: Any) -> Any:
     if isinstance(value, functools.partial):
         return _describe([value.func, value.args, value.keywords])
     if isinstance(value, types.FunctionType):
-        code, cells = value.__code__, [c.cell_contents for c in value.__closure__ or ()]
-        constants = [c for c in code.co_consts if not isinstance(c, types.CodeType)]
-        cells = [c for c in cells if c is not value]
-        parts = value.__qualname__, code.co_code, code.co_names, constants, cells
-        return _describe([*parts, value.__defaults__])
+        return _describe(_function_parts(value))
     if hasattr(value, "detach"):
         return value.detach().cpu().numpy()
     if isinstance(value, type):
         return value.__module__, value.__qualname__
     if hasattr(value, "state_dict") and hasattr(value, "forward"):
-        public = {k: v for k, v in vars(value).items() if not k.startswith("_")}
-        return _describe([type(value), repr(value), public, dict(value.state_dict())])
-    if (
-        isinstance(value, BaseEstimator)
-        and not hasattr(value, "__sklearn_is_fitted__")
-        or hasattr(value, "fit_loop")
-    ):
-        params = {k: v for k, v in value.get_params(deep=False).items() if k[0] != "_"}
+        attributes = without_private(vars(value))
+        weights = dict(value.state_dict())
+        return _describe([type(value), repr(value), attributes, weights])
+    if _is_defined_by_parameters(value):
+        params = without_private(value.get_params(deep=False))
         return _describe([type(value), params, getattr(value, "module_", None)])
     if hasattr(value, "__dict__") and not callable(value):
         return _describe([type(value), vars(value)])
     return value
+
+
+def _function_parts(function: types.FunctionType) -> list[Any]:
+    """Give a function's code, and the values that it has captured."""
+    code = function.__code__
+    constants = [
+        value for value in code.co_consts if not isinstance(value, types.CodeType)
+    ]
+    captured = [cell.cell_contents for cell in function.__closure__ or ()]
+    # A recursive function captures itself.
+    captured = [value for value in captured if value is not function]
+    return [
+        function.__qualname__,
+        code.co_code,
+        code.co_names,
+        constants,
+        captured,
+        function.__defaults__,
+    ]
+
+
+def _is_defined_by_parameters(value: Any) -> bool:
+    """Tell a network or a plain estimator from one that may wrap a fitted model."""
+    if hasattr(value, "fit_loop"):
+        return True
+    may_wrap = hasattr(value, "__sklearn_is_fitted__")
+    return isinstance(value, BaseEstimator) and not may_wrap
 
 
 def fingerprint(*settings: Any) -> str:
@@ -66,14 +87,10 @@ def fingerprint(*settings: Any) -> str:
             digest.update(b"[%d" % len(value))
             for item in value:
                 feed(item)
+        elif value is None or isinstance(value, str | bytes | int | float):
+            digest.update(f"{value!r},".encode())
         else:
-            plain = value is None or isinstance(value, str | bytes | int | float)
-            digest.update(
-                (
-                    repr(value) if plain else joblib.hash(value, coerce_mmap=True)
-                ).encode()
-                + b","
-            )
+            digest.update(f"{joblib.hash(value, coerce_mmap=True)},".encode())
 
     feed(_describe([__version__, *settings]))
     return digest.hexdigest()[:32]
@@ -91,8 +108,7 @@ def data_fingerprint(X: Any) -> str:
     digest = hashlib.sha256()
     step = max(1, 8 * CHUNK_SIZE // max(1, shape[1] * shape[2]))
     for start in range(0, shape[0], step):
-        digest.update(
-            np.ascontiguousarray(source.read(slice(start, start + step))).data
-        )
+        block = source.read(slice(start, start + step))
+        digest.update(np.ascontiguousarray(block).data)
     parts = shape, source.kind, source.info, source.adjacency, source.metadata
     return fingerprint(digest.hexdigest(), *parts)

@@ -60,24 +60,29 @@ def find(name: str) -> Any:
     if module == "gnneeg":
         if short in _PRIVATE:
             return getattr(importlib.import_module(f"gnneeg.{_PRIVATE[short]}"), short)
-        for package in (getattr(gnneeg, public) for public in _PUBLIC):
+        for package_name in _PUBLIC:
+            package = getattr(gnneeg, package_name)
             if short in package.__all__ and inspect.isclass(getattr(package, short)):
                 return getattr(package, short)
     elif name == "builtins.sum":  # MNE's CSP holds it.
         return sum
     elif module == "numpy" and isinstance(getattr(np, short, None), np.ufunc):
         return getattr(np, short)
-    elif (
-        name.startswith(_CLASSES + _FUNCTIONS)
-        and not name.startswith(_NEVER)
-        and not {"tests", "__main__", "_build_utils"} & set(name.split("."))
-    ):
+    elif _in_allowed_module(name):
         value = _imported(module, short)
         # A name that the module has merely imported, such as os.system, is refused.
         home = f"{getattr(value, '__module__', '')}.{short}"
         if home.startswith(_CLASSES if inspect.isclass(value) else _FUNCTIONS):
             return value
     raise Untrusted(name)
+
+
+def _in_allowed_module(name: str) -> bool:
+    if name.startswith(_NEVER):
+        return False
+    if {"tests", "__main__", "_build_utils"} & set(name.split(".")):
+        return False
+    return name.startswith(_CLASSES + _FUNCTIONS)
 
 
 def is_allowed(name: str) -> bool:

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import mne
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core.checks import check_option
 from .._core.gate import check_input
@@ -74,7 +75,7 @@ class PickChannels(EEGTransformer):
     def _is_per_epoch(self) -> bool:
         return True
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: ArrayLike | None = None) -> Self:
         """Choose the channels. A count chooses among the good EEG channels.
 
         Parameters

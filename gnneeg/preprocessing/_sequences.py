@@ -3,10 +3,12 @@
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core.checks import check_option, check_positive, check_range
 from .._core.gate import EEGData, check_input
 from .._core.ids import rows_by_code, subject_codes, trial_codes
+from .._core.labels import Groups
 from .._core.layout import Layout
 from .._core.rebuild import like
 from .._core.transformer import EEGTransformer
@@ -62,10 +64,12 @@ def lds_smooth(
     ndarray, shape (n_steps, ...)
         The state after each step.
     """
-    out, state, variance = np.empty(x.shape), x.mean(axis=0), initial_variance
+    out = np.empty(x.shape)
+    state, variance = x.mean(axis=0), initial_variance
     for t, observed in enumerate(x):
         gain = variance / (variance + 1)
-        out[t] = state = state + gain * (observed - state)
+        state = state + gain * (observed - state)
+        out[t] = state
         variance = (1 - gain) * variance + process_variance
     return out
 
@@ -79,10 +83,10 @@ class _SequenceTransformer(EEGTransformer):
     __metadata_request__fit = {"groups": True}
     __metadata_request__transform = {"groups": True}
 
-    def _units(self, X: Any, groups: Any) -> np.ndarray:
+    def _units(self, X: Any, groups: Groups) -> np.ndarray:
         return subject_codes(X, groups, type(self).__name__)
 
-    def _learn(self, data: EEGData, y: Any, units: np.ndarray) -> None:
+    def _learn(self, data: EEGData, y: ArrayLike | None, units: np.ndarray) -> None:
         """Check the parameters, and learn what there is to learn."""
 
     def _apply(self, x: np.ndarray, is_signal: bool) -> np.ndarray:
@@ -98,7 +102,7 @@ class _SequenceTransformer(EEGTransformer):
             )
         return data
 
-    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+    def fit(self, X: Any, y: ArrayLike | None = None, groups: Groups = None) -> Self:
         """Fix the channels, and learn from the training subjects if need be.
 
         Parameters
@@ -119,7 +123,7 @@ class _SequenceTransformer(EEGTransformer):
         self.layout_ = data.layout
         return self
 
-    def transform(self, X: Any, groups: Any = None) -> Any:
+    def transform(self, X: Any, groups: Groups = None) -> Any:
         """Transform the epochs.
 
         Parameters
@@ -137,18 +141,22 @@ class _SequenceTransformer(EEGTransformer):
         """
         self._check_fitted()
         data = self._check_input(X, self.layout_)
-        shown = data.source.given(None, groups).ids.get("presentation")
+        presentation = data.source.with_labels(None, groups).ids.get("presentation")
         out = np.empty((len(data), data.layout.n_channels, data.layout.n_times))
         for rows in rows_by_code(self._units(data.source, groups)):
-            if shown is not None:
-                rows = rows[np.argsort(shown.to_numpy()[rows], kind="stable")]
+            if presentation is not None:
+                rows = rows[np.argsort(presentation.to_numpy()[rows], kind="stable")]
             x = data.read(rows).astype(float, copy=False)
             out[rows] = self._apply(x, data.source.kind == "signal")
         if isinstance(X, np.ndarray):
             return out.reshape(X.shape)
-        return like(data, out, **({"smoothed": True} if self._smooths else {}))
+        if self._smooths:
+            return like(data, out, smoothed=True)
+        return like(data, out)
 
-    def fit_transform(self, X: Any, y: Any = None, groups: Any = None) -> Any:
+    def fit_transform(
+        self, X: Any, y: ArrayLike | None = None, groups: Groups = None
+    ) -> Any:
         """Fit and transform, with the same ids; see :meth:`fit`."""
         return self.fit(X, y, groups).transform(X, groups)
 
@@ -165,10 +173,10 @@ class SubjectScaler(_SequenceTransformer):
 
     _takes_signal = True
 
-    def _learn(self, data: EEGData, y: Any, units: np.ndarray) -> None:
-        if y is None or len(y) != len(units):
-            return
+    def _learn(self, data: EEGData, y: ArrayLike | None, units: np.ndarray) -> None:
         labels = np.asarray(y)
+        if labels.shape[:1] != units.shape:
+            return
         if all(len(np.unique(labels[rows])) == 1 for rows in rows_by_code(units)):
             _warn(
                 "Each subject has one label, so scaling within subjects removes the "
@@ -207,7 +215,7 @@ class RunningNormalizer(_SequenceTransformer):
     def __init__(self, decay: float = 0.99) -> None:
         self.decay = decay
 
-    def _learn(self, data: EEGData, y: Any, units: np.ndarray) -> None:
+    def _learn(self, data: EEGData, y: ArrayLike | None, units: np.ndarray) -> None:
         check_range("decay", self.decay, 0, 1)
         parts = (data.read(rows).astype(float) for rows in rows_by_code(units))
         moments = [(x.mean(axis=0), x.var(axis=0)) for x in parts]
@@ -247,12 +255,13 @@ class LDSSmoother(_SequenceTransformer):
         self.process_variance = process_variance
         self.initial_variance = initial_variance
 
-    def _units(self, X: Any, groups: Any) -> np.ndarray:
+    def _units(self, X: Any, groups: Groups) -> np.ndarray:
         check_option("restart", self.restart, ("trial", "subject"))
-        find = trial_codes if self.restart == "trial" else subject_codes
-        return find(X, groups, "LDSSmoother")
+        if self.restart == "trial":
+            return trial_codes(X, groups, "LDSSmoother")
+        return subject_codes(X, groups, "LDSSmoother")
 
-    def _learn(self, data: EEGData, y: Any, units: np.ndarray) -> None:
+    def _learn(self, data: EEGData, y: ArrayLike | None, units: np.ndarray) -> None:
         check_positive("process_variance", self.process_variance)
         check_positive("initial_variance", self.initial_variance)
 
