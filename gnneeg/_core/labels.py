@@ -92,20 +92,26 @@ def with_groups(
         table = metadata.reset_index(drop=True)
     if groups is None:
         return table
-    if not isinstance(groups, pd.DataFrame):
-        values = np.asarray(groups)
-        if values.ndim not in (1, 2) or (values.ndim == 2 and values.shape[1] > 2):
-            raise ValueError(
-                "groups must have shape (n_epochs,), or (n_epochs, 2) for subject and "
-                f"trial; got {values.shape}."
-            )
-        values = values.reshape(len(values), -1)
-        groups = pd.DataFrame({"subject": values[:, 0]})
-        if values.shape[1] == 2:
-            groups["trial"] = values[:, 1]
-    if len(groups) != n_epochs:
+    ids = _as_table(groups)
+    if len(ids) != n_epochs:
         raise ValueError(
-            f"X has {n_epochs} epochs but groups has {len(groups)} ids. Give one id "
+            f"X has {n_epochs} epochs but groups has {len(ids)} ids. Give one id "
             "an epoch."
         )
-    return table.assign(**{str(name): groups[name].to_numpy() for name in groups})
+    return table.assign(**{str(name): ids[name].to_numpy() for name in ids})
+
+
+def _as_table(groups: Groups) -> pd.DataFrame:
+    if isinstance(groups, pd.DataFrame):
+        return groups
+    values = np.asarray(groups)
+    if values.ndim not in (1, 2) or (values.ndim == 2 and values.shape[1] > 2):
+        raise ValueError(
+            "groups must have shape (n_epochs,), or (n_epochs, 2) for subject and "
+            f"trial; got {values.shape}."
+        )
+    values = values.reshape(len(values), -1)
+    ids = pd.DataFrame({"subject": values[:, 0]})
+    if values.shape[1] == 2:
+        ids["trial"] = values[:, 1]
+    return ids
