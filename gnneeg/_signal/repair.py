@@ -40,31 +40,36 @@ class Repair:
     def __init__(
         self, X: Source, fitted: Layout, info: mne.Info | None, sfreq: float | None
     ) -> None:
-        self.found: dict[str, set[int]] = defaultdict(set)
-        own = X.info or info
-        if own is None or fitted.ch_names is None or len(own["ch_names"]) != X.shape[1]:
+        #: For each kind of fault, the places on the cap at which it has been met.
+        self.faults: dict[str, set[int]] = defaultdict(set)
+        described = X.info or info
+        if (
+            described is None
+            or fitted.ch_names is None
+            or len(described["ch_names"]) != X.shape[1]
+        ):
             # Without names, X can only be the fitted electrodes in their order.
             self.data = check_input(
                 X, info=info, sfreq=sfreq, fitted=fitted, signal=True
             )
             self.cap, self.picks = fitted, np.arange(fitted.n_channels)
         else:
-            self._match(X, fitted, own, sfreq)
+            self._match(X, fitted, described, sfreq)
         cap = self.cap
         self.layout = replace(fitted, n_times=X.shape[2])
         self.eeg = np.array(cap.ch_types or ["eeg"] * cap.n_channels) == "eeg"
         unknown = np.full((cap.n_channels, 3), np.nan)
         positions = unknown if cap.positions is None else cap.positions
         # An electrode without a place cannot join a spline through the others.
-        if (
-            placed := self.eeg & np.isfinite(positions).all(axis=1)
-        ).sum() > self.eeg.sum() / 2:
+        placed = self.eeg & np.isfinite(positions).all(axis=1)
+        if placed.sum() > self.eeg.sum() / 2:
             self.eeg = placed
         self.spline = Spline(positions[self.eeg]) if self.eeg.any() else None
-        if stuck := np.flatnonzero(~self.eeg[self.data.layout.n_channels :]).tolist():
-            names = cap.names()[self.data.layout.n_channels :]
+        to_rebuild = range(self.data.layout.n_channels, cap.n_channels)
+        beyond_repair = [cap.names()[k] for k in to_rebuild if not self.eeg[k]]
+        if beyond_repair:
             raise ValueError(
-                f"Channel {listing(names[k] for k in stuck)} is absent or bad. Only "
+                f"Channel {listing(beyond_repair)} is absent or bad. Only "
                 "EEG with a position can be rebuilt. Supply it, or fit without it."
             )
 
@@ -111,9 +116,10 @@ class Repair:
             ]
         )
         for place, i in enumerate(lost, len(read)):
-            self.found["absent" if columns[i] is None else "marked as bad"].add(place)
+            self.faults["absent" if columns[i] is None else "marked as bad"].add(place)
 
     def _mend(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give some windows on the fitted electrodes, and mask the rebuilt."""
         n_read = x.shape[1]
         x = np.pad(x, [(0, 0), (0, self.cap.n_channels - n_read), (0, 0)])
         mask = np.zeros(x.shape[:2], dtype=bool)
@@ -122,15 +128,14 @@ class Repair:
         places = np.flatnonzero(self.eeg)
         eeg, members = x[:, places], np.flatnonzero(places < n_read)
         lost = np.ones(eeg.shape[:2], dtype=bool)
-        dead, hollow = self.spline.faults(eeg, members)
-        lost[:, members] = dead | hollow
-        for reason, found in (("dead", dead), ("interpolated", hollow)):
-            self.found[reason].update(places[members[found.any(axis=0)]].tolist())
-        for pattern in np.unique(lost[lost.any(axis=1) & ~lost.all(axis=1)], axis=0):
-            rows, bad = (
-                np.flatnonzero((lost == pattern).all(axis=1)),
-                np.flatnonzero(pattern),
-            )
+        dead, interpolated = self.spline.faults(eeg, members)
+        lost[:, members] = dead | interpolated
+        for reason, faulty in (("dead", dead), ("interpolated", interpolated)):
+            self.faults[reason].update(places[members[faulty.any(axis=0)]].tolist())
+        repairable = lost.any(axis=1) & ~lost.all(axis=1)
+        for pattern in np.unique(lost[repairable], axis=0):
+            rows = np.flatnonzero((lost == pattern).all(axis=1))
+            bad = np.flatnonzero(pattern)
             rebuilt = self.spline.rebuild(eeg[rows], np.flatnonzero(~pattern), bad)
             x[rows[:, None], places[bad]] = rebuilt
             mask[rows[:, None], places[bad]] = True
@@ -159,7 +164,7 @@ class Repair:
         names, used = self.cap.names(), set(self.picks.tolist())
         parts = [
             f"{listing(names[k] for k in sorted(places & used))} ({reason})"
-            for reason, places in self.found.items()
+            for reason, places in self.faults.items()
             if places & used
         ]
         if parts:

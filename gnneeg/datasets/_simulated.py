@@ -23,7 +23,7 @@ _N_BACKGROUND = 48
 
 
 @lru_cache(maxsize=1)
-def _head() -> object:
+def _head() -> mne.bem.ConductorModel:
     return mne.make_sphere_model((0.0, 0.0, 0.0), _RADIUS, verbose="error")
 
 
@@ -142,7 +142,9 @@ def make_eeg_classification(
     freqs = np.fft.rfftfreq(n_times, 1 / sfreq)
     in_band = np.zeros(len(freqs))
     in_band[band_bins({"band": band}, sfreq, n_times)[0]] = 1
-    per_trial = max(k for k in range(1, 6) if k == 1 or n_epochs % (k * n_classes) == 0)
+    # The longest trials of up to five epochs that give each class as many.
+    even = [k for k in range(1, 6) if n_epochs % (k * n_classes) == 0]
+    per_trial = max(even, default=1)
     trials = np.arange(n_epochs) // per_trial
 
     data, labels = [], []
@@ -159,9 +161,8 @@ def make_eeg_classification(
         sources = np.concatenate([rhythms, background], axis=1)
         sources *= rng.lognormal(0, subject_spread, (sources.shape[1], 1))
         sources *= rng.lognormal(0, 0.15, (*sources.shape[:2], 1))
-        signal = gain @ sources + 0.1 * rng.standard_normal(
-            (n_epochs, len(gain), n_times)
-        )
+        sensor_noise = 0.1 * rng.standard_normal((n_epochs, len(gain), n_times))
+        signal = gain @ sources + sensor_noise
         data.append(1e-5 * rng.lognormal(0, subject_spread) * signal)
         labels.append(y % n_classes)
     metadata = pd.DataFrame(

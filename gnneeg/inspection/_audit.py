@@ -44,15 +44,11 @@ _COLUMN_NOTE = (
 def thinned(recordings: np.ndarray, most: int) -> np.ndarray:
     """Choose about ``most`` rows, at the same places in recordings of one length."""
     share = min(1, most / len(recordings))
-    parts = (
-        rows[
-            np.random.RandomState(0).permutation(len(rows))[
-                : max(2, round(share * len(rows)))
-            ]
-        ]
-        for rows in rows_by_code(recordings)
-    )
-    return np.sort(np.concatenate(list(parts)))
+    chosen = []
+    for rows in rows_by_code(recordings):
+        count = max(2, round(share * len(rows)))
+        chosen.append(rows[np.random.RandomState(0).permutation(len(rows))[:count]])
+    return np.sort(np.concatenate(chosen))
 
 
 def _signal(
@@ -65,13 +61,15 @@ def _signal(
         data.read(rows[k : k + step]).astype(float) for k in range(0, len(rows), step)
     )
     parts = [_probes.measure(block, data.sfreq) for block in blocks]
-    found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    measures = {
+        name: np.concatenate([part[name] for part in parts]) for name in parts[0]
+    }
     ranks = [
-        _probes.lost_rank(data.read(rows[own[:4]]).astype(float))
-        for own in rows_by_code(recordings)
+        _probes.lost_rank(data.read(rows[windows[:4]]).astype(float))
+        for windows in rows_by_code(recordings)
     ]
-    probes = dict(_probes.signal_probes(found, recordings))
-    return probes | {"rank": np.array(ranks)[recordings, None]}, found["snippet"]
+    probes = dict(_probes.signal_probes(measures, recordings))
+    return probes | {"rank": np.array(ranks)[recordings, None]}, measures["snippet"]
 
 
 def audit(
@@ -132,11 +130,14 @@ def audit(
     test = ShuffleTest(
         present, subjects[rows], n_shuffles, check_random_state(random_state)
     )
-    scores = {k: s for k, v in probes.items() if (s := test.scores(v)) is not None}
+    tried = {name: test.scores(features) for name, features in probes.items()}
+    scores = {name: draws for name, draws in tried.items() if draws is not None}
     chance = 1 / test.n_classes
     table = pd.DataFrame({"score": chance, "chance": chance, "p": 1.0}, list(probes))
     if scores:
-        table.loc[list(scores), "score"] = [float(own[0]) for own in scores.values()]
+        table.loc[list(scores), "score"] = [
+            float(draws[0]) for draws in scores.values()
+        ]
         table.loc[list(scores), "p"] = corrected_p(np.array(list(scores.values())))
     table["flagged"] = (table["p"] <= _ALPHA) & (table["score"] > chance)
     notes = [_NOTES.get(name, _COLUMN_NOTE.format(name)) for name in table.index]
@@ -151,7 +152,8 @@ def audit(
 def _duplicates(
     snippets: np.ndarray, subjects: np.ndarray, ids: pd.Series
 ) -> list[Any]:
-    if not (pairs := _probes.duplicates(snippets, subjects)):
+    pairs = _probes.duplicates(snippets, subjects)
+    if not pairs:
         return [0.0, 0.0, 1.0, False, ""]
     names = dict(zip(subjects.tolist(), ids, strict=True))
     note = (

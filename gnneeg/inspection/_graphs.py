@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from .._core.sources import open_source
 from ..model_selection._run import apply, flatten
 
 
-def final_net(estimator: Any) -> tuple[list[Any], Any]:
+def final_net(estimator: BaseEstimator) -> tuple[list[BaseEstimator], BaseEstimator]:
     """Give the leading steps and the network of a fitted model."""
     estimator = getattr(estimator, "best_estimator_", estimator)
     *steps, net = (step for _, step in flatten(estimator))
@@ -22,15 +23,16 @@ def final_net(estimator: Any) -> tuple[list[Any], Any]:
     return steps, net
 
 
-def _batches(steps: list[Any], net: Any, X: Any) -> Iterator[dict[str, Any]]:
+def _batches(
+    steps: list[BaseEstimator], net: BaseEstimator, X: Any
+) -> Iterator[dict[str, Any]]:
     net._set_training(False)
-    for inputs, _ in net.get_iterator(
-        net.get_dataset(apply(steps, X, open_source(X).ids))
-    ):
+    dataset = net.get_dataset(apply(steps, X, open_source(X).ids))
+    for inputs, _ in net.get_iterator(dataset):
         yield {name: value.to(net.device) for name, value in inputs.items()}
 
 
-def _class_codes(net: Any, X: Any, y: Any) -> np.ndarray:
+def _class_codes(net: BaseEstimator, X: Any, y: Any) -> np.ndarray:
     from ..estimators._training.classes import encode_labels
 
     return encode_labels(open_source(X, y).labels, net.classes_)
@@ -43,7 +45,7 @@ def _class_means(values: np.ndarray, codes: np.ndarray, n_classes: int) -> np.nd
     )
 
 
-def learned_adjacency(estimator: Any, X: Any = None) -> np.ndarray:
+def learned_adjacency(estimator: BaseEstimator, X: Any = None) -> np.ndarray:
     """Give the graph between electrodes that a network works with.
 
     Parameters
@@ -77,7 +79,7 @@ def learned_adjacency(estimator: Any, X: Any = None) -> np.ndarray:
 
 
 def gradient_weighted_graphs(
-    estimator: Any, X: Any, y: Any, *, correct_only: bool = True
+    estimator: BaseEstimator, X: Any, y: Any, *, correct_only: bool = True
 ) -> np.ndarray:
     """Weigh each attention head's graph by the gradient of the true class's logit.
 
@@ -108,29 +110,32 @@ def gradient_weighted_graphs(
             "This needs an MHGSLClassifier with a graph. For other networks, see "
             "learned_adjacency and edge_importance."
         )
-    codes, weighted = _class_codes(net, X, y), []
-    remaining, right = codes, []
+    codes = _class_codes(net, X, y)
+    remaining = codes
+    weighted, right = [], []
     for inputs in _batches(steps, net, X):
         with torch.no_grad():
             nodes, graphs = net.module_.analyze(**inputs)
-        own, remaining = remaining[: len(nodes)], remaining[len(nodes) :]
+        truth, remaining = remaining[: len(nodes)], remaining[len(nodes) :]
         logits = net.module_.classify(nodes, graphs.requires_grad_())
-        (gradient,) = torch.autograd.grad(logits[range(len(own)), own].sum(), graphs)
-        right.append(logits.argmax(dim=1).cpu().numpy() == own)
+        (gradient,) = torch.autograd.grad(
+            logits[range(len(truth)), truth].sum(), graphs
+        )
+        right.append(logits.argmax(dim=1).cpu().numpy() == truth)
         norms = gradient.norm(dim=(2, 3), keepdim=True)
         weighted.append((norms * graphs.detach()).mean(dim=1).cpu().numpy())
     if correct_only:
         codes = np.where(np.concatenate(right), codes, -1)
     means = _class_means(np.concatenate(weighted), codes, len(net.classes_))
-    centre, spread = (f(means, axis=(1, 2), keepdims=True) for f in (np.mean, np.std))
+    centre = means.mean(axis=(1, 2), keepdims=True)
+    spread = means.std(axis=(1, 2), keepdims=True)
     clipped = np.clip(means, centre - 2 * spread, centre + 2 * spread)
     extent = np.ptp(clipped, axis=(1, 2), keepdims=True)
-    return (clipped - clipped.min(axis=(1, 2), keepdims=True)) / np.where(
-        extent, extent, 1
-    )
+    lowest = clipped.min(axis=(1, 2), keepdims=True)
+    return (clipped - lowest) / np.where(extent > 0, extent, 1)
 
 
-def edge_importance(estimator: Any, X: Any, y: Any) -> np.ndarray:
+def edge_importance(estimator: BaseEstimator, X: Any, y: Any) -> np.ndarray:
     """Measure how much each edge of the per-epoch graphs helps the true class.
 
     It is the first-order fall in the true class's log probability if the edge were
@@ -162,15 +167,14 @@ def edge_importance(estimator: Any, X: Any, y: Any) -> np.ndarray:
         )
     remaining, total = _class_codes(net, X, y), torch.zeros(())
     n_epochs = len(remaining)
-    mean = (
-        torch.stack([b["adjacency"].sum(dim=0) for b in batches]).sum(dim=0) / n_epochs
-    )
+    sums = [inputs["adjacency"].sum(dim=0) for inputs in batches]
+    mean = torch.stack(sums).sum(dim=0) / n_epochs
     for inputs in batches:
         graphs = inputs["adjacency"]
-        own, remaining = remaining[: len(graphs)], remaining[len(graphs) :]
+        truth, remaining = remaining[: len(graphs)], remaining[len(graphs) :]
         # The slope halfway is right to second order.
         halfway = ((graphs + mean) / 2).requires_grad_()
         logs = net.infer(inputs | {"adjacency": halfway}).log_softmax(dim=1)
-        (slope,) = torch.autograd.grad(logs[range(len(own)), own].sum(), halfway)
+        (slope,) = torch.autograd.grad(logs[range(len(truth)), truth].sum(), halfway)
         total = total + (slope * (graphs - mean)).sum(dim=0).cpu()
     return (total + total.T).numpy() / n_epochs

@@ -4,7 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
-_N_FOLDS, _N_BINS, _N_LEVELS = 10, 6, 30
+_N_FOLDS = 10
+#: A numeric column is cut into this many bins.
+_N_BINS = 6
+#: Of a column of categories, only the commonest are used.
+_N_LEVELS = 30
+#: The ridge penalty for each training window.
+_RIDGE = 0.3
 
 
 def encoded(column: pd.Series) -> np.ndarray:
@@ -22,10 +28,8 @@ def encoded(column: pd.Series) -> np.ndarray:
     if pd.api.types.is_numeric_dtype(column) and column.nunique() > _N_BINS:
         ranks = column.astype(float).rank(pct=True)
         # The trend outweighs the bins, which are there for what it misses.
-        extra, column = (
-            np.tile(ranks.fillna(0.5).to_numpy()[:, None], 4),
-            np.ceil(ranks * _N_BINS),
-        )
+        extra = np.tile(ranks.fillna(0.5).to_numpy()[:, None], 4)
+        column = np.ceil(ranks * _N_BINS)
     levels = pd.factorize(column, use_na_sentinel=False)[0]
     common = np.argsort(-np.bincount(levels), kind="stable")[:_N_LEVELS]
     return np.hstack([extra, levels[:, None] == common])
@@ -76,24 +80,22 @@ class ShuffleTest:
         for fold in np.unique(self.folds):
             test, train = self.folds == fold, self.folds != fold
             mean, count = x[train].mean(axis=0), train.sum()
-            own = gram - x[test].T @ x[test] - count * np.outer(mean, mean)
-            own.flat[:: len(own) + 1] += 0.3 * count
+            scatter = gram - x[test].T @ x[test] - count * np.outer(mean, mean)
+            scatter[np.diag_indices_from(scatter)] += _RIDGE * count
             sums = (x[train] - mean).T @ self.members[train]
-            smoother[test] = (x[test] - mean) @ np.linalg.solve(own, sums)
+            smoother[test] = (x[test] - mean) @ np.linalg.solve(scatter, sums)
         # The smoother is free of labels, so one product scores all shuffles.
         outputs, truth = smoother @ self.targets, self.labels.T[self.cell]
-        own = np.take_along_axis(outputs, truth[None], axis=0)[0]
-        right = (own >= outputs.max(axis=0)) / (outputs >= own).sum(
-            axis=0, dtype=np.float32
-        )
-        return ((self.members.T @ right) * self.targets.sum(axis=0)).sum(
-            axis=0
-        ) / self.n_classes
+        of_truth = np.take_along_axis(outputs, truth[None], axis=0)[0]
+        # A tie between classes counts as a guess among them.
+        n_tied = (outputs >= of_truth).sum(axis=0, dtype=np.float32)
+        right = (of_truth >= outputs.max(axis=0)) / n_tied
+        weighted = (self.members.T @ right) * self.targets.sum(axis=0)
+        return weighted.sum(axis=0) / self.n_classes
 
 
 def corrected_p(scores: np.ndarray) -> np.ndarray:
     """Give each probe's p, for the best of all probes; scores are (n_probes, n + 1)."""
-    z = (scores - scores.mean(axis=1, keepdims=True)) / (
-        scores.std(axis=1, keepdims=True) + 1e-6
-    )
+    centred = scores - scores.mean(axis=1, keepdims=True)
+    z = centred / (scores.std(axis=1, keepdims=True) + 1e-6)
     return (z.max(axis=0) >= z[:, :1] - 1e-6).mean(axis=1)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy.fft
+from sklearn.base import BaseEstimator
 from sklearn.metrics import check_scoring, recall_score
 from sklearn.utils import check_random_state
 
@@ -28,7 +29,7 @@ def _every_channel(X: Any, **options: Any) -> EEGData:
     return check_input(source, picks=picks, **options)
 
 
-def _on(call: Callable[[Any], Any], data: EEGData, values: np.ndarray) -> Any:
+def _call_on(call: Callable[[Any], Any], data: EEGData, values: np.ndarray) -> Any:
     """Call a function on changed values, in the container that X came in."""
     with warnings.catch_warnings():
         # Flat channels and odd scales are the point here.
@@ -42,7 +43,7 @@ def _values(data: EEGData) -> np.ndarray:
 
 
 def channel_occlusion(
-    estimator: Any,
+    estimator: BaseEstimator,
     X: Any,
     y: Any,
     *,
@@ -77,10 +78,8 @@ def channel_occlusion(
     check_option("fill", fill, _FILLS)
     data = _every_channel(X)
     truth = open_source(X, y).labels[:, None] == np.asarray(estimator.classes_)
-    values, others = (
-        _values(data),
-        check_random_state(random_state).permutation(len(data)),
-    )
+    values = _values(data)
+    others = check_random_state(random_state).permutation(len(data))
 
     def probabilities(X: Any) -> np.ndarray:
         if hasattr(estimator, "predict_proba"):
@@ -95,29 +94,33 @@ def channel_occlusion(
         values[:, channel] = kept[others] if fill == "permute" else 0
         if data.source.kind == "features":
             _hide_columns(values, data.source.views, channel, others)
-        drops[:, channel] = ((before - _on(probabilities, data, values)) * counted).sum(
-            0
-        )
+        after = _call_on(probabilities, data, values)
+        drops[:, channel] = ((before - after) * counted).sum(axis=0)
         if data.source.kind == "features":
             _hide_columns(values, data.source.views, channel, np.argsort(others))
         values[:, channel] = kept
-    return drops / np.where(counted.any(axis=0), counted.sum(axis=0), np.nan)[:, None]
+    n_counted = np.where(counted.any(axis=0), counted.sum(axis=0), np.nan)
+    return drops / n_counted[:, None]
 
 
 def _hide_columns(
-    values: np.ndarray, views: Any, channel: int, order: np.ndarray
+    values: np.ndarray,
+    views: list[tuple[str, int]] | None,
+    channel: int,
+    order: np.ndarray,
 ) -> None:
     """Reorder what the other nodes hold of a channel: their covariances with it."""
     stop, count = 0, values.shape[1]
     for name, width in views or ():
         start, stop = stop, stop + width
         if name == "LogCovariance" and width % count == 0:
-            own = values[:, :, start + channel : stop : count]
-            own[:, np.arange(count) != channel] = np.delete(own[order], channel, axis=1)
+            columns = values[:, :, start + channel : stop : count]
+            other_nodes = np.arange(count) != channel
+            columns[:, other_nodes] = columns[order][:, other_nodes]
 
 
 def band_importance(
-    estimator: Any,
+    estimator: BaseEstimator,
     X: Any,
     y: Any,
     bands: Bands | None = None,
@@ -163,36 +166,35 @@ def band_importance(
     if per_class and scoring is not None:
         raise ValueError("per_class scores by recall. Leave out scoring.")
     labels = open_source(X, y).labels
-    score = (
-        _recalls(estimator, labels)
-        if per_class
-        else _scorer(estimator, scoring, labels)
-    )
-    n_times, others = (
-        data.layout.n_times,
-        check_random_state(random_state).permutation(len(data)),
-    )
+    if per_class:
+        score = _recalls(estimator, labels)
+    else:
+        score = _scorer(estimator, scoring, labels)
+    n_times = data.layout.n_times
+    others = check_random_state(random_state).permutation(len(data))
     spectrum, scores = scipy.fft.rfft(_values(data)), []
     for bins in band_bins(bands or bands_below(data.sfreq), data.sfreq, n_times):
         changed = spectrum.copy()
         changed[..., bins] = spectrum[..., bins][others] if fill == "permute" else 0
-        scores.append(_on(score, data, scipy.fft.irfft(changed, n_times)))
+        scores.append(_call_on(score, data, scipy.fft.irfft(changed, n_times)))
     before = score(X)
     return ((before - np.array(scores)) / np.where(before, abs(before), 1)).T
 
 
-def _recalls(estimator: Any, y: np.ndarray) -> Callable[[Any], Any]:
+def _recalls(estimator: BaseEstimator, y: np.ndarray) -> Callable[[Any], Any]:
     options = {"labels": estimator.classes_, "average": None, "zero_division": np.nan}
     return lambda X: recall_score(y, estimator.predict(X), **options)
 
 
-def _scorer(estimator: Any, scoring: Any, y: np.ndarray) -> Callable[[Any], float]:
+def _scorer(
+    estimator: BaseEstimator, scoring: Any, y: np.ndarray
+) -> Callable[[Any], float]:
     scorer = check_scoring(estimator, scoring)
     return lambda X: float(scorer(estimator, X, y))
 
 
 def robustness(
-    estimator: Any,
+    estimator: BaseEstimator,
     X: Any,
     y: Any,
     *,
@@ -240,11 +242,8 @@ def robustness(
     values, info = _values(data), data.info
     eeg = np.arange(values.shape[1]) if info is None else choose_channels(info, "eeg")
     x = values[:, eeg]
-    spread = (
-        x.std(axis=0)
-        if data.source.kind == "features"
-        else x.std(axis=2, keepdims=True)
-    )
+    is_features = data.source.kind == "features"
+    spread = x.std(axis=0) if is_features else x.std(axis=2, keepdims=True)
 
     def add_noise(level: float) -> np.ndarray:
         check_range("noise", level)
@@ -252,16 +251,15 @@ def robustness(
 
     def drop(share: float) -> np.ndarray:
         check_range("dropped", share, 0, 1)
-        count = min(len(eeg) - 1, max(share > 0, round(share * len(eeg))))
+        least = 1 if share > 0 else 0
+        count = min(len(eeg) - 1, max(least, round(share * len(eeg))))
         kept = rng.random_sample(x.shape[:2]).argsort(axis=1) >= count
         if fill == "zero":
             return x * kept[..., None]
-        weights = (
-            distance_weights(data.layout.subset(eeg).placed()) ** 2 * kept[:, None]
-        )
-        return np.where(
-            kept[..., None], x, weights / weights.sum(-1, keepdims=True) @ x
-        )
+        nearness = distance_weights(data.layout.subset(eeg).placed()) ** 2
+        weights = nearness * kept[:, None]
+        rebuilt = weights / weights.sum(axis=-1, keepdims=True) @ x
+        return np.where(kept[..., None], x, rebuilt)
 
     rows = [("none", 0.0, score(X), 0.0)]
     for name, change, levels in (
@@ -272,6 +270,6 @@ def robustness(
             scores = []
             for _ in range(n_repeats):
                 values[:, eeg] = change(level)
-                scores.append(_on(score, data, values))
+                scores.append(_call_on(score, data, values))
             rows.append((name, level, float(np.mean(scores)), float(np.std(scores))))
     return pd.DataFrame(rows, columns=["perturbation", "level", "score", "std"])

@@ -29,11 +29,12 @@ def measure(x: np.ndarray, sfreq: float) -> dict[str, np.ndarray]:
     mean = x.mean(axis=-1, keepdims=True)
     centred = x - mean
     spectrum = scipy.fft.rfft(centred * hann(n_times, sym=False))
-    freqs, half = step * np.arange(spectrum.shape[-1]), max(0.3, 1.01 * step)
+    freqs = step * np.arange(spectrum.shape[-1])
+    half = max(0.3, 1.01 * step)  # Half the width of a mains line, in Hz.
 
     def power(bins: np.ndarray) -> np.ndarray:
-        own = spectrum[..., bins]
-        return (own.real**2 + own.imag**2).sum(axis=-1) / max(1, bins.sum())
+        part = spectrum[..., bins]
+        return (part.real**2 + part.imag**2).sum(axis=-1) / max(1, bins.sum())
 
     lines = _lines(sfreq, step)
     peaks, sides = np.zeros((2, *x.shape[:2], len(lines)))
@@ -49,9 +50,8 @@ def measure(x: np.ndarray, sfreq: float) -> dict[str, np.ndarray]:
     change = np.diff(x)
     still = change == 0
     run = min(n_times - 1, max(4, round(0.03 * sfreq)))
-    extreme = (x == x.max(axis=-1, keepdims=True)) | (
-        x == x.min(axis=-1, keepdims=True)
-    )
+    highest, lowest = x.max(axis=-1, keepdims=True), x.min(axis=-1, keepdims=True)
+    extreme = (x == highest) | (x == lowest)
     return {
         "peaks": peaks,
         "sides": sides,
@@ -79,9 +79,8 @@ def _snippets(change: np.ndarray) -> np.ndarray:
     energy = np.einsum("nct,nct->nt", some, some)[:, : some.shape[-1] - length + 1]
     places = energy.argmax(axis=1)[:, None, None] + np.arange(length)
     # From the next sample on, since one shared spike would make any two alike.
-    cut = np.take_along_axis(some, places, axis=-1)[..., length // 4 :].reshape(
-        len(some), -1
-    )
+    cut = np.take_along_axis(some, places, axis=-1)[..., length // 4 :]
+    cut = cut.reshape(len(some), -1)
     norms = np.linalg.norm(cut, axis=1, keepdims=True)
     return (cut / np.where(norms > 0, norms, 1)).astype(np.float32)
 
@@ -99,40 +98,45 @@ def duplicates(snippets: np.ndarray, subjects: np.ndarray) -> list[tuple[int, in
     """Give the pairs of subjects who share several windows."""
     first, second = np.nonzero(np.triu(snippets @ snippets.T > 0.9995, 1))
     pairs = pd.DataFrame(np.sort(np.c_[subjects[first], subjects[second]]), first)
-    counts = (
-        pairs[pairs[0] != pairs[1]].reset_index().groupby([0, 1])["index"].nunique()
-    )
+    across = pairs[pairs[0] != pairs[1]].reset_index()
+    counts = across.groupby([0, 1])["index"].nunique()
     sizes = np.bincount(subjects)
     return [pair for pair, count in counts.items() if count >= min(2, *sizes[[*pair]])]
 
 
-def _by(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+def _group_means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
     """Give each window the mean of its group."""
     flat = pd.DataFrame(values.reshape(len(values), -1))
     return flat.groupby(groups).transform("mean").to_numpy().reshape(values.shape)
 
 
 def signal_probes(
-    found: dict[str, np.ndarray], recordings: np.ndarray
+    measures: dict[str, np.ndarray], recordings: np.ndarray
 ) -> Iterator[tuple[str, np.ndarray]]:
     """Yield each probe's features, from the joined results of :func:`measure`."""
-    peaks, sides = found["peaks"], found["sides"]
+    peaks, sides = measures["peaks"], measures["sides"]
     excess = peaks
     if peaks.size:
         # Only a line that stands out in its recording counts, and by its own power.
         # Its ratio to the neighbours would follow muscle activity, as would a notch.
         sizes = np.bincount(recordings)[recordings, None, None]
-        present = _by(peaks, recordings) > (1.5 + 6 / np.sqrt(sizes)) * _by(
+        least_ratio = 1.5 + 6 / np.sqrt(sizes)
+        present = _group_means(peaks, recordings) > least_ratio * _group_means(
             sides, recordings
         )
         excess = np.maximum(peaks - 2 * sides, 0) * present
     yield "mains", excess.reshape(len(peaks), -1)
     # A window's own mean counts only if large: a small one is part of its waveform.
-    large = np.abs(found["mean"]) > 4 * np.median(found["spread"], axis=0)
-    yield "offset", np.hstack([_by(found["mean"], recordings), found["mean"] * large])
-    yield "noise floor", found["floor"]
-    yield "flat", found["flat"]
-    yield "clipped", found["clipped"]
+    large = np.abs(measures["mean"]) > 4 * np.median(measures["spread"], axis=0)
+    yield (
+        "offset",
+        np.hstack(
+            [_group_means(measures["mean"], recordings), measures["mean"] * large]
+        ),
+    )
+    yield "noise floor", measures["floor"]
+    yield "flat", measures["flat"]
+    yield "clipped", measures["clipped"]
 
 
 def recording_codes(
@@ -142,8 +146,8 @@ def recording_codes(
     runs = np.cumsum(np.r_[0, y[1:] != y[:-1]])
     for name in ("recording", "file", "trial", None):
         if name is None or name in ids:
-            own = runs if name is None else pd.factorize(ids[name])[0]
-            codes = pd.factorize(pd.MultiIndex.from_arrays([subjects, own]))[0]
+            keys = runs if name is None else pd.factorize(ids[name])[0]
+            codes = pd.factorize(pd.MultiIndex.from_arrays([subjects, keys]))[0]
             if name in ("recording", "file") or codes.max() < 4 * (subjects.max() + 1):
                 return codes
     return subjects

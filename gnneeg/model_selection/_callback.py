@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from skorch import NeuralNet
 from skorch.callbacks import Callback
 
 
@@ -12,6 +13,6 @@ class AfterEachPass(Callback):
     def __init__(self, function: Callable[[], None]) -> None:
         self.function = function
 
-    def on_epoch_end(self, net: Any, **kwargs: Any) -> None:
+    def on_epoch_end(self, net: NeuralNet, **kwargs: Any) -> None:
         """Call the function."""
         self.function()

@@ -5,11 +5,12 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
-from sklearn.base import clone
+import pandas as pd
+from sklearn.base import BaseEstimator, clone
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import ParameterGrid
 from tqdm.auto import tqdm
@@ -26,6 +27,7 @@ from ._overlap import COLUMNS, Spans
 from ._pooling import PooledScorer
 from ._run import (
     Run,
+    Scorer,
     fit_final,
     fit_transformers,
     flatten,
@@ -37,6 +39,13 @@ from ._split import CrossSubjectKFold
 from ._store import RunStore
 
 Grid = Mapping[str, Sequence[Any]] | Sequence[Mapping[str, Sequence[Any]]]
+
+
+class Choice(NamedTuple):
+    """A grid point by its index, and the number of passes if it is a network."""
+
+    point: int
+    n_passes: int | None
 
 
 @dataclass
@@ -55,7 +64,7 @@ class Engine:
 
     def __init__(
         self,
-        estimator: Any,
+        estimator: BaseEstimator,
         param_grid: Grid | None,
         X: Any,
         y: Any,
@@ -71,16 +80,14 @@ class Engine:
             raise ValueError("scoring must be one scorer, since it has to choose.")
         self.X = X
         self.source = open_source(X)
-        given = self.source.given(y, groups)
-        self.y, self.ids = given.labels, given.ids
+        labelled = open_source(self.source, y, groups)
+        self.y, self.ids = labelled.labels, labelled.ids
         self.classes = check_classes(self.y)
-        self.groups, self.spans = groups, Spans.of(given)
+        self.groups, self.spans = groups, Spans.of(labelled)
         self.scorer = check_scoring(estimator, scoring)
         self.params = list(ParameterGrid(param_grid or {}))
         self.models = [
-            clone(estimator).set_params(
-                **{k: _own_copy(k, v) for k, v in point.items()}
-            )
+            clone(estimator).set_params(**{k: _copied(k, v) for k, v in point.items()})
             for point in self.params
         ]
         self.steps = [[step for _, step in flatten(model)] for model in self.models]
@@ -89,24 +96,20 @@ class Engine:
                 "transductive=True hands held-out data to fit as X_target, which this "
                 "estimator does not take. Use RGNNClassifier, or leave it False."
             )
-        self.hand_over = transductive
+        self.passes_test_data = transductive
         self.transductive = transductive or self._any_step("_transductive")
         self.n_jobs = n_jobs
         self.progress = progress
-        self.metric = (
-            scoring if isinstance(scoring, str) else "score" if scoring else "accuracy"
-        )
-        if isinstance(scoring, PooledScorer) and scoring.by == "subject":
-            self.metric = f"{scoring.scoring} by subject"
+        self.metric = _metric_name(scoring)
         self.store = None
         if checkpoint_dir is not None:
             self.store = RunStore(checkpoint_dir, self.classes)
             self._key = fingerprint(
                 data_fingerprint(self.source), self.y, self.ids, scoring, transductive
             )
-        self._computed: dict[str, Any] = {}
+        self._computed: dict[str, tuple[BaseEstimator, Any]] = {}
         #: The fitted steps that were computed once, by grid point.
-        self.leading: dict[int, list[Any]] = {}
+        self.leading: dict[int, list[BaseEstimator]] = {}
         self._sent: dict[int, Any] = {}
 
     def _any_step(self, flag: str) -> bool:
@@ -115,23 +118,12 @@ class Engine:
     def splits(self, cv: Any, rows: np.ndarray | None = None) -> list[Split]:
         """Split some rows; an integer means that many folds of whole subjects."""
         rows = np.arange(len(self.y)) if rows is None else rows
+        is_outer = len(rows) == len(self.y)
         if isinstance(cv, Integral):
             cv = CrossSubjectKFold(int(cv), stratify=True)
         if hasattr(cv, "split"):
-            # The splitter sees ids, not samples, and sees them as the user gave them.
-            table = self.source.ids.iloc[rows].drop(columns="smoothed", errors="ignore")
-            if self.spans is not None:
-                table[COLUMNS] = np.c_[self.spans.starts, self.spans.ends][rows]
-            groups = None if self.groups is None else _rows_of(self.groups, rows)
-            foreign = not cv.__module__.startswith("gnneeg.")
-            if foreign and wants_groups(cv) and "subject" in self.ids:
-                groups = self.ids["subject"].to_numpy()[rows]
-            elif (
-                foreign and hasattr(cv, "get_metadata_routing") and not wants_groups(cv)
-            ):
-                groups = None
-            cv = cv.split(table, self.y[rows], groups)
-        elif len(rows) < len(self.y) or not isinstance(cv, Iterable):
+            cv = cv.split(self._id_table(rows), self.y[rows], self._groups(cv, rows))
+        elif not is_outer or not isinstance(cv, Iterable):
             raise ValueError(f"Expected a splitter or a number of folds; got {cv!r}.")
         splits = [(rows[train], rows[test]) for train, test in cv]
         for k, (train, test) in enumerate(splits):
@@ -140,14 +132,38 @@ class Engine:
                     f"The test rows of fold {k} are empty or also in training. "
                     "Use fewer folds, or another splitter."
                 )
-        for *_, final in self.steps if len(rows) == len(self.y) else ():
-            for train, test in splits if hasattr(final, "_check_unseen") else ():
-                final._check_unseen(self.ids.iloc[test], self.ids.iloc[train])
-        if len(rows) == len(self.y):
-            warn_of_leaks(self.ids, self.y, self.spans, splits)
+        if is_outer:
+            self._warn_of_leaks(splits)
         return splits
 
-    def _prepared(self, point: int) -> tuple[list[Any], Any]:
+    def _id_table(self, rows: np.ndarray) -> pd.DataFrame:
+        """Give what a splitter sees in place of the samples: the user's own ids."""
+        table = self.source.ids.iloc[rows].drop(columns="smoothed", errors="ignore")
+        if self.spans is not None:
+            table[COLUMNS] = np.c_[self.spans.starts, self.spans.ends][rows]
+        return table
+
+    def _groups(self, splitter: Any, rows: np.ndarray) -> Any:
+        """Give the ``groups`` that a splitter expects."""
+        if not splitter.__module__.startswith("gnneeg."):
+            if wants_groups(splitter) and "subject" in self.ids:
+                return self.ids["subject"].to_numpy()[rows]
+            if hasattr(splitter, "get_metadata_routing") and not wants_groups(splitter):
+                return None
+        if self.groups is None:
+            return None
+        if hasattr(self.groups, "iloc"):
+            return self.groups.iloc[rows]
+        return np.asarray(self.groups)[rows]
+
+    def _warn_of_leaks(self, splits: list[Split]) -> None:
+        for *_, final in self.steps:
+            if hasattr(final, "_check_unseen"):
+                for train, test in splits:
+                    final._check_unseen(self.ids.iloc[test], self.ids.iloc[train])
+        warn_of_leaks(self.ids, self.y, self.spans, splits)
+
+    def _prepared(self, point: int) -> tuple[list[BaseEstimator], Any]:
         """Give the steps that learn, and their input for all rows."""
         steps, X, key = list(self.steps[point]), self.X, ""
         self.leading[point] = []
@@ -159,12 +175,17 @@ class Engine:
                 X, key = self._once(point, builder, X, key)
         return steps, X
 
-    def _once(self, point: int, step: Any, X: Any, key: str) -> tuple[Any, str]:
+    def _once(
+        self, point: int, step: BaseEstimator, X: Any, key: str
+    ) -> tuple[Any, str]:
+        """Apply a step to all rows, unless another grid point has done just that."""
         key = fingerprint(key, step)
         if key not in self._computed:
-            self._computed[key] = (step := clone(step)), step.fit_transform(X)
-        self.leading[point].append(self._computed[key][0])
-        return self._computed[key][1], key
+            fitted = clone(step)
+            self._computed[key] = fitted, fitted.fit_transform(X)
+        fitted, output = self._computed[key]
+        self.leading[point].append(fitted)
+        return output, key
 
     def _send(self, X: Any) -> Any:
         """Bundle the data. Dask gets it once, and hands it to each worker that asks."""
@@ -184,55 +205,53 @@ class Engine:
     def run(self, tasks: Sequence[Task], label: str) -> list[Run]:
         """Run the tasks that no checkpoint holds, and give all results in order."""
         done: dict[int, Run] = {}
-        keys, calls, prepared = [], [], {}
-        for number, task in enumerate(tasks):
-            if self.store is not None:
-                keys.append(
-                    fingerprint(
-                        self._key,
-                        self.steps[task.point],
-                        vars(task) | {"point": 0, "keep": False},
-                    )
-                )
-                if (result := self.store.get(keys[-1])) is not None:
-                    done[number] = result
-                    continue
-            if task.point not in prepared:
-                prepared[task.point] = self._prepared(task.point)
-            (*steps, final), X = prepared[task.point]
-            if task.n_passes is not None:
-                final = clone(final).set_params(max_epochs=task.n_passes)
-            options = task.split, self.scorer, task.each_pass, self.hand_over, task.keep
-            calls.append(
-                joblib.delayed(_numbered)(
-                    number, [*steps, final], self._send(X), *options
-                )
-            )
-        backend = joblib.parallel.get_active_backend()[0]
-        # torch cannot train in a forked process, so loky stands in for multiprocessing.
-        forks = isinstance(backend, joblib.parallel.MultiprocessingBackend)
-        eager = forks or backend.supports_return_generator
-        mode = "generator_unordered" if eager else "list"
-        results = joblib.Parallel(
-            self.n_jobs, "loky" if forks else None, mode, batch_size=1
-        )
-        # disable=None hides the bar where no one watches, as in a log file.
-        hidden = None if self.progress else True
+        keys = []
+        if self.store is not None:
+            keys = [self._checkpoint_key(task) for task in tasks]
+            stored = enumerate(map(self.store.get, keys))
+            done = {number: result for number, result in stored if result is not None}
+        remaining = {k: task for k, task in enumerate(tasks) if k not in done}
+        calls = self._calls(remaining)
         with tqdm(
-            None,
-            label,
-            len(tasks),
-            False,
+            desc=label,
+            total=len(tasks),
             initial=len(done),
-            disable=hidden,
             unit="fit",
+            leave=False,
+            # None hides the bar where no one watches, as in a log file.
+            disable=None if self.progress else True,
         ) as bar:
-            for number, result in results(calls):
+            for number, result in _parallel(self.n_jobs)(calls):
                 done[number] = result
                 if self.store is not None:
                     self.store.put(keys[number], result)
                 bar.update()
         return [done[number] for number in range(len(tasks))]
+
+    def _checkpoint_key(self, task: Task) -> str:
+        # A point's place in the grid and keeping the model do not change a result.
+        settings = vars(task) | {"point": 0, "keep": False}
+        return fingerprint(self._key, self.steps[task.point], settings)
+
+    def _calls(self, tasks: dict[int, Task]) -> list[Any]:
+        """Give joblib's delayed call for each numbered task."""
+        calls, prepared = [], {}
+        for number, task in tasks.items():
+            if task.point not in prepared:
+                prepared[task.point] = self._prepared(task.point)
+            (*steps, final), X = prepared[task.point]
+            if task.n_passes is not None:
+                final = clone(final).set_params(max_epochs=task.n_passes)
+            call = joblib.delayed(_run_numbered)(
+                number,
+                [*steps, final],
+                self._send(X),
+                task,
+                self.scorer,
+                self.passes_test_data,
+            )
+            calls.append(call)
+        return calls
 
     def curves(self, groups_of_splits: Sequence[list[Split]]) -> list[np.ndarray]:
         """Give scores of shape (n_points, n_folds, n_passes) for each set of folds.
@@ -242,7 +261,10 @@ class Engine:
         """
         points = range(len(self.params))
         tasks = [
-            Task(p, s) for splits in groups_of_splits for p in points for s in splits
+            Task(point, split)
+            for splits in groups_of_splits
+            for point in points
+            for split in splits
         ]
         runs = iter(self.run(tasks, "Validation"))
         lengths = [self.max_passes(point) or 1 for point in points]
@@ -266,32 +288,65 @@ class Engine:
         final = self.steps[point][-1]
         return final.max_epochs if trains_in_passes(final) else None
 
-    def choose(self, curves: np.ndarray) -> tuple[int, int | None]:
+    def choose(self, curves: np.ndarray) -> Choice:
         """Give the grid point and number of passes with the best mean over folds."""
         point, index = best_index(curves.mean(axis=1))
-        return point, None if self.max_passes(point) is None else index + 1
+        return Choice(point, None if self.max_passes(point) is None else index + 1)
 
-    def describe(self, point: int, n_passes: int | None) -> dict[str, Any]:
+    def describe(self, choice: Choice) -> dict[str, Any]:
         """Give a choice as parameters of the estimator."""
-        prefix = flatten(self.models[point])[-1][0]
-        passes = {} if n_passes is None else {f"{prefix}max_epochs": n_passes}
-        return self.params[point] | passes
+        params = dict(self.params[choice.point])
+        if choice.n_passes is not None:
+            prefix = flatten(self.models[choice.point])[-1][0]
+            params[f"{prefix}max_epochs"] = choice.n_passes
+        return params
 
-    def refit(self, point: int, n_passes: int | None) -> Any:
+    def refit(self, choice: Choice) -> BaseEstimator:
         """Fit a choice on all rows."""
-        model = clone(self.models[point])
+        model = clone(self.models[choice.point])
         *steps, final = (step for _, step in flatten(model))
-        if n_passes is not None:
-            final.set_params(max_epochs=n_passes)
+        if choice.n_passes is not None:
+            final.set_params(max_epochs=choice.n_passes)
         X = fit_transformers(steps, self.X, self.y, self.ids)
         fit_final(final, X, self.y, self.ids)
         return model
 
 
-def _numbered(
-    number: int, steps: list[Any], data: Any, *options: Any
+def _metric_name(scoring: Any) -> str:
+    if isinstance(scoring, str):
+        return scoring
+    if isinstance(scoring, PooledScorer) and scoring.by == "subject":
+        return f"{scoring.scoring} by subject"
+    return "accuracy" if scoring is None else "score"
+
+
+def _parallel(n_jobs: int | None) -> joblib.Parallel:
+    """Give a pool that yields each result as it comes, if its backend can."""
+    backend = joblib.parallel.get_active_backend()[0]
+    # torch cannot train in a forked process, so loky stands in for multiprocessing.
+    forks = isinstance(backend, joblib.parallel.MultiprocessingBackend)
+    streams = forks or backend.supports_return_generator
+    return joblib.Parallel(
+        n_jobs,
+        backend="loky" if forks else None,
+        return_as="generator_unordered" if streams else "list",
+        batch_size=1,
+    )
+
+
+def _run_numbered(
+    number: int,
+    steps: list[BaseEstimator],
+    data: tuple[Any, np.ndarray, pd.DataFrame],
+    task: Task,
+    scorer: Scorer,
+    transductive: bool,
 ) -> tuple[int, Run]:
-    return number, run(steps, *data, *options)
+    """Run a task in a worker. Results come back in any order, hence the number."""
+    X, y, ids = data
+    return number, run(
+        steps, X, y, ids, task.split, scorer, task.each_pass, transductive, task.keep
+    )
 
 
 def best_index(scores: np.ndarray) -> tuple[int, ...]:
@@ -304,12 +359,9 @@ def best_index(scores: np.ndarray) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(np.nanargmax(scores), scores.shape)))
 
 
-def _rows_of(groups: Any, rows: np.ndarray) -> Any:
-    return groups.iloc[rows] if hasattr(groups, "iloc") else np.asarray(groups)[rows]
-
-
-def _own_copy(name: str, value: Any) -> Any:
+def _copied(name: str, value: Any) -> Any:
     """Clone a grid value, unless it is a fitted network that is only read."""
-    shared = name.rpartition("__")[2] in ("pretrained", "teacher")
-    shared = shared and getattr(value, "initialized_", True)
-    return value if shared else clone(value, safe=False)
+    is_network = name.rpartition("__")[2] in ("pretrained", "teacher")
+    if is_network and getattr(value, "initialized_", True):
+        return value
+    return clone(value, safe=False)

@@ -88,7 +88,7 @@ class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
 
     def __init__(
         self,
-        estimator: Any,
+        estimator: BaseEstimator,
         param_grid: Grid | None = None,
         *,
         outer_cv: Any = 5,
@@ -152,8 +152,8 @@ class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
             if hasattr(self, stale):
                 delattr(self, stale)
         if choice is not None:
-            self.best_params_ = engine.describe(*choice)
-            self.best_estimator_ = engine.refit(*choice)
+            self.best_params_ = engine.describe(choice)
+            self.best_estimator_ = engine.refit(choice)
         return self
 
     def _model(self, X: Any, groups: Any) -> _Fitted:

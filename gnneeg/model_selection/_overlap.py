@@ -51,10 +51,12 @@ class Spans:
             return None
         # Studies that were loaded apart and then joined repeat their numbers.
         keys = [c for c in ("subject", "session", "file", "recording") if c in table]
-        keys += ["trial"] * ("trial" in table and not {"file", "recording"} & set(keys))
+        if "trial" in table and "file" not in keys and "recording" not in keys:
+            keys.append("trial")
         if keys:
-            own = table.groupby(keys, dropna=False, observed=True).ngroup().to_numpy()
-            times = times + own[:, None] * np.ceil(np.ptp(times) + 1)
+            groups = table.groupby(keys, dropna=False, observed=True)
+            recordings = groups.ngroup().to_numpy()
+            times = times + recordings[:, None] * np.ceil(np.ptp(times) + 1)
         return cls(times[:, 0], times[:, 1] - _SLACK)._if_any()
 
     def _if_any(self) -> "Spans | None":

@@ -18,13 +18,14 @@ By = str | Sequence[str]
 
 
 def _pool(
-    estimator: Any, X: Any, by: By, groups: Any
+    estimator: BaseEstimator, X: Any, by: By, groups: Any
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Give the mean probabilities of each unit, and each epoch's unit."""
     held_out = isinstance(estimator, _Fitted) and X is estimator.X
     table = estimator.ids if held_out else open_source(X, groups=groups).ids
     columns = [by] if isinstance(by, str) else list(by)
-    if missing := [column for column in columns if column not in table]:
+    missing = [column for column in columns if column not in table]
+    if missing:
         raise ValueError(
             f"Pooling needs the column {listing(missing)}. Add it to epochs.metadata."
         )
@@ -39,7 +40,7 @@ def _pool(
 
 
 def pool_predictions(
-    estimator: Any, X: Any, by: By = "subject", *, groups: Any = None
+    estimator: BaseEstimator, X: Any, by: By = "subject", *, groups: Any = None
 ) -> pd.DataFrame:
     """Average a model's probabilities over the epochs of each subject or recording.
 
@@ -63,7 +64,7 @@ def pool_predictions(
     return _pool(estimator, X, by, groups)[0]
 
 
-class _Given(ClassifierMixin, BaseEstimator):
+class _Pooled(ClassifierMixin, BaseEstimator):
     """Presents probabilities to a scikit-learn scorer as if it had predicted them."""
 
     def predict_proba(self, X: pd.DataFrame) -> np.ndarray:
@@ -91,16 +92,17 @@ class PooledScorer:
     scoring: str = "accuracy"
     by: By = "subject"
 
-    def __call__(self, estimator: Any, X: Any, y: Any) -> float:
+    def __call__(self, estimator: BaseEstimator, X: Any, y: Any) -> float:
         """Give the score of a fitted classifier on X and y."""
         pooled, units = _pool(estimator, X, self.by, None)
         y = np.asarray(y)
         labels = y[np.unique(units, return_index=True)[1]]
-        if (mixed := labels[units] != y).any():
+        mixed = labels[units] != y
+        if mixed.any():
             raise ValueError(
                 f"The epochs of {self.by} {pooled.index[units[mixed.argmax()]]} have "
                 'different labels. Pool smaller units: by=["subject", "trial"].'
             )
-        given = _Given()
-        given.classes_ = np.asarray(estimator.classes_)
-        return float(get_scorer(self.scoring)(given, pooled, labels))
+        model = _Pooled()
+        model.classes_ = np.asarray(estimator.classes_)
+        return float(get_scorer(self.scoring)(model, pooled, labels))

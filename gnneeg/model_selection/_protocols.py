@@ -3,10 +3,12 @@
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.pipeline import make_pipeline
 
 from .._core.checks import PathLike, check_option
-from ._engine import Engine, Grid, Task, best_index
+from ._engine import Choice, Engine, Grid, Task, best_index
+from ._leaks import Split
 from ._result import Evaluation
 from ._run import Run
 
@@ -35,31 +37,28 @@ def flat(engine: Engine, cv: Any, protocol: str) -> Evaluation:
     else:
         point, index = best_index(curves.mean(axis=1))
         passes = np.full(curves.shape[1], index)
-    network = engine.max_passes(point) is not None
+    is_network = engine.max_passes(point) is not None
+    choices = [Choice(point, int(k) + 1 if is_network else None) for k in passes]
     return _result(
         engine,
         protocol,
         scores=curves[point, np.arange(len(passes)), passes],
-        choices=[
-            engine.describe(point, int(i) + 1 if network else None) for i in passes
-        ],
+        choices=[engine.describe(choice) for choice in choices],
         curves=curves,
         splits=splits,
     )
 
 
 def _gathered(
-    engine: Engine, splits: list[Any], runs: list[Run], name: str
+    engine: Engine, splits: list[Split], runs: list[Run], name: str
 ) -> np.ndarray | None:
     """Join the folds' values for each class. One that a fold lacked gets the least."""
     table = np.full((len(engine.y), len(engine.classes)), np.nan)
     for (_, test), run in zip(splits, runs, strict=True):
         values = getattr(run, name)
-        if (
-            values is not None
-            and run.classes is not None
-            and values.shape[1] == len(run.classes)
-        ):
+        if values is None or run.classes is None:
+            continue
+        if values.shape[1] == len(run.classes):
             table[test] = min(0, values.min())
             table[test[:, None], np.searchsorted(engine.classes, run.classes)] = values
     return None if np.isnan(table).all() else table
@@ -71,16 +70,17 @@ def nested(
     inner_cv: Any,
     refit: bool = False,
     keep: bool = False,
-) -> tuple[Evaluation, tuple[int, int | None] | None]:
+) -> tuple[Evaluation, Choice | None]:
     """Choose within each outer training set, then train anew and test once.
 
     With ``refit``, also give the choice that the same rule makes on all rows.
     """
     outer = engine.splits(outer_cv)
-    pools = [train for train, _ in outer] + [np.arange(len(engine.y))] * refit
-    choices: list[tuple[int, int | None]]
+    pools = [train for train, _ in outer]
+    if refit:
+        pools.append(np.arange(len(engine.y)))
     if len(engine.params) == 1 and (inner_cv is None or engine.max_passes(0) is None):
-        choices = [(0, None)] * len(pools)
+        choices = [Choice(0, None) for _ in pools]
         curves = np.full((1, len(outer), 1), np.nan)
     elif inner_cv is None:
         raise ValueError("Choosing from a grid needs inner folds. Set inner_cv.")
@@ -88,8 +88,10 @@ def nested(
         inner = engine.curves([engine.splits(inner_cv, rows) for rows in pools])
         choices = [engine.choose(table) for table in inner]
         curves = np.stack([table.mean(axis=1) for table in inner[: len(outer)]], axis=1)
+    final_choice = choices.pop() if refit else None
     tasks = [
-        Task(p, s, False, n, keep) for (p, n), s in zip(choices, outer, strict=False)
+        Task(choice.point, split, each_pass=False, n_passes=choice.n_passes, keep=keep)
+        for choice, split in zip(choices, outer, strict=True)
     ]
     runs = engine.run(tasks, "Test")
 
@@ -97,32 +99,31 @@ def nested(
     predictions = np.full(len(engine.y), engine.classes[0], dtype=engine.y.dtype)
     for k, ((_, test), run) in enumerate(zip(outer, runs, strict=True)):
         folds[test], predictions[test] = k, run.predictions
-    untested = folds < 0
+    if (folds < 0).any():
+        predictions = np.ma.array(predictions, mask=folds < 0)
     result = _result(
         engine,
         "ncv",
         scores=np.array([run.curve[-1] for run in runs]),
-        choices=[engine.describe(*choice) for choice in choices[: len(outer)]],
+        choices=[engine.describe(choice) for choice in choices],
         curves=curves,
         fit_times=np.array([run.fit_time for run in runs]),
         splits=outer,
         folds=folds,
-        predictions=np.ma.array(predictions, mask=untested)
-        if untested.any()
-        else predictions,
+        predictions=predictions,
         probabilities=_gathered(engine, outer, runs, "probabilities"),
         decisions=_gathered(engine, outer, runs, "decisions"),
     )
     if keep and all(run.steps for run in runs):
         result.estimators = [
-            make_pipeline(*engine.leading[task.point], *run.steps or ())
+            make_pipeline(*engine.leading[task.point], *(run.steps or []))
             for task, run in zip(tasks, runs, strict=True)
         ]
-    return result, choices[-1] if refit else None
+    return result, final_choice
 
 
 def evaluate(
-    estimator: Any,
+    estimator: BaseEstimator,
     X: Any,
     y: Any,
     *,

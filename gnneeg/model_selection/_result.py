@@ -1,7 +1,7 @@
 """The result of a protocol."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,14 @@ from .._core.checks import check_range
 from ._statistics import Comparison, Estimate, Outputs, standard_error, t_test
 
 _SHARES = ("accuracy", "balanced_accuracy", "roc_auc", "roc_auc_ovr")
+
+
+class _Jackknife(NamedTuple):
+    score: float
+    #: The score without each subject in turn.
+    left_out: np.ndarray
+    chance: float
+    least_error: float
 
 
 @dataclass(eq=False, repr=False)
@@ -89,7 +97,7 @@ class Evaluation:
     @property
     def chance(self) -> float:
         """What the metric gives without skill; NaN for a scorer of your own."""
-        metric, by_subject = self._own_metric()
+        metric, by_subject = self._fold_metric()
         if metric not in get_scorer_names():
             return np.nan
         outputs = self._outputs()
@@ -102,7 +110,7 @@ class Evaluation:
             return False
         return bool(pd.Series(self.y).groupby(self.subjects).nunique().max() == 1)
 
-    def _own_metric(self) -> tuple[str, bool]:
+    def _fold_metric(self) -> tuple[str, bool]:
         return self.metric.removesuffix(" by subject"), self.metric.endswith(
             " by subject"
         )
@@ -110,7 +118,7 @@ class Evaluation:
     def _outputs(self) -> Outputs:
         """Give the tested epochs. Without several subjects, the folds are the units."""
         folds = np.zeros(len(self.y), int) if self.folds is None else self.folds
-        given = self.y if self.predictions is None else np.asarray(self.predictions)
+        predicted = self.y if self.predictions is None else np.asarray(self.predictions)
         units = (
             folds
             if self.subjects is None
@@ -120,15 +128,13 @@ class Evaluation:
         return Outputs(
             self.classes,
             np.searchsorted(self.classes, self.y),
-            np.searchsorted(self.classes, given),
+            np.searchsorted(self.classes, predicted),
             self.probabilities if calibrated else self.decisions,
             calibrated,
             units if units.max() > 0 else folds,
         )[folds >= 0]
 
-    def _sample(
-        self, metric: str | None, by_subject: bool
-    ) -> tuple[float, np.ndarray, float, float]:
+    def _jackknife(self, metric: str | None, by_subject: bool) -> _Jackknife:
         """Give the score, those without each unit, chance, and the least error."""
         if self.optimistic:
             raise ValueError(
@@ -137,11 +143,11 @@ class Evaluation:
             )
         as_run = metric is None and not by_subject
         if metric is None:
-            metric, pooled = self._own_metric()
+            metric, pooled = self._fold_metric()
             by_subject |= pooled
         if as_run and metric not in get_scorer_names():
             others = (self.scores.sum() - self.scores) / max(len(self.scores) - 1, 1)
-            return self.mean, others, np.nan, 0.0
+            return _Jackknife(self.mean, others, np.nan, 0.0)
         if by_subject and not self.one_label_a_subject:
             raise ValueError(
                 "A score by subject needs subject ids, and one label each."
@@ -156,7 +162,9 @@ class Evaluation:
             # Subjects who all agree do not make a share of few cases certain.
             share = (count * score + 1) / (count + 2)
             least = (share * (1 - share) / count) ** 0.5
-        return score, outputs.left_out(metric), outputs.chance(metric), least
+        return _Jackknife(
+            score, outputs.left_out(metric), outputs.chance(metric), least
+        )
 
     def estimate(
         self,
@@ -186,12 +194,12 @@ class Evaluation:
             With ``score``, ``low``, ``high``, ``chance`` and ``p``.
         """
         check_range("level", level, 0, 1)
-        score, left_out, chance, least = self._sample(metric, by_subject)
+        score, left_out, chance, least = self._jackknife(metric, by_subject)
         error = np.maximum(standard_error(left_out), least)
         half, p = t_test(score - chance, error, len(left_out), level)
         bounds = (
             (0, 1)
-            if (metric or self._own_metric()[0]) in _SHARES
+            if (metric or self._fold_metric()[0]) in _SHARES
             else (-np.inf, np.inf)
         )
         low, high = np.clip([score - half, score + half], *bounds).tolist()
@@ -233,7 +241,7 @@ class Evaluation:
             With ``difference``, ``low``, ``high`` and the two-sided ``p``.
         """
         check_range("level", level, 0, 1)
-        ours, theirs = (r._sample(metric, by_subject) for r in (self, other))
+        ours, theirs = (r._jackknife(metric, by_subject) for r in (self, other))
         parts = (
             (getattr(r, n) for r in (self, other)) for n in ("y", "folds", "subjects")
         )
@@ -243,8 +251,9 @@ class Evaluation:
             raise ValueError(
                 f"One is {self.metric} and one {other.metric}. Pass metric=."
             )
-        difference, error = ours[0] - theirs[0], standard_error(ours[1] - theirs[1])
-        half, p = t_test(abs(difference), error, len(ours[1]), level)
+        difference = ours.score - theirs.score
+        error = standard_error(ours.left_out - theirs.left_out)
+        half, p = t_test(abs(difference), error, len(ours.left_out), level)
         return Comparison(difference, difference - half, difference + half, 2 * p)
 
     @property
@@ -268,7 +277,11 @@ class Evaluation:
     @property
     def label(self) -> str:
         """The protocol's name with its caveats, to show beside the score."""
-        notes = ["optimistic"] * self.optimistic + ["transductive"] * self.transductive
+        notes = []
+        if self.optimistic:
+            notes.append("optimistic")
+        if self.transductive:
+            notes.append("transductive")
         return self.protocol.upper() + (f" ({', '.join(notes)})" if notes else "")
 
     @property

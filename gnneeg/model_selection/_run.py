@@ -19,7 +19,9 @@ from ..exceptions import DivergenceError
 Scorer = Callable[[Any, Any, np.ndarray], float]
 
 
-def flatten(estimator: Any, prefix: str = "") -> list[tuple[str, Any]]:
+def flatten(
+    estimator: BaseEstimator, prefix: str = ""
+) -> list[tuple[str, BaseEstimator]]:
     """List the steps of nested pipelines, each with the prefix of its parameters."""
     if not isinstance(estimator, Pipeline):
         return [(prefix, estimator)]
@@ -31,7 +33,7 @@ def flatten(estimator: Any, prefix: str = "") -> list[tuple[str, Any]]:
     ]
 
 
-def trains_in_passes(estimator: Any) -> bool:
+def trains_in_passes(estimator: BaseEstimator) -> bool:
     """Tell whether an estimator is a skorch net, without importing skorch."""
     return all(hasattr(estimator, a) for a in ("max_epochs", "callbacks", "fit_loop"))
 
@@ -41,14 +43,16 @@ def takes(method: Callable[..., Any], name: str) -> bool:
     return name in inspect.signature(method).parameters
 
 
-def _ids_for(step: Any, method: str, ids: pd.DataFrame) -> dict[str, Any]:
+def _ids_for(step: BaseEstimator, method: str, ids: pd.DataFrame) -> dict[str, Any]:
     if "subject" not in ids or not takes(getattr(step, method), "groups"):
         return {}
-    ours = isinstance(step, EEGTransformer) or hasattr(step, "_make_input")
-    return {"groups": ids if ours else ids["subject"].to_numpy()}
+    takes_table = isinstance(step, EEGTransformer) or hasattr(step, "_make_input")
+    return {"groups": ids if takes_table else ids["subject"].to_numpy()}
 
 
-def fit_transformers(steps: list[Any], X: Any, y: np.ndarray, ids: pd.DataFrame) -> Any:
+def fit_transformers(
+    steps: list[BaseEstimator], X: Any, y: np.ndarray, ids: pd.DataFrame
+) -> Any:
     """Fit steps in turn, handing ids to those that take them."""
     for step in steps:
         if hasattr(step, "fit_transform"):
@@ -59,13 +63,13 @@ def fit_transformers(steps: list[Any], X: Any, y: np.ndarray, ids: pd.DataFrame)
 
 
 def fit_final(
-    final: Any, X: Any, y: np.ndarray, ids: pd.DataFrame, **extra: Any
+    final: BaseEstimator, X: Any, y: np.ndarray, ids: pd.DataFrame, **extra: Any
 ) -> None:
     """Fit the last step, handing it ids if it takes them."""
     final.fit(X, y, **_ids_for(final, "fit", ids), **extra)
 
 
-def apply(steps: list[Any], X: Any, ids: pd.DataFrame) -> Any:
+def apply(steps: list[BaseEstimator], X: Any, ids: pd.DataFrame) -> Any:
     """Apply fitted steps in turn, handing ids to those that take them."""
     for step in steps:
         X = step.transform(X, **_ids_for(step, "transform", ids))
@@ -79,7 +83,13 @@ def _final_has(method: str) -> Callable[[Any], bool]:
 class _Fitted(ClassifierMixin, BaseEstimator):
     """The model as a scorer sees it. The held-out rows are transformed only once."""
 
-    def __init__(self, steps: list[Any], final: Any, X: Any, ids: pd.DataFrame) -> None:
+    def __init__(
+        self,
+        steps: list[BaseEstimator],
+        final: BaseEstimator,
+        X: Any,
+        ids: pd.DataFrame,
+    ) -> None:
         self.steps = steps
         self.final = final
         self.X = X
@@ -130,11 +140,11 @@ class Run:
     diverged: bool = False
     decisions: np.ndarray | None = None
     #: The fitted steps, if they were asked for.
-    steps: list[Any] | None = None
+    steps: list[BaseEstimator] | None = None
 
 
 def run(
-    steps: list[Any],
+    steps: list[BaseEstimator],
     X: Any,
     y: np.ndarray,
     ids: pd.DataFrame,
@@ -145,7 +155,8 @@ def run(
     keep: bool = False,
 ) -> Run:
     """Train fresh copies of the steps; give a curve, or a score and predictions."""
-    (train, test), source = split, open_source(X)
+    train, test = split
+    source = open_source(X)
     *steps, final = (clone(step) for step in steps)
     result, start = Run(), time.perf_counter()
     X_train = fit_transformers(steps, source.take(train), y[train], ids.iloc[train])

@@ -14,7 +14,7 @@ from sklearn.utils import check_random_state
 
 from .._core.checks import check_count
 from .._core.ids import codes, rows_by_code, subject_codes, trial_codes
-from .._core.sources import open_source
+from .._core.sources import Source, open_source
 from ._leaks import Split, warn_if_smoothed
 from ._overlap import Spans
 
@@ -22,7 +22,7 @@ from ._overlap import Spans
 class _Splitter(GroupsConsumerMixin, BaseCrossValidator):
     n_splits: int
 
-    def _splits(self, X: Any, y: Any, groups: Any) -> list[Split]:
+    def _splits(self, X: Source, y: np.ndarray | None, groups: Any) -> list[Split]:
         raise NotImplementedError
 
     def _from_folds(self, fold: np.ndarray) -> list[Split]:
@@ -136,7 +136,7 @@ class CrossSubjectKFold(_Splitter):
         self.hold_out_stimuli = hold_out_stimuli
         self.random_state = random_state
 
-    def _splits(self, X: Any, y: Any, groups: Any) -> list[Split]:
+    def _splits(self, X: Source, y: np.ndarray | None, groups: Any) -> list[Split]:
         if self.stratify and self.consecutive:
             raise ValueError("Consecutive folds cannot be stratified. Choose one.")
         subjects = subject_codes(X, groups, "CrossSubjectKFold")
@@ -150,27 +150,34 @@ class CrossSubjectKFold(_Splitter):
                 "hold_out_stimuli needs a 'stimulus' or 'trial' metadata column, "
                 "or groups with two columns: subject and stimulus."
             )
-        other = self._deal(codes(table, [column]), "stimuli", y, y is not None, False)
+        stimuli = codes(table, [column])
+        stimulus_fold = self._deal(stimuli, "stimuli", y, stratify=y is not None)
         return [
             (
-                np.flatnonzero((fold != k) & (other != k)),
-                np.flatnonzero((fold == k) & (other == k)),
+                np.flatnonzero((fold != k) & (stimulus_fold != k)),
+                np.flatnonzero((fold == k) & (stimulus_fold == k)),
             )
             for k in range(self.n_splits)
         ]
 
     def _deal(
-        self, units: np.ndarray, what: str, y: Any, stratify: bool, consecutive: bool
+        self,
+        units: np.ndarray,
+        what: str,
+        y: np.ndarray | None,
+        stratify: bool,
+        consecutive: bool = False,
     ) -> np.ndarray:
+        """Give each row the fold of its subject or stimulus."""
         count = units.max() + 1
         self._check_enough(count, what)
         order = _order(count, self.shuffle, self.random_state)
         rank = np.argsort(_by_class(order, units, y) if stratify else order)
         if consecutive:
-            return np.minimum(rank // (count // self.n_splits), self.n_splits - 1)[
-                units
-            ]
-        return (rank % self.n_splits)[units]
+            folds = np.minimum(rank // (count // self.n_splits), self.n_splits - 1)
+        else:
+            folds = rank % self.n_splits
+        return folds[units]
 
 
 class IntraSubjectKFold(_Splitter):
@@ -190,14 +197,14 @@ class IntraSubjectKFold(_Splitter):
     def __init__(self, n_splits: int = 5) -> None:
         self.n_splits = n_splits
 
-    def _splits(self, X: Any, y: Any, groups: Any) -> list[Split]:
+    def _splits(self, X: Source, y: np.ndarray | None, groups: Any) -> list[Split]:
         trials = trial_codes(X, groups, "IntraSubjectKFold")
         self._check_enough(np.bincount(trials).max(), "epochs in a trial")
         fold = np.empty(len(trials), dtype=int)
         for rows in rows_by_code(trials):
             fold[rows] = np.arange(len(rows)) * self.n_splits // len(rows)
-        splits = _apart(self._from_folds(fold), Spans.of(open_source(X)))
-        if np.any(open_source(X).ids.get("smoothed", False)):
+        splits = _apart(self._from_folds(fold), Spans.of(X))
+        if np.any(X.ids.get("smoothed", False)):
             warn_if_smoothed(trials, splits)
         return splits
 
@@ -207,8 +214,8 @@ class CrossTrialKFold(_Splitter):
 
     Trials come from ``groups`` or the metadata columns ``subject`` and ``trial``.
     Each subject's trials, and those of each class, are spread evenly over the folds.
-    Trials whose windows overlap stay together, and
-    no training window shares a sample with a test window.
+    Trials whose windows overlap stay together, and no training window shares a sample
+    with a test window.
 
     Parameters
     ----------
@@ -231,26 +238,37 @@ class CrossTrialKFold(_Splitter):
         self.shuffle = shuffle
         self.random_state = random_state
 
-    def _splits(self, X: Any, y: Any, groups: Any) -> list[Split]:
+    def _splits(self, X: Source, y: np.ndarray | None, groups: Any) -> list[Split]:
         trials = trial_codes(X, groups, "CrossTrialKFold")
         self._check_enough(trials.max() + 1, "trials")
         table = open_source(X, groups=groups if np.ndim(groups) == 2 else None).ids
-        subjects = codes(table, ["subject"]) if "subject" in table else 0 * trials
-        if spans := Spans.of(open_source(X)):
+        subjects = np.zeros_like(trials)
+        if "subject" in table:
+            subjects = codes(table, ["subject"])
+        spans = Spans.of(X)
+        if spans is not None:
             owner = subjects[np.unique(trials, return_index=True)[1]]
-            most = np.maximum(np.bincount(owner) / self.n_splits, 1)
-            trials = spans.joined(trials, most[owner])
-        first = np.unique(trials, return_index=True)[1]
-        subject = subjects[first]
-        label = 0 * first if y is None else pd.factorize(y)[0][first]
-        order = _order(len(first), self.shuffle, self.random_state)
-        of_subject = np.zeros((subject.max() + 1, self.n_splits), dtype=int)
-        of_label = np.zeros((label.max() + 1, self.n_splits), dtype=int)
-        fold = np.empty(len(first), dtype=int)
-        for t in order[np.lexsort((label[order], subject[order]))]:
-            loads = of_label.sum(axis=0), of_label[label[t]], of_subject[subject[t]]
-            empty = loads[0] == 0
-            fold[t] = k = empty.argmax() if empty.any() else np.lexsort(loads)[0]
-            of_subject[subject[t], k] += 1
-            of_label[label[t], k] += 1
+            trials_per_fold = np.maximum(np.bincount(owner) / self.n_splits, 1)
+            trials = spans.joined(trials, trials_per_fold[owner])
+        first_rows = np.unique(trials, return_index=True)[1]
+        labels = np.zeros_like(trials) if y is None else pd.factorize(y)[0]
+        fold = self._deal(subjects[first_rows], labels[first_rows])
         return _apart(self._from_folds(fold[trials]), spans)
+
+    def _deal(self, subjects: np.ndarray, labels: np.ndarray) -> np.ndarray:
+        """Give each trial the fold with the fewest of its subject, class, or at all."""
+        order = _order(len(subjects), self.shuffle, self.random_state)
+        by_subject = np.zeros((subjects.max() + 1, self.n_splits), dtype=int)
+        by_label = np.zeros((labels.max() + 1, self.n_splits), dtype=int)
+        folds = np.empty(len(subjects), dtype=int)
+        for trial in order[np.lexsort((labels[order], subjects[order]))]:
+            subject, label = subjects[trial], labels[trial]
+            sizes = by_label.sum(axis=0)
+            if sizes.min() == 0:
+                fold = sizes.argmin()
+            else:
+                fold = np.lexsort((sizes, by_label[label], by_subject[subject]))[0]
+            folds[trial] = fold
+            by_subject[subject, fold] += 1
+            by_label[label, fold] += 1
+        return folds

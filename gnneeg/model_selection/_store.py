@@ -39,12 +39,9 @@ class RunStore:
 
     def put(self, key: str, run: Run) -> None:
         """Keep a run. Labels are stored as numbers, since they may be any objects."""
-        parts = {
-            name: np.searchsorted(self.classes, value)
-            if name in ("predictions", "classes")
-            else value
-            for name, value in vars(run).items()
-            if value is not None and name != "steps"
-        }
+        parts = {k: v for k, v in vars(run).items() if v is not None and k != "steps"}
+        for name in ("predictions", "classes"):
+            if name in parts:
+                parts[name] = np.searchsorted(self.classes, parts[name])
         with replacing(self.folder / f"{key}.npz") as file:
             np.savez(file, **parts)

@@ -33,17 +33,18 @@ def verdict(
             "It was chosen on the data that it reports, so it is optimistic."
         ]
     # Plain accuracy hides a rare class.
-    own = result._own_metric()[0]
-    metric = "balanced_accuracy" if own in ("accuracy", "score") else own
+    metric = result._fold_metric()[0]
+    if metric in ("accuracy", "score"):
+        metric = "balanced_accuracy"
     by_subject = result.one_label_a_subject
-    found = result.estimate(metric, by_subject=by_subject)
-    score, low, high, chance = (shown(value, metric) for value in found[:4])
+    estimate = result.estimate(metric, by_subject=by_subject)
+    score, low, high, chance = (shown(value, metric) for value in estimate[:4])
     unit = "subject" if by_subject else "window"
     sentences = [
         f"With one prediction a {unit}, the {metric_name(metric)} is {score} (95% "
         f"interval {low} to {high}; chance is {chance}).",
-        f"That is {'no ' * (not found.p < _ALPHA)}better than chance "
-        f"({p_text(found.p)}).",
+        f"That is {'no ' * (not estimate.p < _ALPHA)}better than chance "
+        f"({p_text(estimate.p)}).",
     ]
     if baseline is not None and not baseline.optimistic:
         gap = result.compare(baseline, metric, by_subject=by_subject)

@@ -3,16 +3,16 @@
 import copy
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from .. import inspection
-from .._core.sources import open_source
+from .._core.sources import Source, open_source
 from .._core.transformer import is_per_epoch
 from ..graphs import GraphBuilder
 from ..inspection._graphs import final_net
@@ -24,55 +24,58 @@ from . import _plots
 MAX_WINDOWS = 96
 
 
+class Fold(NamedTuple):
+    """A fold's fitted model, with some of its test windows and their labels."""
+
+    model: Pipeline
+    X: Any
+    y: np.ndarray
+
+
 class Explainer:
     """Holds each fold's model with some of its test windows."""
 
-    def __init__(self, estimator: Any, X: Any, result: Evaluation) -> None:
+    def __init__(self, estimator: BaseEstimator, X: Any, result: Evaluation) -> None:
         source = open_source(X, groups=result.subjects)
-        self.folds: list[tuple[Pipeline, Any, np.ndarray]] = []
-        for k, (train, test) in enumerate(result.splits):
-            if result.estimators is not None:
-                model = result.estimators[k]
+        self.folds: list[Fold] = []
+        for k, (_, test) in enumerate(result.splits):
+            if result.estimators is None:
+                model = _refitted(estimator, source, result, k)
             else:
-                own = clone(estimator).set_params(**result.choices[k])
-                *steps, final = (step for _, step in flatten(own))
-                y, ids = result.y[train], source.ids.iloc[train]
-                fit_final(
-                    final, fit_transformers(steps, source.take(train), y, ids), y, ids
-                )
-                model = make_pipeline(*steps, final)
+                model = result.estimators[k]
             rows = np.sort(np.random.default_rng(0).permutation(test)[:MAX_WINDOWS])
-            self.folds.append((model, source.take(rows), result.y[rows]))
+            self.folds.append(Fold(model, source.take(rows), result.y[rows]))
 
     @cached_property
-    def _built(self) -> list[tuple[Pipeline, Any, np.ndarray]]:
-        """The same past a leading GraphBuilder, whose work need not be repeated."""
-        return [
-            (model[1:], model[0].transform(X), y)
-            if isinstance(model[0], GraphBuilder) and is_per_epoch(model[0])
-            else (model, X, y)
-            for model, X, y in self.folds
-        ]
+    def _built(self) -> list[Fold]:
+        """The folds past a leading GraphBuilder, whose work need not be repeated."""
+        folds = []
+        for model, X, y in self.folds:
+            if isinstance(model[0], GraphBuilder) and is_per_epoch(model[0]):
+                model, X = model[1:], model[0].transform(X)
+            folds.append(Fold(model, X, y))
+        return folds
 
     def graph(self) -> Figure | str:
         """Draw the edges that are among the strongest tenth in every fold."""
-        layout = final_net(self.folds[0][0])[1].input_.layout
+        layout = final_net(self.folds[0].model)[1].input_.layout
         layout.placed()
         values = np.array([_edge_values(*fold) for fold in self._built])
         values = (values + values.mT) / 2
         upper = np.triu_indices(layout.n_channels, 1)
         limits = np.quantile(values[:, *upper], 0.9, axis=1).clip(1e-9)
-        held = np.triu((values >= limits[:, None, None]).all(axis=0), 1)
-        if not held.any():
+        stable = np.triu((values >= limits[:, None, None]).all(axis=0), 1)
+        if not stable.any():
             return (
                 "No edge is among the strongest tenth in all folds, so none is drawn."
             )
-        shown = values.mean(axis=0) * (held | held.T)
+        shown = values.mean(axis=0) * (stable | stable.T)
         return _plots.plot_scalp_graph(shown, layout.to_info(), label="Gain")
 
     def channels(self) -> Figure:
         """Draw the mean on the scalp, and each fold for the ten that matter most."""
-        if (info := open_source(self._built[0][1]).info) is None:
+        info = open_source(self._built[0].X).info
+        if info is None:
             raise ValueError("A bare array has no electrode positions.")
         drops = np.array([inspection.channel_occlusion(*fold) for fold in self._built])
         values = np.ma.masked_invalid(drops).mean(axis=1).filled(0)
@@ -117,14 +120,26 @@ class Explainer:
                 yield title, f"Not available. {error}", ""
 
 
-def _edge_values(model: Any, X: Any, y: np.ndarray) -> np.ndarray:
+def _refitted(
+    estimator: BaseEstimator, source: Source, result: Evaluation, fold: int
+) -> Pipeline:
+    """Train a fold's model again, with the settings that were chosen for it."""
+    train, _ = result.splits[fold]
+    model = clone(estimator).set_params(**result.choices[fold])
+    *steps, final = (step for _, step in flatten(model))
+    y, ids = result.y[train], source.ids.iloc[train]
+    X = fit_transformers(steps, source.take(train), y, ids)
+    fit_final(final, X, y, ids)
+    return make_pipeline(*steps, final)
+
+
+def _edge_values(model: Pipeline, X: Any, y: np.ndarray) -> np.ndarray:
     """Give each edge's use if epochs bring graphs, or else its gain since the start."""
     steps, net = final_net(model)
     if net.input_.per_epoch_graph:
         return inspection.edge_importance(model, X, y)
     # All folds start from one random graph, which would otherwise seem to hold.
-    graphs = (
-        np.abs(inspection.learned_adjacency(make_pipeline(*steps, own), X))
-        for own in (net, copy.deepcopy(net).initialize())
-    )
-    return np.subtract(*graphs)
+    untrained = copy.deepcopy(net).initialize()
+    before = inspection.learned_adjacency(make_pipeline(*steps, untrained), X)
+    after = inspection.learned_adjacency(make_pipeline(*steps, net), X)
+    return np.abs(after) - np.abs(before)

@@ -1,7 +1,7 @@
 """Explanations on the scalp, on a circle and by band."""
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import matplotlib.pyplot as plt
 import mne
@@ -19,14 +19,14 @@ Channels: TypeAlias = mne.Info | Sequence[str]
 
 def axes(
     ax: Axes | None, size: tuple[float, float], **options: Any
-) -> tuple[Any, Axes]:
+) -> tuple[Figure, Axes]:
     """Give the axes to draw on, and their figure."""
     if ax is None:
         return plt.subplots(figsize=size, layout="constrained", subplot_kw=options)
-    return ax.figure, ax
+    return cast(Figure, ax.figure), ax
 
 
-def plain(text: Any) -> str:
+def plain(text: object) -> str:
     """Keep Matplotlib from reading a user's text as mathematics."""
     return str(text).replace("$", r"\$")
 
@@ -118,7 +118,9 @@ def _colours(weights: np.ndarray) -> tuple[str, float, float]:
     if (weights < 0).any():
         return "RdBu_r", -top, top
     low = float(weights.min(initial=top))
-    return "Reds", max(0.0, low - 0.25 * (top - low or top)), top
+    # The scale starts below the weakest edge, which would otherwise be white.
+    span = top - low if top > low else top
+    return "Reds", max(0.0, low - 0.25 * span), top
 
 
 def plot_scalp_graph(
@@ -150,9 +152,8 @@ def plot_scalp_graph(
         The figure.
     """
     index, names, points = _on_scalp(channels, len(adjacency))
-    rows, columns, weights = _strongest(
-        np.asarray(adjacency)[np.ix_(index, index)], n_edges
-    )
+    placed = np.asarray(adjacency)[np.ix_(index, index)]
+    rows, columns, weights = _strongest(placed, n_edges)
     figure, ax = axes(ax, (4.8, 4.0))
     cmap, low, high = _colours(weights)
     lines = LineCollection(
@@ -175,8 +176,9 @@ def plot_scalp_graph(
         edgecolors="0.4",
         zorder=3,
     )
-    for name, (x, y) in zip(names if few else [], points, strict=False):
-        ax.text(x, y, name, ha="center", va="center", size=7)
+    if few:
+        for name, (x, y) in zip(names, points, strict=True):
+            ax.text(x, y, name, ha="center", va="center", size=7)
     ax.set_aspect("equal")
     ax.axis("off")
     figure.colorbar(lines, ax=ax, shrink=0.7, label=label)
@@ -211,9 +213,8 @@ def plot_connectivity_circle(
     from mne_connectivity import viz
 
     index, names, points = _on_scalp(channels, len(adjacency))
-    rows, columns, weights = _strongest(
-        np.asarray(adjacency)[np.ix_(index, index)], n_edges
-    )
+    placed = np.asarray(adjacency)[np.ix_(index, index)]
+    rows, columns, weights = _strongest(placed, n_edges)
     if not len(weights):
         raise ValueError("The graph has no edge to draw.")
     side = np.sign(points[:, 0].round(1))

@@ -53,10 +53,17 @@ def plot_scores(
     check_option("by", by, ("fold", "subject"))
     figure, ax = axes(ax, (5.0 if by == "fold" else 8.0, 3.4))
     order = None
-    for shown, name, style in ((result, "Model", "o"), (baseline, "Baseline", "x")):
-        if shown is None:
+    for evaluation, name, style in (
+        (result, "Model", "o"),
+        (baseline, "Baseline", "x"),
+    ):
+        if evaluation is None:
             continue
-        scores = shown.to_frame()["score"] if by == "fold" else shown.subject_scores
+        scores = (
+            evaluation.to_frame()["score"]
+            if by == "fold"
+            else evaluation.subject_scores
+        )
         if scores is None:
             raise ValueError('Scores by subject need subject ids and protocol="ncv".')
         if order is None:
@@ -64,14 +71,14 @@ def plot_scores(
         ax.plot(
             scores[order].to_numpy(),
             style,
-            label=f"{name}, {shown.label}: {scores.mean():.3f}",
+            label=f"{name}, {evaluation.label}: {scores.mean():.3f}",
         )
     assert order is not None
     if len(order) <= 40:
         ax.set_xticks(
             range(len(order)),
             map(plain, order),
-            rotation=90 * (by != "fold"),
+            rotation=0 if by == "fold" else 90,
             fontsize="x-small" if len(order) > 24 else None,
         )
     is_accuracy = by == "subject" or result.metric == "accuracy"
@@ -163,7 +170,9 @@ def _by_class(result: Evaluation) -> Iterator[tuple[str, np.ndarray, np.ndarray]
     if result.predictions is None or outputs.values is None:
         raise ValueError('This needs protocol="ncv", and a model that gives scores.')
     present, counts = np.unique(outputs.y, return_counts=True)
-    for k in present if len(present) > 2 else present[::-1][[counts[::-1].argmin()]]:
+    if len(present) == 2:
+        present = present[:1] if counts[0] < counts[1] else present[1:]
+    for k in present:
         yield plain(result.classes[k]), outputs.y == k, outputs.values[:, k]
 
 
@@ -217,9 +226,9 @@ def plot_calibration(result: Evaluation, *, ax: Axes | None = None) -> Figure:
         raise ValueError("Calibration needs out-of-fold probabilities.")
     figure, ax = axes(ax, (4.4, 4.2))
     for name, truth, proba in _by_class(result):
-        seen, said = calibration_curve(
+        observed, predicted = calibration_curve(
             truth, proba.clip(0, 1), n_bins=8, strategy="quantile"
         )
-        ax.plot(said, seen, "o-", ms=4, label=name)
+        ax.plot(predicted, observed, "o-", ms=4, label=name)
     _unit_square(ax, xlabel="Predicted probability", ylabel="Observed share")
     return figure
