@@ -9,7 +9,7 @@ from sklearn.utils import check_random_state
 from .._core.checks import check_count, listing
 from .._core.gate import CHUNK_SIZE, check_input
 from .._core.ids import rows_by_code, subject_codes
-from .._core.labels import check_classes
+from .._core.labels import Groups, check_classes
 from .._core.sources import Source, open_source
 from . import _probes
 from ._permutation import ShuffleTest, corrected_p, encoded
@@ -75,7 +75,7 @@ def _signal(
 def audit(
     X: Any,
     y: Any = None,
-    groups: Any = None,
+    groups: Groups = None,
     *,
     sfreq: float | None = None,
     n_shuffles: int = 499,

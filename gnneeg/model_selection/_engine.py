@@ -17,7 +17,7 @@ from tqdm.auto import tqdm
 
 from .._core.checks import PathLike
 from .._core.ids import wants_groups
-from .._core.labels import check_classes
+from .._core.labels import Groups, check_classes
 from .._core.sources import open_source
 from .._core.transformer import is_per_epoch
 from ..exceptions import _warn
@@ -68,7 +68,7 @@ class Engine:
         param_grid: Grid | None,
         X: Any,
         y: Any,
-        groups: Any,
+        groups: Groups,
         *,
         scoring: Any,
         transductive: bool,

@@ -13,6 +13,7 @@ from sklearn.svm import LinearSVC
 from .._core.checks import check_option
 from .._core.container import EEGGraphs
 from .._core.ids import subject_codes
+from .._core.labels import Groups
 from .._core.sources import Source
 from ..estimators._baseline import de_svm
 from ..exceptions import LeakageWarning, _warn
@@ -154,7 +155,7 @@ class _InnerFolds(CrossSubjectKFold):
         super().__init__(n_splits, consecutive=True)
         self.outer_size = outer_size
 
-    def _splits(self, X: Source, y: np.ndarray | None, groups: Any) -> list[Split]:
+    def _splits(self, X: Source, y: np.ndarray | None, groups: Groups) -> list[Split]:
         subjects = subject_codes(X, groups, "The FACED benchmark")
         n_subjects = subjects.max() + 1
         size = max(1, min(self.outer_size, n_subjects // self.n_splits))

@@ -10,6 +10,7 @@ from sklearn.metrics import check_scoring
 from sklearn.utils.metaestimators import available_if
 
 from .._core.checks import PathLike
+from .._core.labels import Groups
 from .._core.sources import open_source
 from ._engine import Engine, Grid
 from ._protocols import nested
@@ -111,7 +112,7 @@ class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
         self.progress = progress
         self.checkpoint_dir = checkpoint_dir
 
-    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, groups: Groups = None) -> Self:
         """Run the protocol.
 
         Parameters
@@ -156,13 +157,13 @@ class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
             self.best_estimator_ = engine.refit(choice)
         return self
 
-    def _model(self, X: Any, groups: Any) -> _Fitted:
+    def _model(self, X: Any, groups: Groups) -> _Fitted:
         if not hasattr(self, "best_estimator_"):
             raise NotFittedError("NestedCV predicts only after fit with refit=True.")
         *steps, final = (step for _, step in flatten(self.best_estimator_))
         return _Fitted(steps, final, X, open_source(X, groups=groups).ids)
 
-    def predict(self, X: Any, groups: Any = None) -> np.ndarray:
+    def predict(self, X: Any, groups: Groups = None) -> np.ndarray:
         """Predict labels with the refitted model.
 
         Parameters
@@ -180,16 +181,16 @@ class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
         return self._model(X, groups).predict(X)
 
     @available_if(_estimator_has("predict_proba"))
-    def predict_proba(self, X: Any, groups: Any = None) -> np.ndarray:
+    def predict_proba(self, X: Any, groups: Groups = None) -> np.ndarray:
         """Give probabilities, shape (n_epochs, n_classes); see :meth:`predict`."""
         return self._model(X, groups).predict_proba(X)
 
     @available_if(_estimator_has("decision_function"))
-    def decision_function(self, X: Any, groups: Any = None) -> np.ndarray:
+    def decision_function(self, X: Any, groups: Groups = None) -> np.ndarray:
         """Give the refitted model's decision values; see :meth:`predict`."""
         return self._model(X, groups).decision_function(X)
 
-    def score(self, X: Any, y: Any, groups: Any = None) -> float:
+    def score(self, X: Any, y: Any, groups: Groups = None) -> float:
         """Score the refitted model with ``scoring``; see :meth:`predict`."""
         scorer = check_scoring(self.estimator, self.scoring)
         return scorer(self._model(X, groups), X, np.asarray(y))

@@ -11,6 +11,7 @@ from sklearn.metrics import get_scorer
 
 from .._core.checks import listing
 from .._core.ids import codes
+from .._core.labels import Groups
 from .._core.sources import open_source
 from ._run import _Fitted
 
@@ -18,7 +19,7 @@ By = str | Sequence[str]
 
 
 def _pool(
-    estimator: BaseEstimator, X: Any, by: By, groups: Any
+    estimator: BaseEstimator, X: Any, by: By, groups: Groups
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Give the mean probabilities of each unit, and each epoch's unit."""
     held_out = isinstance(estimator, _Fitted) and X is estimator.X
@@ -40,7 +41,7 @@ def _pool(
 
 
 def pool_predictions(
-    estimator: BaseEstimator, X: Any, by: By = "subject", *, groups: Any = None
+    estimator: BaseEstimator, X: Any, by: By = "subject", *, groups: Groups = None
 ) -> pd.DataFrame:
     """Average a model's probabilities over the epochs of each subject or recording.
 

@@ -7,6 +7,7 @@ from sklearn.base import BaseEstimator
 from sklearn.pipeline import make_pipeline
 
 from .._core.checks import PathLike, check_option
+from .._core.labels import Groups
 from ._engine import Choice, Engine, Grid, Task, best_index
 from ._leaks import Split
 from ._result import Evaluation
@@ -127,7 +128,7 @@ def evaluate(
     X: Any,
     y: Any,
     *,
-    groups: Any = None,
+    groups: Groups = None,
     protocol: str = "ncv",
     param_grid: Grid | None = None,
     cv: Any = 5,

@@ -14,6 +14,7 @@ from sklearn.utils import check_random_state
 
 from .._core.checks import check_count
 from .._core.ids import codes, rows_by_code, subject_codes, trial_codes
+from .._core.labels import Groups
 from .._core.sources import Source, open_source
 from ._leaks import Split, warn_if_smoothed
 from ._overlap import Spans
@@ -22,7 +23,7 @@ from ._overlap import Spans
 class _Splitter(GroupsConsumerMixin, BaseCrossValidator):
     n_splits: int
 
-    def _splits(self, X: Source, y: np.ndarray | None, groups: Any) -> list[Split]:
+    def _splits(self, X: Source, y: np.ndarray | None, groups: Groups) -> list[Split]:
         raise NotImplementedError
 
     def _from_folds(self, fold: np.ndarray) -> list[Split]:
@@ -38,7 +39,7 @@ class _Splitter(GroupsConsumerMixin, BaseCrossValidator):
                 f"{what}. Lower n_splits."
             )
 
-    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Split]:
+    def split(self, X: Any, y: Any = None, groups: Groups = None) -> Iterator[Split]:
         """Give the rows of each fold.
 
         Parameters
@@ -59,7 +60,7 @@ class _Splitter(GroupsConsumerMixin, BaseCrossValidator):
         source = open_source(X, y)
         yield from self._splits(source, None if y is None else source.labels, groups)
 
-    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Groups = None) -> int:
         """Give the number of folds; the arguments are ignored."""
         return self.n_splits
 
@@ -136,7 +137,7 @@ class CrossSubjectKFold(_Splitter):
         self.hold_out_stimuli = hold_out_stimuli
         self.random_state = random_state
 
-    def _splits(self, X: Source, y: np.ndarray | None, groups: Any) -> list[Split]:
+    def _splits(self, X: Source, y: np.ndarray | None, groups: Groups) -> list[Split]:
         if self.stratify and self.consecutive:
             raise ValueError("Consecutive folds cannot be stratified. Choose one.")
         subjects = subject_codes(X, groups, "CrossSubjectKFold")
@@ -197,7 +198,7 @@ class IntraSubjectKFold(_Splitter):
     def __init__(self, n_splits: int = 5) -> None:
         self.n_splits = n_splits
 
-    def _splits(self, X: Source, y: np.ndarray | None, groups: Any) -> list[Split]:
+    def _splits(self, X: Source, y: np.ndarray | None, groups: Groups) -> list[Split]:
         trials = trial_codes(X, groups, "IntraSubjectKFold")
         self._check_enough(np.bincount(trials).max(), "epochs in a trial")
         fold = np.empty(len(trials), dtype=int)
@@ -238,10 +239,12 @@ class CrossTrialKFold(_Splitter):
         self.shuffle = shuffle
         self.random_state = random_state
 
-    def _splits(self, X: Source, y: np.ndarray | None, groups: Any) -> list[Split]:
+    def _splits(self, X: Source, y: np.ndarray | None, groups: Groups) -> list[Split]:
         trials = trial_codes(X, groups, "CrossTrialKFold")
         self._check_enough(trials.max() + 1, "trials")
-        table = open_source(X, groups=groups if np.ndim(groups) == 2 else None).ids
+        # A vector of groups names trials here, so it must not replace the subjects.
+        is_table = groups is not None and np.ndim(groups) == 2
+        table = open_source(X, groups=groups if is_table else None).ids
         subjects = np.zeros_like(trials)
         if "subject" in table:
             subjects = codes(table, ["subject"])
