@@ -113,8 +113,6 @@ class Source:
             source.ids = with_groups(source.metadata, groups, len(self))
         return source
 
-    given = with_labels
-
 
 class _Graphs(Source):
     def __init__(self, graphs: EEGGraphs) -> None:

@@ -1,12 +1,24 @@
 """Writing files whole or not at all."""
 
 import os
+import re
+import socket
+import time
 import uuid
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .._core.checks import PathLike
+
+#: A temporary file's name: a random part, then its writer's machine and process.
+#: Earlier releases wrote the random part alone.
+_TEMPORARY = re.compile(
+    r"\.[0-9a-f]{32}(-(?P<machine>[0-9a-f]{8})-(?P<process>\d{1,9}))?\.part(\.[^.]*)?"
+)
+#: After a day without a change, nobody is still writing a file.
+_ABANDONED_SECONDS = 24 * 3600
 
 
 def check_writable(path: PathLike) -> Path:
@@ -21,7 +33,9 @@ def check_writable(path: PathLike) -> Path:
 def replacing(path: PathLike) -> Iterator[Path]:
     """Give a temporary file, which takes the place of ``path`` once it is complete."""
     path = check_writable(path)
-    temporary = path.with_name(f".{uuid.uuid4().hex}.part{path.suffix}")
+    _remove_abandoned(path.parent)
+    writer = f"{_machine()}-{os.getpid()}"
+    temporary = path.with_name(f".{uuid.uuid4().hex}-{writer}.part{path.suffix}")
     try:
         yield temporary
         with temporary.open("r+b") as stream:
@@ -29,3 +43,30 @@ def replacing(path: PathLike) -> Iterator[Path]:
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _machine() -> str:
+    """Give a short id of this machine. The nodes of a cluster share folders."""
+    return f"{zlib.crc32(socket.gethostname().encode()):08x}"
+
+
+def _has_ended(process: int) -> bool:
+    if os.name != "posix":  # On Windows, os.kill would end the process.
+        return False
+    try:
+        os.kill(process, 0)
+    except OSError as error:
+        return isinstance(error, ProcessLookupError)
+    return False
+
+
+def _remove_abandoned(folder: Path) -> None:
+    """Delete the temporary files of writers that were killed."""
+    for file in folder.glob(".*.part*"):
+        name = _TEMPORARY.fullmatch(file.name)
+        if name is None:
+            continue
+        killed = name["machine"] == _machine() and _has_ended(int(name["process"]))
+        with suppress(OSError):  # It may be another user's, or gone by now.
+            if killed or time.time() - file.stat().st_mtime > _ABANDONED_SECONDS:
+                file.unlink()
