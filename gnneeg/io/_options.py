@@ -1,6 +1,6 @@
 """How recordings are to be read and cut: the keywords of ``load_recordings``."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -9,9 +9,10 @@ import numpy as np
 
 from .._core.checks import check_option, check_positive
 from .._signal.spectra import Band
-from ._units import volts_per
+from ._common.units import volts_per
 
-Events = Mapping[Any, Any] | Sequence[Any] | str
+Label = str | int | float
+Events = Mapping[Any, Label] | Sequence[str | int] | str
 Baseline = tuple[float | None, float | None]
 
 
@@ -29,7 +30,7 @@ class Options:
     event_column: str | None = None
     tmin: float | None = None
     baseline: Baseline | None = None
-    background: Any = None
+    background: Label | None = None
     bads: str | None = None
     reference: str | Sequence[str] | None = None
     notch: float | Sequence[float] | None = None
@@ -54,8 +55,9 @@ class Options:
                 check_positive(name, getattr(self, name))
         if self.unit is not None and not volts_per(self.unit) > 0:
             check_option("unit", self.unit, ("V", "mV", "uV", "nV"))
-        for frequency in () if self.notch is None else np.ravel(self.notch):
-            check_positive("notch", frequency)
+        if self.notch is not None:
+            for frequency in np.ravel(self.notch):
+                check_positive("notch", frequency)
         for limit in self.limits.values():
             check_positive("reject", limit)
         if self.limits.get("eeg", 0) >= 0.1:
@@ -88,8 +90,8 @@ class Options:
 
     @property
     def _names_events(self) -> bool:
-        given = self.events, self.event_column, self.background
-        return any(value is not None for value in given)
+        keywords = self.events, self.event_column, self.background
+        return any(value is not None for value in keywords)
 
     @property
     def column(self) -> str | None:
@@ -115,7 +117,7 @@ class Options:
         return any(step is not None for step in steps)
 
     @property
-    def classes(self) -> dict[str, Any]:
+    def classes(self) -> dict[str, Label]:
         """The class of each chosen event; empty if all are taken."""
         if isinstance(self.events, Mapping):
             return {str(name): label for name, label in self.events.items()}
@@ -129,14 +131,21 @@ class Options:
         return {} if self.reject is None else {"eeg": self.reject}
 
     @property
+    def channel_names(self) -> list[str]:
+        """The channels that are asked for by name; empty if the files decide."""
+        return [] if isinstance(self.channels, str) else as_names(self.channels)
+
+    @property
     def reference_names(self) -> list[str]:
         """The channels whose mean is the new reference, unless that is of all."""
         names = as_names(self.reference)
         return [] if names == ["average"] else names
 
 
-def as_names(value: Any) -> list[str]:
+def as_names(value: str | float | Iterable[object] | None) -> list[str]:
     """Give one name or several as a list of text."""
     if value is None:
         return []
-    return [str(value)] if isinstance(value, str | Real) else [*map(str, value)]
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        return [str(value)]
+    return [str(name) for name in value]

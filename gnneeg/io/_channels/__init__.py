@@ -1,0 +1,7 @@
+"""Stage 4: settle each file's electrodes and unit, and the channels of the study."""
+
+from .cap import Cap, describe_cap
+from .shared import shared_channels
+from .sidecars import apply_sidecars
+
+__all__ = ["Cap", "apply_sidecars", "describe_cap", "shared_channels"]

@@ -1,0 +1,187 @@
+"""Which of a file's channels are electrodes, and under which names."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._core.channels import is_electrode, standard_name
+from ..._core.checks import listing
+from ..._core.layout import Layout, find_channels, whole_layout
+from .._formats import Recording
+from .._options import Options
+from .scale import amplitude_in_volts, find_scale
+
+# T1, CB2, Ch 7, EEG 012, EXG Channel 0: electrodes that no montage here knows.
+_LIKE_ELECTRODE = re.compile(
+    r"EEG.*|(EXG )?CH(AN(NEL)?)?[ _]?\d+|[A-Z]{1,3}(\d+H?|Z)('|-\w+)?", re.IGNORECASE
+)
+#: A file's channels are judged by this many seconds, from all over it.
+_N_STRETCHES = 7
+
+
+@dataclass
+class Cap:
+    """All channels of a file.
+
+    Attributes
+    ----------
+    layout : Layout
+        Under their standard names, and with their true types.
+    names_in_file : list of str
+        Their names as written.
+    is_bad : ndarray of bool, shape (n_channels,)
+        Marked as bad, or without any value.
+    scale : ndarray, shape (n_channels,)
+        The factor from what is read to volts.
+    offsets : ndarray, shape (n_channels,)
+        Each channel's typical value, as read.
+    amplitude : float
+        The typical deviation of the EEG in volts, or NaN.
+    """
+
+    layout: Layout
+    names_in_file: list[str]
+    is_bad: np.ndarray
+    scale: np.ndarray
+    offsets: np.ndarray
+    amplitude: float
+
+    @property
+    def is_eeg(self) -> np.ndarray:
+        """Mask the electrodes, good and bad."""
+        return _is_eeg(self.layout)
+
+    @property
+    def positions(self) -> np.ndarray:
+        """Head coordinates in metres, shape (n_channels, 3); NaN where unknown."""
+        assert self.layout.positions is not None
+        return self.layout.positions
+
+    def names(self, mask: np.ndarray) -> list[str]:
+        """Give the standard names of some channels."""
+        return [self.layout.names()[column] for column in np.flatnonzero(mask)]
+
+    def column(self, name: str) -> int | None:
+        """Find a channel by the file's name for it, or by a standard one."""
+        if name in self.names_in_file:
+            return self.names_in_file.index(name)
+        try:
+            return int(find_channels(self.layout.names(), [name])[0])
+        except ValueError as error:
+            if "lacks" not in str(error):
+                raise
+        return None
+
+
+def describe_cap(recording: Recording, options: Options, unit: str | None) -> Cap:
+    """Look at a file's channels. A ``unit`` of its own overrules what it states."""
+    layout = _typed_layout(recording)
+    if options.ch_names is not None and "ch_names" not in recording.options_used:
+        layout = _apply_ch_names(layout, recording, list(options.ch_names))
+    names_in_file = layout.names()
+    stretches = _read_stretches(recording)
+    excerpt = np.concatenate(stretches, axis=1)
+    layout = _with_standard_names(layout, excerpt)
+
+    is_eeg, is_empty = _is_eeg(layout), _find_empty(recording, excerpt)
+    if is_eeg.any() and is_empty[is_eeg].all():
+        electrodes = listing(np.array(names_in_file)[is_eeg])
+        raise ValueError(f"has no value in channel {electrodes}. Export it again.")
+    overrule = unit is not None
+    scale = find_scale(recording, stretches, is_eeg, unit or options.unit, overrule)
+    finite = np.isfinite(excerpt)
+    totals = np.where(finite, excerpt, 0).sum(axis=1)
+    return Cap(
+        layout=layout,
+        names_in_file=names_in_file,
+        is_bad=is_empty | np.isin(names_in_file, recording.info["bads"]),
+        scale=scale,
+        offsets=totals / np.maximum(finite.sum(axis=1), 1),
+        amplitude=amplitude_in_volts(stretches, scale, is_eeg),
+    )
+
+
+def _is_eeg(layout: Layout) -> np.ndarray:
+    return np.array(layout.ch_types) == "eeg"
+
+
+def _typed_layout(recording: Recording) -> Layout:
+    """Give the channels, with the type "misc" for those that are only typed as EEG.
+
+    Beside known electrodes, a channel needs more to be one than an unknown name.
+    """
+    layout = whole_layout(recording.info, 0)
+    assert layout.positions is not None
+    assert layout.ch_types is not None
+    names, is_eeg = layout.names(), _is_eeg(layout)
+    is_known = np.isfinite(layout.positions).all(axis=1)
+    is_known |= [is_electrode(name) for name in names]
+    is_doubtful = recording.stated_units == 0
+    if (is_known & is_eeg).any() and not recording.has_types:
+        is_doubtful |= [not _LIKE_ELECTRODE.fullmatch(name) for name in names]
+    elif is_doubtful[is_eeg].all():
+        return layout  # Or nothing would be left.
+    types = np.where(is_eeg & ~is_known & is_doubtful, "misc", layout.ch_types)
+    return replace(layout, ch_types=types.tolist())
+
+
+def _apply_ch_names(
+    layout: Layout, recording: Recording, ch_names: list[str]
+) -> Layout:
+    """Put ``ch_names`` in place of names that say nothing of where electrodes are."""
+    names = layout.names()
+    if set(map(standard_name, ch_names)) <= set(map(standard_name, names)):
+        recording.options_used.add("ch_names")  # They agree.
+        return layout
+    electrodes = [names[column] for column in np.flatnonzero(_is_eeg(layout))]
+    old_names = electrodes if len(ch_names) == len(electrodes) else names
+    if len(ch_names) != len(old_names) or any(map(is_electrode, electrodes)):
+        return layout
+    recording.options_used.add("ch_names")
+    recording.info = recording.info.copy()
+    recording.info.rename_channels(dict(zip(old_names, ch_names, strict=True)))
+    return _typed_layout(recording)
+
+
+def _read_stretches(recording: Recording) -> list[np.ndarray]:
+    """Read single seconds from all over a file, none of them across a break."""
+    clock = recording.clock
+    length = max(2, round(recording.sfreq))
+    last_start = max(0, clock.n_times - length)
+    starts = np.unique(np.linspace(0, last_start, _N_STRETCHES, dtype=int))
+    stops = np.minimum(starts + length, clock.bounds[clock.segment(starts) + 1])
+    columns = np.arange(recording.n_channels)
+    return [
+        recording.read(columns, start, stop)
+        for start, stop in zip(starts, stops, strict=True)
+    ]
+
+
+def _find_empty(recording: Recording, excerpt: np.ndarray) -> np.ndarray:
+    """Mask the channels that have no value in the whole file."""
+    is_empty = ~np.isfinite(excerpt).any(axis=1)
+    for column in np.flatnonzero(is_empty):
+        whole = recording.read(np.array([column]), 0, recording.clock.n_times)
+        is_empty[column] = not np.isfinite(whole).any()
+    return is_empty
+
+
+def _with_standard_names(layout: Layout, excerpt: np.ndarray) -> Layout:
+    written, types = layout.names(), list(layout.ch_types or ())
+    standard = [standard_name(name) for name in written]
+    for column, name in enumerate(written):
+        # MNE numbers a name that stands twice. An exact copy is of no use.
+        stem, _, number = name.rpartition("-")
+        if number.isdigit() and {f"{stem}-0", f"{stem}-1"} <= set(written):
+            first = written.index(f"{stem}-0")
+            if column == first:
+                standard[column] = standard_name(stem)
+            elif np.array_equal(excerpt[column], excerpt[first]):
+                types[column] = "misc"
+    # Fp1-A1 and Fp1-A2 side by side must stay apart.
+    names = [
+        new if standard.count(new) == 1 else old
+        for new, old in zip(standard, written, strict=True)
+    ]
+    return replace(layout, ch_names=names, ch_types=types)

@@ -1,0 +1,1 @@
+"""What several stages need: decoding text, parsing tables, and units."""

@@ -1,0 +1,158 @@
+"""Text and workbooks, as people and spreadsheets save them, to rows of cells."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Callable
+from datetime import datetime, time
+from pathlib import Path
+from typing import NamedTuple
+
+from ...exceptions import _warn
+
+MAX_ROWS = 100_000
+MAX_COLUMNS = 2_000
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
+    *("cp932", "gbk", "cp949", "cp950", "cp850", "mac_roman"),
+    "utf-8",  # With a stray byte.
+)
+_INVISIBLE = "[\0\ufeff\u200b\u200e\u200f\x1a]"
+_UNDECODED = "\ufffd"
+
+
+class Row(NamedTuple):
+    """The cells of a row, and its number in the file, from 1."""
+
+    number: int
+    cells: list[str]
+
+
+def clean_cell(cell: str) -> str:
+    """Trim a cell, and undo the ``="007"`` by which spreadsheets keep text."""
+    cell = re.sub(_INVISIBLE, "", cell).replace("\xa0", " ").strip()
+    cell = re.sub(r'^="(.*)"$', r"\1", cell)
+    return unicodedata.normalize("NFC", cell)
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    """Give the encoding that a byte-order mark, or the zeros of UTF-16, reveal."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:200]
+    if head.count(0) <= len(head) // 4:
+        return None
+    return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+
+
+def decode(
+    file: Path, encoding: str | None = None, score: Callable[[str], int] | None = None
+) -> str:
+    """Give a file's text.
+
+    If it is not Unicode, the code page whose text has the highest ``score`` is taken.
+    """
+    data = file.read_bytes()
+    encoding = _evident_encoding(data) or encoding
+    try:
+        return data.decode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"There is no encoding {encoding!r}. Try cp1252.") from None
+    except UnicodeDecodeError as error:
+        row = data[: error.start].count(b"\n") + 1
+    if encoding:
+        raise ValueError(
+            f"{file}, row {row}: this is not {encoding} text. Save the file as UTF-8."
+        )
+    if score is None:
+        return data.decode("cp1252", errors="replace")
+
+    texts = {page: data.decode(page, errors="replace") for page in _CODE_PAGES}
+    scores = {page: score(text) for page, text in texts.items()}
+    best = max(texts, key=lambda page: (scores[page], _UNDECODED not in texts[page]))
+    is_guess = scores[best] == min(scores.values())
+    if is_guess or _UNDECODED in texts[best]:
+        line = texts[best].splitlines()[row - 1]
+        _warn(
+            f"{file} is not valid UTF-8 and was read as {best}, so row {row} is "
+            f"{line!r}. If that is wrong, set encoding, or save the file as UTF-8."
+        )
+    return texts[best]
+
+
+def split_rows(text: str, separator: str, file: Path) -> list[Row]:
+    """Give the rows of a text that are not empty."""
+    reader = csv.reader(
+        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True
+    )
+    rows: list[Row] = []
+    try:
+        for cells in reader:
+            _add_row(rows, reader.line_num, [clean_cell(cell) for cell in cells], file)
+    except csv.Error as error:
+        raise ValueError(
+            f"{file}, row {reader.line_num}: {error}. Check the quotation marks, and "
+            "that this is a table."
+        ) from None
+    return rows
+
+
+def _add_row(rows: list[Row], number: int, cells: list[str], file: Path) -> None:
+    while cells and not cells[-1]:
+        cells.pop()
+    if len(rows) >= MAX_ROWS or len(cells) > MAX_COLUMNS:
+        raise ValueError(
+            f"{file} has over {MAX_ROWS} rows or {MAX_COLUMNS} columns, the limits of "
+            "a table. It should have one row a recording."
+        )
+    if cells:
+        rows.append(Row(number, cells))
+
+
+def _as_displayed(value: object, number_format: str) -> str:
+    """Give a spreadsheet cell as it is displayed, where that decides its meaning."""
+    if value is None:
+        return ""
+    if isinstance(value, datetime):
+        return str(value.date() if value.time() == time() else value)
+    if isinstance(value, bool):
+        return str(value)
+    if isinstance(value, int | float) and value == int(value):
+        # The format "000" shows 7 as 007.
+        digits = len(number_format) if re.fullmatch("0+", number_format) else 1
+        return f"{int(value):0{digits}d}"
+    return clean_cell(str(value))
+
+
+def read_workbook(file: Path) -> list[list[Row]]:
+    """Give the rows of each visible sheet."""
+    import openpyxl
+
+    with file.open("rb") as stream:
+        try:
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+        except Exception as error:  # A damaged archive can raise anything.
+            raise ValueError(
+                f"{file} is not a readable workbook. Save it as .xlsx."
+            ) from error
+        sheets = []
+        for sheet in book.worksheets:
+            if sheet.sheet_state != "visible":
+                continue
+            sheet.reset_dimensions()
+            rows: list[Row] = []
+            for number, cells in enumerate(sheet.iter_rows(), 1):
+                texts = [_as_displayed(c.value, c.number_format) for c in cells]
+                _add_row(rows, number, texts, file)
+            sheets.append(rows)
+    return sheets

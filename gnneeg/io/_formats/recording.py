@@ -1,0 +1,202 @@
+"""What every reader gives: one opened file, whatever its format."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .clock import Clock
+
+#: ``read(columns, start, stop)`` gives a new array of shape (n_columns, stop - start).
+ReadSamples = Callable[[np.ndarray, int, int], np.ndarray]
+
+
+class FormatError(ValueError):
+    """A reader's refusal. Its text follows "<file> cannot be read: " with a remedy."""
+
+
+def event_table(
+    onsets: Iterable[float] = (),
+    durations: float | Sequence[float] | np.ndarray = 0.0,
+    names: Iterable[object] = (),
+) -> pd.DataFrame:
+    """Give events as ``onset``, ``duration`` and ``name``.
+
+    Times are seconds from the recording's first sample. Names become text.
+    """
+    onset = np.array(list(onsets), dtype=float)
+    duration = np.nan_to_num(np.broadcast_to(durations, onset.shape).astype(float))
+    name = pd.Series([str(item).strip() for item in names], dtype=object)
+    return pd.DataFrame({"onset": onset, "duration": duration, "name": name})
+
+
+def code_name(code: object) -> str:
+    """Name an event by its code, so that 1.0 is "1"."""
+    return f"{code:.10g}" if isinstance(code, float) else str(code)
+
+
+@dataclass
+class Recording:
+    """Channels, samples on demand, breaks and events. Epochs lie end to end.
+
+    Readers build one with :func:`from_raw`, :func:`from_epochs`, :func:`from_trials`
+    or ``arrays.from_array``, and then set what else the file says.
+
+    Attributes
+    ----------
+    info : mne.Info
+        The channels, as the file names them, and the rate.
+    read : callable
+        Gives samples; see ``ReadSamples``.
+    clock : Clock
+        The time of each sample, and the breaks.
+    annotations : pandas.DataFrame
+        The file's events; see :func:`event_table`.
+    stated_units : ndarray, shape (n_channels,)
+        Volts in the unit that the file states: NaN if none, 0 if it is no voltage.
+    applied_scale : ndarray, shape (n_channels,)
+        The factor by which ``read`` has multiplied the stored numbers.
+    trials : pandas.DataFrame or None
+        In a file of epochs, the metadata of each. Every epoch is also one segment
+        of the clock and one annotation.
+    tmin : float
+        The time of an epoch's first sample from its event, in seconds.
+    first_samp : int
+        The samples that were acquired before the file's first, as in MNE.
+    start_time : datetime or None
+        When the acquisition began.
+    left_out : list of str
+        Channels that were not opened.
+    options_used : set of str
+        The options that went into reading the file.
+    notes : list of str
+        What to warn of: sentences without their last full stop.
+    has_types : bool
+        Whether someone has said which channels are EEG.
+    unitless : bool
+        Whether the format has no place for a unit.
+    lazy : bool
+        Whether it holds neither samples nor an open file.
+    slow_to_open : bool
+        Whether opening it means parsing every sample.
+    truncated : bool
+        Whether the file ends earlier than its header says.
+    read_triggers : callable or None
+        Gives the events of trigger channels, if ``read`` cannot reach those.
+    """
+
+    info: mne.Info
+    read: ReadSamples
+    clock: Clock
+    annotations: pd.DataFrame
+    stated_units: np.ndarray
+    applied_scale: np.ndarray
+    trials: pd.DataFrame | None = None
+    tmin: float = 0.0
+    first_samp: int = 0
+    start_time: datetime | None = None
+    left_out: list[str] = field(default_factory=list)
+    options_used: set[str] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
+    has_types: bool = False
+    unitless: bool = False
+    lazy: bool = False
+    slow_to_open: bool = False
+    truncated: bool = False
+    read_triggers: Callable[[], pd.DataFrame] | None = None
+
+    @property
+    def sfreq(self) -> float:
+        """The sampling rate in Hz."""
+        return float(self.info["sfreq"])
+
+    @property
+    def n_channels(self) -> int:
+        """The number of channels, of any type."""
+        return len(self.info["ch_names"])
+
+    @property
+    def duration(self) -> float:
+        """The seconds of signal, without pauses."""
+        return self.clock.n_times / self.sfreq
+
+
+def from_raw(raw: mne.io.BaseRaw, unit: float) -> Recording:
+    """Wrap a Raw whose file stores multiples of ``unit`` volts."""
+
+    def read(columns: np.ndarray, start: int, stop: int) -> np.ndarray:
+        return raw.get_data(columns, start, stop, verbose="error")
+
+    annotations = raw.annotations
+    onsets = annotations.onset - raw.first_time
+    return Recording(
+        info=raw.info,
+        read=read,
+        clock=Clock.steady([raw.n_times], raw.info["sfreq"]),
+        annotations=event_table(onsets, annotations.duration, annotations.description),
+        stated_units=np.full(len(raw.ch_names), unit),
+        applied_scale=np.full(len(raw.ch_names), unit),
+        first_samp=raw.first_samp,
+        start_time=raw.info["meas_date"],
+        lazy=not raw.preload,
+    )
+
+
+def from_trials(
+    info: mne.Info,
+    get_trial: Callable[[int], np.ndarray],
+    lengths: Sequence[int],
+    unit: float = np.nan,
+) -> Recording:
+    """Lay trials of shape (n_channels, n_times) end to end, with breaks between.
+
+    Each is an event named "trial". ``unit`` is as in :func:`from_raw`, or NaN.
+    """
+    clock = Clock.steady(lengths, info["sfreq"])
+
+    def read(columns: np.ndarray, start: int, stop: int) -> np.ndarray:
+        first, last = clock.segment(np.array([start, stop - 1]))
+        parts = []
+        for index in range(first, last + 1):
+            offset = clock.bounds[index]
+            samples = slice(max(0, start - offset), stop - offset)
+            parts.append(get_trial(index)[columns, samples])
+        return np.concatenate(parts, axis=1, dtype=float)
+
+    durations = np.divide(lengths, info["sfreq"])
+    stated_units = np.full(len(info["ch_names"]), unit)
+    return Recording(
+        info=info,
+        read=read,
+        clock=clock,
+        annotations=event_table(clock.onsets, durations, ["trial"] * len(lengths)),
+        stated_units=stated_units,
+        applied_scale=np.nan_to_num(stated_units, nan=1),
+        trials=pd.DataFrame(index=range(len(lengths))),
+    )
+
+
+def named_trials(recording: Recording, names: Iterable[object]) -> pd.DataFrame:
+    """Give the events of a file of epochs under other names, one an epoch."""
+    events = recording.annotations
+    return events.assign(name=event_table(events["onset"], 0, names)["name"])
+
+
+def from_epochs(epochs: mne.BaseEpochs, unit: float) -> Recording:
+    """Wrap Epochs whose file stores multiples of ``unit`` volts."""
+
+    def get_trial(index: int) -> np.ndarray:
+        return epochs.get_data(item=[index], verbose="error")[0]
+
+    lengths = [len(epochs.times)] * len(epochs.events)
+    recording = from_trials(epochs.info, get_trial, lengths, unit)
+    name_of_code = {code: name for name, code in epochs.event_id.items()}
+    names = [name_of_code[code] for code in epochs.events[:, 2]]
+    recording.annotations = named_trials(recording, names)
+    recording.tmin = float(epochs.tmin)
+    if epochs.metadata is not None:
+        recording.trials = epochs.metadata.reset_index(drop=True)
+    return recording

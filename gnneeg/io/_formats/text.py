@@ -1,0 +1,170 @@
+"""Text exports, such as a headset's: which columns are electrodes, time or markers."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..._core.channels import type_from_name
+from .._common.units import volts_per
+from .._options import Options
+from .arrays import from_array
+from .clock import Clock
+from .recording import FormatError, Recording, event_table
+from .text_parser import Sheet, as_samples, read_sheet
+from .text_times import find_stamps, settle_rate
+from .time_stamps import stamped_clock, stamped_rate
+from .triggers import events_of_runs
+
+_TIME = re.compile(r"time|unix|^(t|ts|secs?|seconds|ms|date)\b", re.IGNORECASE)
+_MARKER = re.compile(
+    r"markers?( channel)? ?\d*|markervalueint|eeg\.marker|elements|annotations?"
+    r"|(event|trigger|stim|label|class|target|condition)s?([ _]?(id|code))?",
+    re.IGNORECASE,
+)
+_LABEL = re.compile("label|class|target|condition", re.IGNORECASE)
+# "C3 (uV)", "C3 [uV]" or "C3_uV".
+_NAME_WITH_UNIT = re.compile(r"(.+?)\s*(?:[(\[](\S+)[)\]]|[ _](\S?V))")
+
+
+def open_text(file: Path, options: Options) -> Recording:
+    """Open a text file with a row for each sample."""
+    sheet = read_sheet(file)
+    table = sheet.table
+    header = sheet.names or _implied_header(sheet)
+    names, units = _names_and_units(header or [""] * table.shape[1], sheet.units or [])
+    time_columns = {k: names[k] for k in table if _TIME.search(names[k])}
+    marker_columns = {k: names[k] for k in table if _MARKER.fullmatch(names[k])}
+    rest = table.drop(columns=[*time_columns, *marker_columns])
+    if header is None:
+        signals = _unnamed_signals(rest, options)
+    else:
+        signals = _named_signals(rest, names, options)
+    if not signals:
+        raise FormatError("no column holds an electrode's samples. Export the raw EEG.")
+
+    data = np.array(list(signals.values()))
+    is_eeg = np.array([type_from_name(names[k]) == "eeg" for k in signals])
+    other_columns = table.drop(columns=[*time_columns, *signals])
+    is_sample = _sample_rows(data[is_eeg] if is_eeg.any() else data, other_columns)
+    samples = table
+    if not is_sample.all():
+        data, samples = data[:, is_sample], table[is_sample]
+
+    stamps = find_stamps(samples, time_columns)
+    rate_of_stamps = None if stamps is None else stamped_rate(stamps)
+    sfreq, notes = settle_rate(rate_of_stamps, sheet.title, options)
+    channels = None if header is None else [names[k] for k in signals]
+    recording = from_array(data, options, channels, sfreq)
+    recording.stated_units = np.array([volts_per(units[k]) for k in signals])
+    recording.left_out = [names[k] for k in table if k not in signals and names[k]]
+    recording.notes += notes
+    recording.slow_to_open = True
+    if stamps is not None and rate_of_stamps:
+        recording.clock = stamped_clock(stamps, rate_of_stamps)
+    events = [
+        _marker_events(table[column], name, is_sample, recording.clock)
+        for column, name in marker_columns.items()
+    ]
+    recording.annotations = pd.concat([event_table(), *events], ignore_index=True)
+    return recording
+
+
+def _implied_header(sheet: Sheet) -> list[str] | None:
+    """Give the names that the titles of older Emotiv and OpenBCI files imply."""
+    width = sheet.table.shape[1]
+    emotiv_labels = re.search(r"labels:([^,]+)", sheet.title)
+    if emotiv_labels:
+        return _padded(emotiv_labels[1].split(), width)
+    if "OpenBCI" not in sheet.title:
+        return None
+    stated = re.search(r"Number of channels = (\d+)", sheet.title)
+    if stated:
+        n_channels = int(stated[1])
+    else:
+        n_channels = max(size for size in (1, 4, 8, 16) if size < width - 1)
+    names = ["Sample Index", *(f"EXG Channel {k}" for k in range(n_channels))]
+    last = "Timestamp" if "Timestamp" in sheet.title else ""
+    return [*_padded(names, width - 1), last]
+
+
+def _padded(cells: list[str], width: int) -> list[str]:
+    return (cells + [""] * width)[:width]
+
+
+def _names_and_units(
+    header: list[str], unit_row: list[str]
+) -> tuple[list[str], list[str]]:
+    """Give each column's name and its unit, which may stand within the name."""
+    names, units = list(header), _padded(unit_row, len(header))
+    for column, heading in enumerate(header):
+        match = _NAME_WITH_UNIT.fullmatch(heading)
+        if match and volts_per(match[2] or match[3]) > 0:
+            names[column], units[column] = match[1], match[2] or match[3]
+    return names, units
+
+
+def _is_counter(values: np.ndarray) -> bool:
+    """Tell a counter or a clock, which may wrap around, from a signal."""
+    steps = np.diff(values[:4096])
+    if (steps > 0).mean() <= 0.95:
+        return False
+    return bool(np.ptp(np.quantile(steps, [0.2, 0.8])) <= np.median(steps) / 2)
+
+
+def _named_signals(
+    table: pd.DataFrame, names: list[str], options: Options
+) -> dict[int, np.ndarray]:
+    """Give the samples of each column that may be a channel."""
+    signals = {}
+    for column in table:
+        name = names[column]
+        if not name:
+            continue
+        if type_from_name(name) == "misc" and name not in options.channel_names:
+            continue
+        values = as_samples(table[column], name)
+        if values is not None and not _is_counter(values):
+            signals[column] = values
+    return signals
+
+
+def _unnamed_signals(table: pd.DataFrame, options: Options) -> dict[int, np.ndarray]:
+    """Give the samples of each numeric column of a file without a header."""
+    columns = {k: as_samples(table[k], str(k + 1)) for k in table}
+    signals = {k: values for k, values in columns.items() if values is not None}
+    if len(signals) != len(options.ch_names or ()):
+        signals = {
+            k: values for k, values in signals.items() if not _is_counter(values)
+        }
+    return {k: values for k, values in signals.items() if not np.isnan(values).all()}
+
+
+def _sample_rows(eeg: np.ndarray, other_columns: pd.DataFrame) -> np.ndarray:
+    """Mask the rows that are samples, whether or not their values are missing.
+
+    A row that holds only an event, or the values of a slower sensor, is none.
+    """
+    has_eeg = ~np.isnan(eeg).all(axis=0)
+    if has_eeg.all():
+        return has_eeg
+    filled = other_columns.notna()
+    sparse_columns = filled.columns[filled[has_eeg].mean() < 0.5]
+    return has_eeg | ~filled[sparse_columns].any(axis=1).to_numpy()
+
+
+def _marker_events(
+    column: pd.Series, name: str, is_sample: np.ndarray, clock: Clock
+) -> pd.DataFrame:
+    """Give the events of a column: beside samples, and in rows of their own."""
+    beside = column[is_sample]
+    if column.dtype.kind in "iufb":
+        # In a column of labels 0 is a class; in one of markers it is their absence.
+        idle = np.inf if _LABEL.match(name) else 0.0
+        runs = events_of_runs(beside.astype(float).fillna(idle).to_numpy(), clock, idle)
+    else:
+        runs = events_of_runs(beside.fillna("").str.strip().to_numpy(object), clock, "")
+    between = column.notna().to_numpy() & ~is_sample
+    onsets = clock.seconds(np.cumsum(is_sample)[between])
+    return pd.concat([runs, event_table(onsets, 0, column[between])])

@@ -1,0 +1,56 @@
+"""Telling which kind of source a path is."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from .._formats import FOLDER_FORMATS, looks_like_signal
+from .._options import Options
+from .bids import list_bids
+from .entry import Entry, select_rows
+from .table import list_table
+
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_TABLE_SUFFIXES = (*_TEXT_SUFFIXES, ".xlsx", ".xlsm", ".xls")
+
+
+def list_recordings(source: Path, options: Options) -> tuple[list[Entry], Options]:
+    """Give an entry for each recording, and the options as the source completes them.
+
+    In a BIDS folder, ``label`` may turn out to name a column of the events.
+    """
+    if not source.exists():
+        raise FileNotFoundError(f"There is no file or folder {source}.")
+    if (source / "dataset_description.json").is_file():
+        entries, event_column = list_bids(source, options)
+        if event_column is not None:
+            options = replace(options, label="events", event_column=event_column)
+        return entries, options
+    if source.is_dir() and source.suffix not in FOLDER_FORMATS:
+        return list_table(_table_in(source), options), options
+
+    suffix = source.suffix.lower()
+    needs_table = options.column not in (None, "events")
+    is_text_signal = suffix in _TEXT_SUFFIXES and looks_like_signal(source)
+    if is_text_signal and needs_table:
+        raise ValueError(
+            f"{source} is a recording, which has no column of labels. List it in a "
+            'table with the columns file, subject and label, or set label="events".'
+        )
+    if needs_table or (suffix in _TABLE_SUFFIXES and not is_text_signal):
+        return list_table(source, options), options
+    row = {"file": source.name}
+    select_rows(pd.DataFrame([row]), options, source)  # Refuses a task or a session.
+    return [Entry(source, row)], options
+
+
+def _table_in(folder: Path) -> Path:
+    names = [folder / f"recordings{suffix}" for suffix in _TABLE_SUFFIXES]
+    tables = [file for file in names if file.is_file()]
+    if len(tables) != 1:
+        raise FileNotFoundError(
+            f"{folder} is no BIDS folder and does not hold one recordings.csv. "
+            "Write a table with the columns file, subject and label, and pass that."
+        )
+    return tables[0]

@@ -1,0 +1,84 @@
+"""One file of a study after the first look: its channels and events, but no windows."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ._channels import Cap, apply_sidecars, describe_cap
+from ._formats import ReadSamples, Recording, open_recording
+from ._labels import Events, find_events
+from ._listing import Entry
+from ._options import Options
+
+
+@dataclass(eq=False)
+class OpenedFile:
+    """What is known of a file before its windows are read.
+
+    Attributes
+    ----------
+    entry : Entry
+        Its path, and its row of the table.
+    recording : Recording
+        With all breaks in its clock. Its samples are reached through :meth:`reader`.
+    cap : Cap
+        Its channels.
+    events : Events
+        Its events.
+    """
+
+    entry: Entry
+    recording: Recording
+    cap: Cap
+    events: Events
+
+    @classmethod
+    def open(cls, entry: Entry, options: Options) -> "OpenedFile":
+        """Open a file, and look at its channels and events."""
+        recording = open_recording(entry.path, options)
+        if entry.bids_root is not None:
+            apply_sidecars(recording, entry.path, entry.bids_root)
+        try:
+            cap = describe_cap(recording, options, entry.unit)
+        except ValueError as error:
+            raise ValueError(f"{entry.row['file']} {error}") from None
+        events = find_events(recording, entry.label_file, options)
+        return cls(entry, replace(recording, clock=events.clock), cap, events)
+
+    @property
+    def name(self) -> str:
+        """The file, as the table names it."""
+        return self.entry.row["file"]
+
+    def release(self, cache: Path | None = None) -> None:
+        """Let go of samples in memory, and of an open file.
+
+        Samples that were slow to parse wait in the file ``cache``, if it can be
+        written.
+        """
+        recording = self.recording
+        if recording.lazy:
+            return
+        self.recording = replace(recording, read=_released)
+        if cache is None or not recording.slow_to_open:
+            return
+
+        def read_cache(columns: np.ndarray, start: int, stop: int) -> np.ndarray:
+            return np.array(np.load(cache, mmap_mode="r")[columns, start:stop])
+
+        with suppress(OSError):
+            columns = np.arange(recording.n_channels)
+            np.save(cache, recording.read(columns, 0, recording.clock.n_times))
+            self.recording.read = read_cache
+
+    def reader(self, options: Options) -> ReadSamples:
+        """Give a way to the samples, opening the file again if need be."""
+        if self.recording.read is _released:
+            return open_recording(self.entry.path, options).read
+        return self.recording.read
+
+
+def _released(columns: np.ndarray, start: int, stop: int) -> np.ndarray:
+    raise AssertionError("The file has been closed.")

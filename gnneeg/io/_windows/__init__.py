@@ -1,0 +1,16 @@
+"""Stage 5: place the windows in each recording, and give each its label."""
+
+from .epochs import standard_info, to_epochs
+from .grid import Grid, settle_grid
+from .planner import plan_windows
+from .sliding import cut, sliding_windows
+
+__all__ = [
+    "Grid",
+    "cut",
+    "plan_windows",
+    "settle_grid",
+    "sliding_windows",
+    "standard_info",
+    "to_epochs",
+]
