@@ -3,11 +3,12 @@
 from .epochs import standard_info, to_epochs
 from .grid import Grid, settle_grid
 from .planner import plan_windows
-from .sliding import cut, sliding_windows
+from .sliding import cut, flat_samples, sliding_windows
 
 __all__ = [
     "Grid",
     "cut",
+    "flat_samples",
     "plan_windows",
     "settle_grid",
     "sliding_windows",
