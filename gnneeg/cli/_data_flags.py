@@ -23,6 +23,8 @@ def split_names(text: str) -> list[str]:
 
 
 def _channels(text: str) -> str | list[str]:
+    if text.replace("-", "_") == "double_banana":
+        return "double_banana"
     return text if text in ("same", "common") else split_names(text)
 
 
@@ -72,7 +74,11 @@ def add_preparation_options(parser: argparse.ArgumentParser) -> None:
     add("--baseline", type=_edge, nargs=2, metavar=edges, help="such as: none 0")
     add("--background", metavar="CLASS", help="the class of windows outside events")
     add = parser.add_argument_group("preparing the signal").add_argument
-    add("--channels", type=_channels, help="same (the default), common, or A,B,...")
+    add(
+        "--channels",
+        type=_channels,
+        help="same (the default), common, double_banana, or names such as C3,Fp1-F7",
+    )
     add("--band-pass", type=float, nargs=2, metavar=("LOW", "HIGH"), help="in Hz")
     add("--notch", type=_frequencies, metavar="HZ", help="remove it, with harmonics")
     add("--resample", type=float, metavar="HZ", help="one rate for all files")

@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 import mne
 import numpy as np
 
-from .._core.checks import PathLike
 from .._signal.spectra import Band
+from ._listing import Source
 from ._options import Baseline, Events, Label, Options
 from ._study import Study
 
 
 def load_recordings(
-    table_or_folder: PathLike,
+    table_or_folder: Source,
     *,
     window: float | None = None,
     overlap: float = 0.0,
@@ -46,9 +46,10 @@ def load_recordings(
 
     Parameters
     ----------
-    table_or_folder : path-like
+    table_or_folder : path-like, Raw or list of Raw
         A CSV or xlsx table with the columns ``file``, ``subject`` and ``label``; a
         folder that holds one as ``recordings.csv``; a BIDS folder; or one recording.
+        A Raw is left as it is.
     window : float, optional
         The length of a window in seconds. The default is 2, or that of a file's epochs.
     overlap : float, default=0.0
@@ -57,9 +58,11 @@ def load_recordings(
         ``(low, high)`` in Hz, for MNE's default filter.
     resample : float, optional
         A rate in Hz for all files. Without it, files of different rates are refused.
-    channels : {"same", "common"} or list of str, default="same"
+    channels : {"same", "common", "double_banana"} or list of str, default="same"
         Refuse files whose good EEG channels differ; use those that all have; or use
-        the named ones, which need not be EEG. Their order may always differ.
+        the named ones, which need not be EEG. Their order may always differ. A name
+        such as "Fp1-F7" is derived from its two electrodes if a file lacks it, and
+        "double_banana" names the 18 channels of the longitudinal bipolar montage.
     label : str or None, default="auto"
         The column of the labels; in BIDS a column of participants.tsv or events.tsv,
         or an entity such as "task". "events" labels windows by their event, and None
@@ -80,7 +83,8 @@ def load_recordings(
     background : str, optional
         The class of windows outside any chosen event. By default there are none.
     bads : "interpolate", optional
-        Interpolate electrodes that a file marks as bad, leaves empty or lacks.
+        Interpolate electrodes that a file marks as bad, leaves empty or lacks. Of
+        numbered caps in several sizes, the smallest is computed from the others.
     reference : "average", str or list of str, optional
         Subtract the mean of the loaded EEG channels, or of the named ones.
     notch : float or list of float, optional

@@ -23,7 +23,7 @@ def window_table(
     labels = plan["label"]
     if options.column not in ("events", None):
         labels = columns.pop("label")
-    if options.by_events or recording.trials is not None:
+    if options.cuts_at_events or recording.trials is not None:
         columns.setdefault("event", plan["event"])
         columns["trial"] = plan["trial"]
     start_time = recording.start_time

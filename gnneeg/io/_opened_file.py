@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ._channels import Cap, apply_sidecars, describe_cap
-from ._formats import ReadSamples, Recording, open_recording
+from ._formats import ReadSamples, Recording, from_raw, open_recording
 from ._labels import Events, find_events
 from ._listing import Entry
 from ._options import Options
@@ -37,7 +37,10 @@ class OpenedFile:
     @classmethod
     def open(cls, entry: Entry, options: Options) -> "OpenedFile":
         """Open a file, and look at its channels and events."""
-        recording = open_recording(entry.path, options)
+        if entry.raw is None:
+            recording = open_recording(entry.path, options)
+        else:  # It belongs to the caller, so there is nothing to release.
+            recording = replace(from_raw(entry.raw, 1.0), has_types=True, lazy=True)
         if entry.bids_root is not None:
             apply_sidecars(recording, entry.path, entry.bids_root)
         try:

@@ -15,10 +15,21 @@ Label = str | int | float
 Events = Mapping[Any, Label] | Sequence[str | int] | str
 Baseline = tuple[float | None, float | None]
 
+#: The longitudinal bipolar montage: the temporal, parasagittal and midline chains.
+DOUBLE_BANANA = (
+    *("Fp1-F7", "F7-T7", "T7-P7", "P7-O1", "Fp2-F8", "F8-T8", "T8-P8", "P8-O2"),
+    *("Fp1-F3", "F3-C3", "C3-P3", "P3-O1", "Fp2-F4", "F4-C4", "C4-P4", "P4-O2"),
+    *("Fz-Cz", "Cz-Pz"),
+)
+
 
 @dataclass(frozen=True)
 class Options:
-    """The keywords of :func:`load_recordings`, checked."""
+    """The keywords of :func:`load_recordings`, checked, and what predicting adds.
+
+    For a model that rebuilds electrodes itself, ``bads="mark"`` gives bad and absent
+    ones as zeros, and lists them in each batch's ``info["bads"]``.
+    """
 
     window: float | None = None
     overlap: float = 0.0
@@ -45,11 +56,16 @@ class Options:
     progress: bool = True
     #: Keywords that come from a saved model. New files need not have a use for them.
     inherited: frozenset[str] = frozenset()
+    #: Fill each recording with unlabelled windows. Any events are read, but not cut at.
+    cover: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.channels, str):
-            check_option("channels", self.channels, ("same", "common"))
-        check_option("bads", self.bads, (None, "interpolate"))
+            check_option("channels", self.channels, ("same", "common", "double_banana"))
+        elif not self.channel_names:
+            raise ValueError("channels is empty. Name some, or leave it out.")
+        if self.bads != "mark":
+            check_option("bads", self.bads, (None, "interpolate"))
         for name in ("window", "resample", "sfreq"):
             if getattr(self, name) is not None:
                 check_positive(name, getattr(self, name))
@@ -102,13 +118,19 @@ class Options:
 
     @property
     def by_events(self) -> bool:
-        """Whether windows are cut at events."""
+        """Whether the recordings' events are needed."""
         return self.column == "events" or self._names_events or self.tmin is not None
+
+    @property
+    def cuts_at_events(self) -> bool:
+        """Whether windows are cut at events."""
+        return self.by_events and not self.cover
 
     @property
     def locked(self) -> bool:
         """Whether an event gives one window, however long it lasts."""
-        return self.by_events and (self.tmin is not None or self.baseline is not None)
+        has_origin = self.tmin is not None or self.baseline is not None
+        return self.cuts_at_events and has_origin
 
     @property
     def changes_samples(self) -> bool:
@@ -133,7 +155,9 @@ class Options:
     @property
     def channel_names(self) -> list[str]:
         """The channels that are asked for by name; empty if the files decide."""
-        return [] if isinstance(self.channels, str) else as_names(self.channels)
+        if not isinstance(self.channels, str):
+            return as_names(self.channels)
+        return list(DOUBLE_BANANA) if self.channels == "double_banana" else []
 
     @property
     def reference_names(self) -> list[str]:

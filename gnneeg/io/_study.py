@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
-from .._core.checks import PathLike, listing
+from .._core.checks import listing
 from .._core.layout import Layout
 from ..exceptions import GnneegWarning, _warn
 from . import _warnings
-from ._channels import shared_channels
-from ._listing import Entry, list_recordings
+from ._channels import mark_other_sizes, shared_channels
+from ._listing import Entry, Source, list_recordings
 from ._metadata import LABEL, window_table
 from ._opened_file import OpenedFile
 from ._options import Options
@@ -65,13 +65,14 @@ class Study:
         The windows' channels.
     """
 
-    def __init__(self, source: PathLike, options: Options) -> None:
+    def __init__(self, source: Source, options: Options) -> None:
         self.source = source
-        entries, self.options = list_recordings(Path(source).expanduser(), options)
+        entries, self.options = list_recordings(source, options)
         self.files = self._open_files(entries)
         messages = _warnings.unused_options(self.files, self.options)
 
         caps = {file.name: file.cap for file in self.files}
+        mark_other_sizes(caps, self.options)
         layout = shared_channels(caps, self.options)
         recordings = {file.name: file.recording for file in self.files}
         self.grid = settle_grid(recordings, self.options)
@@ -117,8 +118,10 @@ class Study:
 
     def batches(self) -> Iterator[Loaded]:
         """Yield the windows and labels a few megabytes at a time."""
-        for windows, table in self._blocks():
-            yield self._as_epochs(windows, table)
+        for part, windows, table in self._blocks():
+            epochs, y = self._as_epochs(windows, table)
+            epochs.info["bads"] = part.reader.cleaner.marked
+            yield epochs, y
 
     def trial_labels(self) -> tuple[pd.Series, pd.Series]:
         """Give the label and the subject of each planned trial."""
@@ -176,7 +179,8 @@ class Study:
             plan, dropped = plan_windows(
                 file.recording, file.events.chosen, self.grid, self.options
             )
-            dropped[_UNNAMED] = file.events.n_unnamed
+            if not self.options.cover:
+                dropped[_UNNAMED] = file.events.n_unnamed
             self._count_dropped(file, dropped)
             if plan.empty:
                 continue
@@ -208,11 +212,11 @@ class Study:
         if not idle:
             return []
         without_events = []
-        if options.by_events and options.background is None:
+        if options.cuts_at_events and options.background is None:
             without_events = [file for file in idle if file.events.chosen.empty]
         too_short = [file for file in idle if file not in without_events]
 
-        if too_short and (not self._planned or not options.by_events):
+        if too_short and (not self._planned or not options.cuts_at_events):
             name = too_short[0].name
             reasons = [why for why, files in self._dropped.items() if name in files]
             cause = f"it has only {listing(reasons)}" if reasons else "it is too short"
@@ -241,14 +245,14 @@ class Study:
         shape = len(self.info["ch_names"]), self.grid.length
         data = np.empty((self.n_windows, *shape))
         tables, n_read = [], 0
-        for windows, table in self._blocks():
+        for _, windows, table in self._blocks():
             data[n_read : n_read + len(windows)] = windows
             n_read += len(windows)
             tables.append(table)
         data.resize((n_read, *shape), refcheck=False)
         return self._as_epochs(data, pd.concat(tables, ignore_index=True))
 
-    def _blocks(self) -> Iterator[tuple[np.ndarray, pd.DataFrame]]:
+    def _blocks(self) -> Iterator[tuple[_PlannedFile, np.ndarray, pd.DataFrame]]:
         """Yield windows with their rows of metadata, and then say what was dropped."""
         block_values = int(np.clip(self.n_values // 50, *BLOCK_VALUES))
         emptied = []
@@ -260,7 +264,7 @@ class Study:
                 for rows, windows in part.reader.blocks(part.plan, read, block_values):
                     n_read += len(rows)
                     bar.update(len(rows))
-                    yield windows, table.iloc[rows]
+                    yield part, windows, table.iloc[rows]
                 del read  # It may hold all samples of the file.
                 part.file.release()
                 bar.update(len(table) - n_read)
@@ -273,7 +277,7 @@ class Study:
         return window_table(part.file, part.number, plan, self.grid, self.options)
 
     def _as_epochs(self, windows: np.ndarray, table: pd.DataFrame) -> Loaded:
-        labelled = bool(self.options.column)
+        labelled = bool(self.options.column) and not self.options.cover
         y = np.array(table[LABEL].tolist() if labelled else ["unlabelled"] * len(table))
         metadata = table.drop(columns=LABEL)
         epochs, _ = to_epochs(windows, self.info, metadata, y, tmin=self.grid.tmin)

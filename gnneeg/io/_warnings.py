@@ -81,6 +81,12 @@ def reader_notes(cleaners: dict[OpenedFile, Cleaner]) -> list[str]:
         if cleaner.projs:
             note = "Projectors were applied, as mne.Epochs does"
             files_of_note[note].append(file.name)
+        if cleaner.assumed_reference:
+            note = (
+                f"There is no channel {listing(cleaner.assumed_reference)}, so that is "
+                "taken for the reference that the file was recorded against"
+            )
+            files_of_note[note].append(file.name)
         for note in file.recording.notes:
             files_of_note[note].append(file.name)
     return [f"{listing(files, 5)}: {note}." for note, files in files_of_note.items()]

@@ -1,7 +1,14 @@
 """Stage 4: settle each file's electrodes and unit, and the channels of the study."""
 
 from .cap import Cap, describe_cap
+from .numbered_caps import mark_other_sizes
 from .shared import shared_channels
 from .sidecars import apply_sidecars
 
-__all__ = ["Cap", "apply_sidecars", "describe_cap", "shared_channels"]
+__all__ = [
+    "Cap",
+    "apply_sidecars",
+    "describe_cap",
+    "mark_other_sizes",
+    "shared_channels",
+]

@@ -1,21 +1,18 @@
 """Which of a file's channels are electrodes, and under which names."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._core.channels import is_electrode, standard_name
+from ..._core.channels import is_electrode, standard_name, type_from_name
 from ..._core.checks import listing
 from ..._core.layout import Layout, find_channels, whole_layout
+from .._common.electrode_names import looks_like_electrode
 from .._formats import Recording
 from .._options import Options
 from .scale import amplitude_in_volts, find_scale
 
-# T1, CB2, Ch 7, EEG 012, EXG Channel 0: electrodes that no montage here knows.
-_LIKE_ELECTRODE = re.compile(
-    r"EEG.*|(EXG )?CH(AN(NEL)?)?[ _]?\d+|[A-Z]{1,3}(\d+H?|Z)('|-\w+)?", re.IGNORECASE
-)
+_INTRACRANIAL = ("seeg", "ecog", "dbs")
 #: A file's channels are judged by this many seconds, from all over it.
 _N_STRETCHES = 7
 
@@ -38,6 +35,8 @@ class Cap:
         Each channel's typical value, as read.
     amplitude : float
         The typical deviation of the EEG in volts, or NaN.
+    of_other_size : bool
+        Whether its names stand for other places than those of the study's cap.
     """
 
     layout: Layout
@@ -46,6 +45,7 @@ class Cap:
     scale: np.ndarray
     offsets: np.ndarray
     amplitude: float
+    of_other_size: bool = False
 
     @property
     def is_eeg(self) -> np.ndarray:
@@ -64,6 +64,8 @@ class Cap:
 
     def column(self, name: str) -> int | None:
         """Find a channel by the file's name for it, or by a standard one."""
+        if self.of_other_size and type_from_name(name) == "eeg":
+            return None
         if name in self.names_in_file:
             return self.names_in_file.index(name)
         try:
@@ -107,10 +109,7 @@ def _is_eeg(layout: Layout) -> np.ndarray:
 
 
 def _typed_layout(recording: Recording) -> Layout:
-    """Give the channels, with the type "misc" for those that are only typed as EEG.
-
-    Beside known electrodes, a channel needs more to be one than an unknown name.
-    """
+    """Give the channels, with the type "misc" for those that are only typed as EEG."""
     layout = whole_layout(recording.info, 0)
     assert layout.positions is not None
     assert layout.ch_types is not None
@@ -118,12 +117,26 @@ def _typed_layout(recording: Recording) -> Layout:
     is_known = np.isfinite(layout.positions).all(axis=1)
     is_known |= [is_electrode(name) for name in names]
     is_doubtful = recording.stated_units == 0
-    if (is_known & is_eeg).any() and not recording.has_types:
-        is_doubtful |= [not _LIKE_ELECTRODE.fullmatch(name) for name in names]
-    elif is_doubtful[is_eeg].all():
+    if not recording.has_types:
+        is_doubtful |= _unlike_the_electrodes(recording, is_eeg, is_known)
+    if not (is_eeg & (is_known | ~is_doubtful)).any():
         return layout  # Or nothing would be left.
     types = np.where(is_eeg & ~is_known & is_doubtful, "misc", layout.ch_types)
     return replace(layout, ch_types=types.tolist())
+
+
+def _unlike_the_electrodes(
+    recording: Recording, is_eeg: np.ndarray, is_known: np.ndarray
+) -> np.ndarray:
+    """Mask the channels whose names set them apart from a file's electrodes."""
+    names = recording.info["ch_names"]
+    is_alike = np.array([looks_like_electrode(name) for name in names])
+    says_eeg = np.array([name.upper().startswith("EEG") for name in names])
+    if (is_eeg & (is_known | says_eeg)).any():
+        return ~is_alike
+    if (is_eeg & is_alike).sum() > 1:  # Beside Ch 1 and Ch 2, a unit speaks for one.
+        return ~is_alike & ~(recording.stated_units > 0)
+    return np.zeros(len(names), dtype=bool)
 
 
 def _apply_ch_names(
@@ -169,7 +182,11 @@ def _find_empty(recording: Recording, excerpt: np.ndarray) -> np.ndarray:
 
 def _with_standard_names(layout: Layout, excerpt: np.ndarray) -> Layout:
     written, types = layout.names(), list(layout.ch_types or ())
-    standard = [standard_name(name) for name in written]
+    # T3 is the old name of T7 only on the scalp. In the brain it is a contact's.
+    standard = [
+        name if kind in _INTRACRANIAL else standard_name(name)
+        for name, kind in zip(written, types, strict=True)
+    ]
     for column, name in enumerate(written):
         # MNE numbers a name that stands twice. An exact copy is of no use.
         stem, _, number = name.rpartition("-")

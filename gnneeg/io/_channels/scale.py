@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from .._common.units import is_implausible, typical_amplitude, unit_name, volts_per
+from .._common.units import (
+    decades_outside_eeg,
+    is_implausible,
+    typical_amplitude,
+    unit_name,
+    volts_per,
+)
 from .._formats import Recording
 
 
@@ -44,22 +50,21 @@ def find_scale(
             scale = np.where(unstated, volts / applied, scale)
         return scale
 
-    def is_plausible(candidate: np.ndarray) -> bool:
-        return not is_implausible(amplitude_in_volts(stretches, candidate, is_eeg))
+    def implausibility(candidate: np.ndarray) -> float:
+        return decades_outside_eeg(amplitude_in_volts(stretches, candidate, is_eeg))
 
     volts = volts_per(unit)
     scale = np.where(is_eeg if overrule else unstated, volts / applied, scale)
     if overrule or unstated.any() or np.allclose(stated[is_eeg], volts, atol=0):
         recording.options_used.add("unit")
-    if is_plausible(scale):
-        return scale
     # The unit may be that of the stored numbers, or of those that MNE shows.
-    for factors in (volts / applied, volts * scale):
-        candidate = np.where(is_eeg, factors, scale)
-        if is_plausible(candidate):
-            recording.options_used.add("unit")
-            return candidate
-    return scale
+    as_stored = np.where(is_eeg, volts / applied, scale)
+    as_shown = np.where(is_eeg, volts * scale, scale)
+    best = min((scale, as_stored, as_shown), key=implausibility)
+    if best is scale:
+        return scale
+    recording.options_used.add("unit")
+    return best
 
 
 def _guess_unit(

@@ -1,7 +1,6 @@
 """The channels that all windows of a study have."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import replace
 
 import mne
@@ -11,6 +10,7 @@ from ..._core.channels import standard_name
 from ..._core.checks import listing
 from ..._core.layout import Layout, whole_layout
 from .._options import Options
+from .bipolar import electrode_pair, find_derivation, is_bipolar
 from .cap import Cap
 
 
@@ -19,11 +19,9 @@ def shared_channels(caps: dict[str, Cap], options: Options) -> Layout:
 
     ``caps`` has an item for each file, under the file's name.
     """
-    if isinstance(options.channels, str):
-        wanted = _agreed_names(caps, options)
-    else:
-        wanted = list(options.channels)
-    channels = [_describe_channel(name, caps.values()) for name in wanted]
+    caps = {file: cap for file, cap in caps.items() if not cap.of_other_size}
+    wanted = options.channel_names or _agreed_names(caps, options)
+    channels = [_describe_channel(name, caps) for name in wanted]
     names = [channel.names()[0] for channel in channels]
     repeated = {name for name in names if names.count(name) > 1}
     if repeated:
@@ -35,9 +33,15 @@ def shared_channels(caps: dict[str, Cap], options: Options) -> Layout:
     return Layout(len(names), 0, None, names, types, np.concatenate(positions))
 
 
-def _describe_channel(name: str, caps: Iterable[Cap]) -> Layout:
+def _describe_channel(name: str, caps: dict[str, Cap]) -> Layout:
     """Give one channel as the first file has it, or else as its name implies."""
-    for cap in caps:
+    pair = electrode_pair(name)
+    # "C3-M2" is C3 by its standard name, but a saved model must derive it again.
+    if pair and not is_bipolar(standard_name(name)):
+        is_derived = any(find_derivation(cap, name) for cap in caps.values())
+        if is_derived:
+            return layout_of_names(["-".join(pair)])
+    for cap in caps.values():
         column = cap.column(name)
         if column is None:
             continue
@@ -46,7 +50,12 @@ def _describe_channel(name: str, caps: Iterable[Cap]) -> Layout:
         if re.search(r"-\d$", name) and name in cap.names_in_file:
             return replace(channel, ch_names=[name])
         return channel
-    return whole_layout(mne.create_info([standard_name(name)], 1, "eeg"), 0)
+    return layout_of_names([standard_name(name)])
+
+
+def layout_of_names(names: list[str]) -> Layout:
+    """Give channels with the types and the positions that their names imply."""
+    return whole_layout(mne.create_info(names, 1, "eeg"), 0)
 
 
 def _agreed_names(caps: dict[str, Cap], options: Options) -> list[str]:

@@ -39,7 +39,7 @@ def _apply_channels_tsv(recording: Recording, sidecar: Path) -> None:
     table, _ = read_cells(sidecar, ["name"], None)
     table = table.drop_duplicates("name").set_index("name")
     table = table.reindex(info["ch_names"], columns=["type", "units", "status"])
-    table = table.fillna("n/a")
+    table = table.astype(object).fillna("n/a")
 
     types = {
         name: _MNE_TYPES.get(kind.upper(), "misc")

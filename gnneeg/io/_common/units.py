@@ -51,6 +51,13 @@ def is_implausible(volts: float) -> bool:
     return volts < PLAUSIBLE[0] or volts > PLAUSIBLE[1]
 
 
+def decades_outside_eeg(volts: float) -> float:
+    """Give the powers of ten by which an amplitude is implausible, or 0."""
+    if not is_implausible(volts):
+        return 0.0
+    return float(np.log10(max(PLAUSIBLE[0] / volts, volts / PLAUSIBLE[1])))
+
+
 def format_volts(volts: float) -> str:
     """Write an amplitude with a fitting prefix."""
     unit = next((unit for unit in _NAMES if volts >= unit), 1e-9)

@@ -1,7 +1,7 @@
 """Stage 2: open a file of any format as a :class:`Recording`."""
 
 from .clock import Clock
-from .recording import ReadSamples, Recording, event_table
+from .recording import ReadSamples, Recording, event_table, from_raw
 from .registry import FOLDER_FORMATS, is_unfetched, open_recording
 from .text_parser import looks_like_signal
 
@@ -11,6 +11,7 @@ __all__ = [
     "ReadSamples",
     "Recording",
     "event_table",
+    "from_raw",
     "is_unfetched",
     "looks_like_signal",
     "open_recording",

@@ -101,6 +101,8 @@ def _wanted_channels(header: Header, options: Options) -> np.ndarray:
     """Mask the channels that will be used, as far as their names tell."""
     labels = header.labels.tolist()
     asked = [*options.channel_names, *options.reference_names]
+    # A bipolar channel may have to be derived from its two electrodes.
+    asked += [electrode for name in asked for electrode in name.split("-")]
     keys = {standard_name(name).upper() for name in asked}
     wanted = np.array([standard_name(label).upper() in keys for label in labels])
     if not options.channel_names or not wanted.any():

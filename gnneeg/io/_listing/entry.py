@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import mne
 import pandas as pd
 
 from ..._core.checks import listing
@@ -29,6 +30,8 @@ class Entry:
         The unit of its samples, which overrules what the file states.
     bids_root : Path or None
         The BIDS folder that it lies in.
+    raw : mne.io.Raw or None
+        The recording itself, if it was passed in place of a file.
     """
 
     path: Path
@@ -36,6 +39,7 @@ class Entry:
     label_file: Path | None = None
     unit: str | None = None
     bids_root: Path | None = None
+    raw: mne.io.BaseRaw | None = None
 
 
 def _bare_id(value: object, entity: str) -> str:

@@ -1,25 +1,59 @@
-"""Telling which kind of source a path is."""
+"""Telling which kind of source a study is."""
 
+import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
+import mne
 import pandas as pd
 
+from ..._core.checks import PathLike
 from .._formats import FOLDER_FORMATS, looks_like_signal
 from .._options import Options
 from .bids import list_bids
 from .entry import Entry, select_rows
 from .table import list_table
 
+Source: TypeAlias = PathLike | mne.io.BaseRaw | Sequence[mne.io.BaseRaw]
+
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _TABLE_SUFFIXES = (*_TEXT_SUFFIXES, ".xlsx", ".xlsm", ".xls")
 
 
-def list_recordings(source: Path, options: Options) -> tuple[list[Entry], Options]:
+def list_recordings(source: Source, options: Options) -> tuple[list[Entry], Options]:
     """Give an entry for each recording, and the options as the source completes them.
 
     In a BIDS folder, ``label`` may turn out to name a column of the events.
     """
+    if isinstance(source, str | os.PathLike):
+        return _list_path(Path(source).expanduser(), options)
+    raws = list(source) if isinstance(source, list | tuple) else [source]
+    return _list_raws(raws, options), options
+
+
+def _list_raws(raws: list[mne.io.BaseRaw], options: Options) -> list[Entry]:
+    if not raws or not all(isinstance(raw, mne.io.BaseRaw) for raw in raws):
+        raise TypeError(
+            "The recordings must be one path, a Raw or a list of Raw. List several "
+            "files in a table with a column file."
+        )
+    if options.column not in (None, "events"):
+        raise ValueError(
+            'A Raw has no column of labels. Set label to "events" or None.'
+        )
+    files = [raw.filenames[0] for raw in raws]
+    names = [Path(file).name for file in files if file is not None]
+    if len(set(names)) < len(raws):
+        names = [f"raw {number}" for number in range(len(raws))]
+    return [
+        Entry(Path(name), {"file": name}, raw=raw)
+        for name, raw in zip(names, raws, strict=True)
+    ]
+
+
+def _list_path(source: Path, options: Options) -> tuple[list[Entry], Options]:
     if not source.exists():
         raise FileNotFoundError(f"There is no file or folder {source}.")
     if (source / "dataset_description.json").is_file():

@@ -1,21 +1,23 @@
-"""Projectors, interpolation, reference, baseline and rejection, all through MNE."""
-
-from dataclasses import replace
+"""Projectors, interpolation, references, baseline and rejection, all through MNE."""
 
 import mne
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._core.channels import head_centre
+from ..._core.channels import head_centre, standard_name
 from ..._core.checks import listing
 from ..._core.layout import Layout
 from .._channels import Cap
+from .._channels.bipolar import Derivation, find_derivation, is_bipolar
+from .._channels.shared import layout_of_names
 from .._options import Options
 from .._windows import Grid
 from .._windows.sliding import mne_events
 
 #: With fewer good electrodes, a spline is a guess.
 MIN_GOOD = 3
+#: A channel of zeros, for the electrode that a file was recorded against.
+_ZERO = "(recording reference)"
 
 
 class Cleaner:
@@ -29,14 +31,20 @@ class Cleaner:
         Those whose gaps spoil a window.
     interpolated : list of str
         Channels that are bad or absent, and are rebuilt from the others.
+    marked : list of str
+        The study's channels that are bad or absent, with ``bads="mark"``.
     suspect : list of str
         Channels that are used although they are marked as bad.
+    assumed_reference : list of str
+        Channels of a saved model's reference that the file lacks. They count as zero.
     projs : list of mne.Projection
         The file's projectors that have yet to be applied.
     info : mne.Info
-        The channels that are read, as the file names them, and then the absent ones.
+        The channels that are read, as the file names them, and then the added ones.
     picks, reference : list of str
         The names in ``info`` of the study's channels, and of the new reference.
+    derivations : dict of str to Derivation
+        The picks that are differences of two channels in ``info``.
     """
 
     def __init__(
@@ -47,45 +55,48 @@ class Cleaner:
         grid: Grid,
         options: Options,
     ) -> None:
-        self.grid, self.options = grid, options
+        self.cap, self.grid, self.options = cap, grid, options
         self.projs = [proj for proj in projs if not proj["active"]]
-        interpolate = options.bads == "interpolate"
-        self.reference = _reference_in_file(cap, options.reference_names)
-        self.picks, absent = [], []
-        for name in wanted.names():
-            column = cap.column(name)
-            if column is None:
-                absent.append(name)
-            self.picks.append(name if column is None else cap.names_in_file[column])
-        if absent and not interpolate:
+        self._find_reference()
+        absent = self._find_picks(wanted)
+        if absent and options.bads is None:
             raise ValueError(
-                f'lacks channel {listing(absent)}. Set bads to "interpolate", or use '
-                "the channels that all recordings share."
+                f"lacks channel {listing(c.names()[0] for c in absent.values())}. Set "
+                'bads to "interpolate", or use the channels that all recordings share.'
             )
 
-        needed = np.isin(cap.names_in_file, self.picks + self.reference)
-        to_repair = needed & cap.is_bad & cap.is_eeg & interpolate
-        self.suspect = cap.names(needed & cap.is_bad & ~to_repair)
-        self.interpolated = cap.names(to_repair) + absent
+        sources = [name for pick in self.picks for name in self._sources(pick)]
+        needed = np.isin(cap.names_in_file, sources + self.reference)
+        to_replace = needed & cap.is_bad & cap.is_eeg & (options.bads is not None)
+        if options.bads == "mark":  # A reference has to be used as it is.
+            to_replace &= ~np.isin(cap.names_in_file, self.reference)
+        self.suspect = cap.names(needed & cap.is_bad & ~to_replace)
+        bads = [cap.names_in_file[k] for k in np.flatnonzero(to_replace)] + [*absent]
+        self.interpolated, self.marked = [], []
+        if options.bads == "interpolate":
+            self.interpolated = cap.names(to_replace)
+            self.interpolated += [channel.names()[0] for channel in absent.values()]
+        else:
+            for name, pick in zip(wanted.names(), self.picks, strict=True):
+                if set(self._sources(pick)) & set(bads):
+                    self.marked.append(name)
 
         # Projectors and splines draw on electrodes that the study may not keep.
-        good = cap.is_eeg & ~cap.is_bad
-        placed = np.isfinite(cap.positions).all(axis=1)
         if self.projs:
-            needed |= good
+            needed |= cap.is_eeg & ~cap.is_bad
         if self.interpolated:
-            needed |= good & placed
+            needed |= self._spline_sources()
         self.columns = np.flatnonzero(needed)
-        self.trusted = ~to_repair[self.columns]
-
-        in_file = replace(cap.layout, ch_names=cap.names_in_file).subset(self.columns)
-        to_add = wanted.subset([wanted.names().index(name) for name in absent])
-        self.info = _joined_info(in_file, to_add, grid.rate)
-        bads = [cap.names_in_file[column] for column in np.flatnonzero(to_repair)]
-        self.info["bads"] = bads + absent
+        self.trusted = ~to_replace[self.columns]
+        if not self.interpolated and not self.trusted.any():
+            raise ValueError(
+                f"has none of the channels {listing(wanted.names())} in good order. "
+                "Check that it is from the same cap."
+            )
+        self.info = self._make_info(absent)
+        self.info["bads"] = bads
         if self.interpolated:
-            self._check_interpolation(n_good=int((good & placed).sum()))
-            self._origin = head_centre(cap.positions[cap.is_eeg & placed])
+            self._prepare_splines()
 
     def windows(
         self, data: np.ndarray, starts: np.ndarray
@@ -111,7 +122,11 @@ class Cleaner:
             epochs = self._make_epochs(data, unique_starts)
             self._clean(epochs)
             kept = np.isin(epoch_of_start, epochs.selection)
-            windows = epochs.get_data(copy=False) if kept.any() else np.empty(0)
+            if not kept.any():
+                return np.empty(0), kept
+            windows = epochs.get_data(copy=False)
+        if self.marked:
+            windows[:, np.isin(self.picks, epochs.info["bads"])] = 0
         if len(unique_starts) < len(starts):
             windows = windows[np.searchsorted(epochs.selection, epoch_of_start[kept])]
         return windows, kept
@@ -119,12 +134,17 @@ class Cleaner:
     def _changes_windows(self) -> bool:
         steps = self.options.reference, self.options.baseline, self.options.reject
         asked = any(step is not None for step in steps)
-        return asked or bool(self.projs or self.interpolated)
+        return asked or bool(
+            self.projs
+            or self.info["bads"]
+            or self.derivations
+            or self.assumed_reference
+        )
 
     def _make_epochs(self, data: np.ndarray, starts: np.ndarray) -> mne.Epochs:
-        n_absent = len(self.info["ch_names"]) - len(data)
-        if n_absent:
-            data = np.pad(data, [(0, n_absent), (0, 0)])
+        n_added = len(self.info["ch_names"]) - len(data)
+        if n_added:
+            data = np.pad(data, [(0, n_added), (0, 0)])
         raw = mne.io.RawArray(data, self.info, copy=None)
         if self.projs:
             raw.add_proj(self.projs)
@@ -135,9 +155,11 @@ class Cleaner:
     def _clean(self, epochs: mne.Epochs) -> None:
         options = self.options
         if self.interpolated:
-            epochs.interpolate_bads(origin=self._origin, exclude=self._unplaced())
+            epochs.interpolate_bads(origin=self._origin, exclude=self._no_sources)
         if self.reference:
             epochs.set_eeg_reference(self.reference, ch_type="eeg")
+        if self.derivations:
+            self._derive(epochs)
         if epochs.ch_names != self.picks:
             epochs.pick(self.picks)
         if options.reference is not None and not self.reference:
@@ -148,41 +170,104 @@ class Cleaner:
         if options.limits:
             epochs.drop_bad(options.limits)
 
-    def _unplaced(self) -> list[str]:
-        channels = self.info["chs"]
-        return [ch["ch_name"] for ch in channels if np.isnan(ch["loc"][:3]).any()]
+    def _derive(self, epochs: mne.Epochs) -> None:
+        pairs = self.derivations.values()
+        mne.set_bipolar_reference(
+            epochs,
+            anode=[pair.anode or _ZERO for pair in pairs],
+            cathode=[pair.cathode for pair in pairs],
+            ch_name=list(self.derivations),
+            drop_refs=False,
+            copy=False,
+            on_bad="ignore",
+        )
+        bads = set(epochs.info["bads"])
+        spoiled = [name for name in self.derivations if bads & set(self._sources(name))]
+        epochs.info["bads"] = sorted(bads.union(spoiled))
 
-    def _check_interpolation(self, n_good: int) -> None:
-        unplaced = [name for name in self.info["bads"] if name in self._unplaced()]
-        if unplaced:
+    # Working out which channels to read
+
+    def _find_reference(self) -> None:
+        names = self.options.reference_names
+        columns = [self.cap.column(name) for name in names]
+        lacking = [name for name in names if self.cap.column(name) is None]
+        if lacking and "reference" not in self.options.inherited:
             raise ValueError(
-                f"has no position for channel {listing(unplaced)}, so it cannot be "
+                f"lacks channel {listing(lacking)}. Choose another reference."
+            )
+        self.assumed_reference = [standard_name(name) for name in lacking]
+        self.reference = [self.cap.names_in_file[k] for k in columns if k is not None]
+        self.reference += self.assumed_reference
+
+    def _find_picks(self, wanted: Layout) -> dict[str, Layout]:
+        """Find the study's channels, and give the absent ones by their names here."""
+        cap = self.cap
+        self.picks: list[str] = []
+        self.derivations: dict[str, Derivation] = {}
+        absent = {}
+        for index, name in enumerate(wanted.names()):
+            derivation, column = find_derivation(cap, name), cap.column(name)
+            if derivation is not None:
+                self.derivations[name] = derivation
+                for source in self._sources(name):
+                    if source not in cap.names_in_file:
+                        absent[source] = layout_of_names([source])
+            elif column is not None:
+                name = cap.names_in_file[column]
+            else:
+                if name in cap.names_in_file:  # On a cap of another size.
+                    name = f"{name} (interpolated)"
+                absent[name] = wanted.subset([index])
+            self.picks.append(name)
+        return {name: c for name, c in absent.items() if name not in self.reference}
+
+    def _sources(self, pick: str) -> list[str]:
+        """Give the channels that one of the study's is made of."""
+        derivation = self.derivations.get(pick)
+        return [pick] if derivation is None else [name for name in derivation if name]
+
+    def _make_info(self, absent: dict[str, Layout]) -> mne.Info:
+        zeros = list(self.assumed_reference)
+        if any(pair.anode is None for pair in self.derivations.values()):
+            zeros.append(_ZERO)
+        added = absent | {name: layout_of_names([name]) for name in zeros}
+        layouts = [self.cap.layout.subset(self.columns), *added.values()]
+        names = [self.cap.names_in_file[column] for column in self.columns]
+        types = [kind for layout in layouts for kind in layout.ch_types or ()]
+        positions = [c.positions for c in layouts if c.positions is not None]
+        info = mne.create_info([*names, *added], self.grid.rate, types)
+        # Without a montage's points, the copies that MNE makes of it are far cheaper.
+        for channel, position in zip(info["chs"], np.vstack(positions), strict=True):
+            channel["loc"][:3] = position
+        return info
+
+    def _spline_sources(self) -> np.ndarray:
+        """Mask the file's channels that interpolation may draw on."""
+        cap = self.cap
+        usable = cap.is_eeg & ~cap.is_bad & np.isfinite(cap.positions).all(axis=1)
+        if all(map(is_bipolar, self.interpolated)):
+            return usable
+        # The difference of two electrodes says nothing of the potential between them.
+        return usable & [not is_bipolar(name) for name in cap.layout.names()]
+
+    def _prepare_splines(self) -> None:
+        cap, bads = self.cap, self.info["bads"]
+        channels = self.info["chs"]
+        unplaced = [ch["ch_name"] for ch in channels if np.isnan(ch["loc"][:3]).any()]
+        lost = [name for name in bads if name in unplaced]
+        if lost:
+            raise ValueError(
+                f"has no position for channel {listing(lost)}, so it cannot be "
                 'interpolated. Use standard names, or set channels to "common".'
             )
-        if n_good < max(MIN_GOOD, len(self.interpolated)):
+        sources = np.array(cap.names_in_file)[self._spline_sources()].tolist()
+        if len(sources) < max(MIN_GOOD, len(self.interpolated)):
             raise ValueError(
-                f"has {n_good} good electrodes, too few to interpolate "
+                f"has {len(sources)} good electrodes, too few to interpolate "
                 f"{listing(self.interpolated)}. Leave it out, or set channels to "
                 '"common".'
             )
-
-
-def _reference_in_file(cap: Cap, names: list[str]) -> list[str]:
-    columns = [cap.column(name) for name in names]
-    lacking = [name for name in names if cap.column(name) is None]
-    if lacking:
-        raise ValueError(f"lacks channel {listing(lacking)}. Choose another reference.")
-    return [cap.names_in_file[column] for column in columns if column is not None]
-
-
-def _joined_info(first: Layout, second: Layout, rate: float) -> mne.Info:
-    assert first.positions is not None
-    assert second.positions is not None
-    names = [*(first.ch_names or ()), *(second.ch_names or ())]
-    types = [*(first.ch_types or ()), *(second.ch_types or ())]
-    positions = [*first.positions, *second.positions]
-    info = mne.create_info(names, rate, types)
-    # Without a montage's points, the copies that MNE makes of it are far cheaper.
-    for channel, position in zip(info["chs"], positions, strict=True):
-        channel["loc"][:3] = position
-    return info
+        involved = {*sources, *bads}
+        self._no_sources = [n for n in self.info["ch_names"] if n not in involved]
+        placed = np.isfinite(cap.positions).all(axis=1)
+        self._origin = head_centre(cap.positions[cap.is_eeg & placed])

@@ -36,17 +36,19 @@ def plan_windows(
     # A model of lasting states, such as sleep stages, is for files without events.
     may_lack_events = "label" in options.inherited and not options.locked
     if recording.trials is not None:
+        if options.cover:
+            events = recording.annotations.assign(label=None)
         # An event stands for the whole epoch that it lies in.
         epochs, _ = recording.clock.locate(events["onset"].to_numpy())
         events = events.assign(onset=recording.clock.onsets[epochs])
         shift = None if options.tmin is None else grid.tmin - recording.tmin
         planner.add_events(events, shift, options.background)
-    elif options.by_events and not (may_lack_events and events.empty):
+    elif options.cuts_at_events and not (may_lack_events and events.empty):
         shift = grid.tmin if options.locked else None
         planner.add_events(events, shift, options.background)
     else:
         planner.add_whole()
-        if options.by_events and options.background is None:
+        if options.cuts_at_events and options.background is None:
             recording.notes.append("With no events to cut at, the whole is used")
     return planner.table(), planner.dropped
 

@@ -1,7 +1,7 @@
 import mne
 import numpy as np
 import pytest
-from _files import RATE, edf, fif, raw, table
+from _files import RATE, edf, fif, noise, raw, table
 from numpy.testing import assert_allclose
 
 from gnneeg.channels import channel_positions
@@ -75,3 +75,43 @@ def test_large_biosemi_caps_are_placed_by_name(cap):
     names = mne.channels.make_standard_montage(cap).ch_names
     true = channel_positions(mne.create_info(names, 256, "eeg").set_montage(cap))
     assert_allclose(channel_positions(names), true, atol=1e-6)
+
+
+def test_caps_of_two_sizes_are_matched_by_position(tmp_path):
+    large = [f"{bank}{k}" for bank in "ABCD" for k in range(1, 33)]
+    files = []
+    for names in (large, large[:64]):
+        # A smooth field: each electrode's height times one signal.
+        data = 1e-5 * channel_positions(names)[:, 2:] * noise(1, 2 * RATE)
+        made = mne.io.RawArray(data, mne.create_info(names, RATE, "eeg"))
+        files.append(fif(tmp_path, made, f"cap{len(names)}"))
+    for channels in ("same", "common", ["A1"]):
+        with pytest.raises(ValueError, match="caps of different sizes"):
+            load_recordings(table(*files), channels=channels)
+    with pytest.warns(GnneegWarning, match="Interpolated A1|Left out C1"):
+        X, _ = load_recordings(table(*files), bads="interpolate")
+    from_large, small = X.get_data()
+    assert (from_large - small).std() < 0.02 * small.std()
+
+
+def test_sensors_beside_channels_that_are_only_called_eeg(tmp_path):
+    file = edf(tmp_path / "a.edf", ["EEG", "EEG(sec)", "H.R.", "SOUND"])
+    with pytest.warns(GnneegWarning, match="Left out H.R., SOUND"):
+        assert load_recordings(file, label=None)[0].ch_names == ["EEG", "EEG(sec)"]
+    file = edf(tmp_path / "b.edf", ["Ch1", "Ch2", "forehead"])
+    assert len(load_recordings(file, label=None)[0].ch_names) == 3
+
+
+def test_depth_contacts_are_not_renamed_as_scalp_electrodes(tmp_path):
+    names = ["T2", "T3", "T4"]
+    made = raw(names=names).set_channel_types(dict.fromkeys(names, "seeg"))
+    X, _ = load_recordings(fif(tmp_path, made), label=None, channels=names)
+    assert X.ch_names == names
+
+
+def test_a_unit_is_applied_although_drift_keeps_amplitudes_large(tmp_path):
+    made = raw()
+    made[:] = 1e6 * made.get_data() + 12_000 * made.times
+    with pytest.warns(GnneegWarning, match="implausible"):
+        X, _ = load_recordings(fif(tmp_path, made), label=None, unit="uV")
+    assert_allclose(np.hstack(X.get_data()), 1e-6 * made.get_data())
