@@ -18,7 +18,7 @@ _SUSPECT_SHARE = 0.35
 #: The number of neighbours whose residuals go into a rebuilt electrode.
 _N_DONORS = 3
 #: Part of a neighbour's residual is only the spline's error, and no signal.
-_RESIDUAL_GAIN = 0.7
+_OWN_GAIN = 0.7
 
 
 def _lost_rank(x: np.ndarray) -> np.ndarray:
@@ -109,5 +109,5 @@ class Spline:
         signs = np.random.RandomState(0).choice([-1, 1], cosines.shape[1:])
         signs[..., 0] = 0
         scrambled = scipy.fft.idct((cosines * signs).sum(axis=2), norm="ortho")
-        mixing = _RESIDUAL_GAIN * np.linalg.cholesky(spread / donors.shape[1])
+        mixing = _OWN_GAIN * np.linalg.cholesky(spread / donors.shape[1])
         return field + mixing @ scrambled
