@@ -15,6 +15,10 @@ class NotLearnedWarning(GnneegWarning):
     """Training has left a network no better than guessing."""
 
 
+class UnlikeTrainingWarning(GnneegWarning):
+    """New data differs from the training data in rate, reference, band or scale."""
+
+
 class DivergenceError(FloatingPointError):
     """A network's loss or output is no longer finite."""
 

@@ -1,6 +1,6 @@
 """The container of EEG graphs, and the step that fills it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 import mne
@@ -16,7 +16,9 @@ from ._core.sources import Source, open_source
 from ._core.threads import one_blas_thread
 from ._core.transformer import EEGTransformer, SignalTransformer, is_per_epoch
 from ._signal.geometry import spread_channels
+from ._signal.profile import ALL_FREQUENCIES, Profile, learn_profile, warn_if_unlike
 from ._signal.repair import Repair, check_missing
+from ._signal.spectra import DEFAULT_BANDS, Band
 from .features import DifferentialEntropy
 
 __all__ = ["EEGGraphs", "GraphBuilder"]
@@ -61,6 +63,9 @@ class GraphBuilder(EEGTransformer):
         The fitted step for the edges.
     info_ : mne.Info or None
         The chosen channels, with their positions.
+    profile_ : dict or None
+        A summary of the training signal. ``transform`` warns if its input seems to
+        have another reference or to be filtered otherwise, and the features show that.
 
     Notes
     -----
@@ -70,6 +75,7 @@ class GraphBuilder(EEGTransformer):
 
     missing = "raise"
     reference: str | None = None
+    profile_: Profile | None = None
 
     def __init__(
         self,
@@ -112,6 +118,14 @@ class GraphBuilder(EEGTransformer):
 
     def _is_per_epoch(self) -> bool:
         return all(map(is_per_epoch, self._steps()))
+
+    def _frequencies(self) -> Band:
+        """Give the lowest and the highest frequency that the graphs depend on."""
+        if not self._node_steps():
+            return ALL_FREQUENCIES
+        bands = [band for step in self._steps() for band in _bands_read(step)]
+        lows, highs = zip(*bands or [ALL_FREQUENCIES], strict=True)
+        return min(lows), max(highs)
 
     def _setting(self, name: str, unset: Any = None) -> Any:
         """Give a setting. One made on a step holds for all of them."""
@@ -207,6 +221,9 @@ class GraphBuilder(EEGTransformer):
             )
         self.layout_ = data.layout
         self.info_ = data.layout.to_info()
+        self.profile_ = learn_profile(
+            data, y, self._frequencies(), ignores_reference=self.reference is not None
+        )
         return self
 
     def transform(self, X: Any) -> EEGGraphs:
@@ -224,9 +241,14 @@ class GraphBuilder(EEGTransformer):
         """
         self._check_fitted()
         X = open_source(X)
-        blocks = (self._build(data) for data in self._blocks(X, self.layout_))
         with one_blas_thread():
-            return joined(blocks, len(X)).replace(metadata=X.metadata)
+            return joined(self._build_blocks(X), len(X)).replace(metadata=X.metadata)
+
+    def _build_blocks(self, X: Source) -> Iterator[EEGGraphs]:
+        for number, data in enumerate(self._blocks(X, self.layout_)):
+            yield self._build(data)
+            if number == 0:
+                warn_if_unlike(self.profile_, data)
 
     def _build(self, data: EEGData) -> EEGGraphs:
         parts, views = [], []
@@ -253,6 +275,23 @@ class GraphBuilder(EEGTransformer):
             views=views or None,
             rebuilt=data.source.rebuilt if data.columns is None else None,
         )
+
+
+def _bands_read(step: Any) -> list[Band]:
+    """Give the bands that a step reads, going by the parameters that ours share."""
+    if not isinstance(step, SignalTransformer):
+        return [ALL_FREQUENCIES]
+    if not step._reads_samples:
+        return []
+    params = step.get_params(deep=False)
+    if "band" in params:
+        return [params["band"]]
+    if "bands" in params:
+        bands = params["bands"]
+        return list((bands if isinstance(bands, Mapping) else DEFAULT_BANDS).values())
+    if "fmax" in params:
+        return [(params.get("fmin", 0), params["fmax"] or DEFAULT_BANDS["gamma"][1])]
+    return [ALL_FREQUENCIES]
 
 
 def _subtract_average(x: np.ndarray, is_eeg: np.ndarray) -> np.ndarray:

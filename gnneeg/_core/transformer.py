@@ -51,6 +51,7 @@ class SignalTransformer(EEGTransformer):
     picks: Picks
     layout_: Layout
     _threaded = True
+    _reads_samples = True
 
     def _compute(self, x: np.ndarray, data: EEGData) -> np.ndarray:
         raise NotImplementedError

@@ -14,6 +14,8 @@ from ._base import AdjacencyTransformer
 class _SpatialAdjacency(AdjacencyTransformer):
     """Gives all epochs one graph, without reading the signal."""
 
+    _reads_samples = False
+
     def transform(self, X: Any) -> np.ndarray:
         """Give the graph of the channels seen at ``fit``, once for each epoch.
 
