@@ -13,6 +13,7 @@ from . import (
     nn as nn,
     persistence as persistence,
     preprocessing as preprocessing,
+    recordings as recordings,
     viz as viz,
 )
 from .estimators import (
@@ -36,5 +37,9 @@ from .estimators import (
 from .estimators._default import default_pipeline as default_pipeline
 from .graphs import EEGGraphs as EEGGraphs, GraphBuilder as GraphBuilder
 from .persistence import load as load, save as save
+from .recordings import (
+    fit_recordings as fit_recordings,
+    predict_recordings as predict_recordings,
+)
 
 __version__: str

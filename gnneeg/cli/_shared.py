@@ -5,85 +5,102 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import mne
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
 import gnneeg
 
 from .._core.checks import listing
-from .._core.labels import refuse_continuous
+from .._core.container import EEGGraphs
 from ..estimators._catalog import MODELS
 from ..io._options import Options
 from ..io._study import Study
 from ..model_selection._run import flatten
 from ..persistence._atomic import check_writable, replacing
+from ..recordings._fit import open_labelled
 from ._data_flags import FILE_OPTIONS, PREPARATION
 
+#: How a formula starts: with = or @, or with a sign that is not that of a number.
+_FORMULA = re.compile(r"\s*[=@]|\s*[+-](?!\d*\.?\d+$)")
 
-def given(args: Namespace, *names: str) -> dict[str, Any]:
+
+def set_options(args: Namespace, *names: str) -> dict[str, Any]:
     """Give those of the named options that the user has set."""
-    return {name: value for name in names if (value := getattr(args, name)) is not None}
+    options = {name: getattr(args, name) for name in names}
+    return {name: value for name, value in options.items() if value is not None}
+
+
+given = set_options
 
 
 def open_study(args: Namespace) -> Study:
     """Open the labelled recordings, without reading their samples."""
-    options = Options(**given(args, *PREPARATION, *FILE_OPTIONS))
-    study = Study(args.recordings, options)
-    name = study.options.event_column or study.options.column
-    refuse_continuous(*study.trial_labels(), str(name))
-    return study
+    options = Options(**set_options(args, *PREPARATION, *FILE_OPTIONS))
+    return open_labelled(args.recordings, options)
 
 
-def make_model(args: Namespace) -> Any:
+def make_model(args: Namespace) -> BaseEstimator:
     """Give the model that --model names."""
     args.model = args.model or "default"
     return getattr(gnneeg, MODELS[args.model])(random_state=args.seed)
 
 
-def limit_passes(model: Any, args: Namespace) -> Any:
+def _last_step(model: BaseEstimator) -> BaseEstimator:
+    _, step = flatten(model)[-1]
+    return step
+
+
+def limit_passes(model: BaseEstimator, args: Namespace) -> BaseEstimator:
     """Apply --max-epochs to the last step."""
-    flatten(model)[-1][1].set_params(**given(args, "max_epochs"))
+    _last_step(model).set_params(**set_options(args, "max_epochs"))
     return model
 
 
-def weigh_classes(args: Namespace, y: Any, *models: Any) -> None:
+def weigh_classes(args: Namespace, y: np.ndarray, *models: BaseEstimator) -> None:
     """Give all models the weights of --class-weight, or else those of the first."""
-    weights = args.class_weight or flatten(models[0])[-1][1].class_weight
-    if isinstance(weights, dict):
+    weights = args.class_weight or _last_step(models[0]).class_weight
+    if weights == "none":
+        weights = None
+    elif isinstance(weights, dict):
         labels = {str(label): label for label in np.unique(y).tolist()}
-        if unknown := set(weights) - set(labels):
+        unknown = set(weights) - set(labels)
+        if unknown:
             raise ValueError(
                 f"--class-weight names {listing(sorted(unknown))}, but the classes are "
                 f"{listing(labels)}."
             )
         weights = {label: weights.get(name, 1.0) for name, label in labels.items()}
     for model in models:
-        flatten(model)[-1][1].set_params(
-            class_weight=None if weights == "none" else weights
-        )
+        _last_step(model).set_params(class_weight=weights)
 
 
-def describe(title: str, X: Any, y: Any) -> None:
+def describe(title: str, X: mne.BaseEpochs | EEGGraphs, y: np.ndarray) -> None:
     """Print the size of a study."""
-    counts = X.metadata["subject"].nunique(), len(y), len(set(y))
-    print("{}: {} subjects, {} windows, {} classes".format(title, *counts), flush=True)
+    assert X.metadata is not None
+    n_subjects = X.metadata["subject"].nunique()
+    print(
+        f"{title}: {n_subjects} subjects, {len(y)} windows, {len(set(y))} classes",
+        flush=True,
+    )
 
 
-def check_output(args: Namespace, *inputs: str) -> None:
+def check_output(args: Namespace, *inputs: str | None) -> None:
     """Refuse an --out that cannot be written, or is an input."""
-    out = check_writable(args.out)
-    if any(
-        out.resolve() == Path(name).expanduser().resolve() for name in inputs if name
-    ):
-        raise ValueError(
-            f"--out would overwrite the input {args.out}. Choose another name."
-        )
+    out = check_writable(args.out).resolve()
+    for name in inputs:
+        if name and out == Path(name).expanduser().resolve():
+            raise ValueError(
+                f"--out would overwrite the input {args.out}. Choose another name."
+            )
 
 
-def _as_text(cell: Any) -> Any:
+def _as_text(cell: object) -> object:
     """Keep a spreadsheet from running a cell as a formula."""
-    risky = isinstance(cell, str) and re.match(r"\s*[=@]|\s*[+-](?!\d*\.?\d+$)", cell)
-    return f"'{cell}" if risky else cell
+    if isinstance(cell, str) and _FORMULA.match(cell):
+        return f"'{cell}"
+    return cell
 
 
 def write_csv(table: pd.DataFrame, path: str) -> None:

@@ -1,0 +1,88 @@
+"""Training on a study's files."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+from sklearn.base import BaseEstimator, clone
+from sklearn.pipeline import Pipeline
+
+from .._core.container import EEGGraphs
+from .._core.labels import refuse_continuous
+from ..graphs import GraphBuilder
+from ..io._listing import Source
+from ..io._options import Options
+from ..io._study import Study
+from ..model_selection._large import after_features, feature_step, read_features
+from ..model_selection._run import flatten
+from ._preparation import preparation
+
+
+def fit_recordings(
+    model: BaseEstimator, recordings: Source, **options: Any
+) -> BaseEstimator:
+    """Train a model on recordings, and let it remember how they were prepared.
+
+    This is what ``gnneeg fit`` does. If the windows would not fit into memory, only
+    their features are kept.
+
+    Parameters
+    ----------
+    model : estimator or Pipeline
+        A classifier that takes Epochs. It is not changed.
+    recordings : path-like, Raw or list of Raw
+        The study, as for :func:`~gnneeg.io.load_recordings`.
+    **options
+        The keywords of :func:`~gnneeg.io.load_recordings`, such as ``window``.
+
+    Returns
+    -------
+    estimator or Pipeline
+        A fitted copy, for :func:`predict_recordings` or :func:`~gnneeg.save`.
+    """
+    study = open_labelled(recordings, Options(**options))
+    return TrainingSet.read(study, model).fit(clone(model))
+
+
+def open_labelled(recordings: Source, options: Options) -> Study:
+    """Open recordings whose labels are classes, without reading their samples."""
+    study = Study(recordings, options)
+    if study.options.column is None:
+        raise ValueError('Training needs labels. Set label to a column, or "events".')
+    labels, subjects = study.trial_labels()
+    name = study.options.event_column or study.options.column
+    refuse_continuous(labels, subjects, name)
+    return study
+
+
+@dataclass
+class TrainingSet:
+    """A study in memory: its windows, or the features that ``builder`` has made."""
+
+    study: Study
+    X: mne.EpochsArray | EEGGraphs
+    y: np.ndarray
+    builder: GraphBuilder | None = None
+
+    @classmethod
+    def read(cls, study: Study, model: BaseEstimator) -> "TrainingSet":
+        """Read as much of a study as the model needs and the memory allows."""
+        step = feature_step(model, study)
+        if step is None:
+            epochs, y = study.load()
+            return cls(study, epochs, np.asarray(y))
+        (graphs,), y, (builder,) = read_features(study, [step])
+        return cls(study, graphs, y, builder)
+
+    def fit(self, model: BaseEstimator) -> BaseEstimator:
+        """Train the model, and give one that takes Epochs."""
+        if self.builder is None:
+            model.fit(self.X, self.y)
+        else:
+            rest = after_features(model).fit(self.X, self.y)
+            steps = getattr(rest, "steps", [(type(rest).__name__.lower(), rest)])
+            model = Pipeline([("graphbuilder", self.builder), *steps])
+        _, net = flatten(model)[-1]
+        model.preparation_ = preparation(self.study, net.ch_names_)
+        return model
