@@ -356,12 +356,11 @@ def differences(
     return sentences
 
 
-def warn_of_difference(name: str, difference: str) -> None:
-    """Warn that the input of this name is unlike the training data."""
-    _warn(
+def unlike_training(name: str, difference: str) -> str:
+    """Give the warning that the input of this name has one of the differences."""
+    return (
         f"{name} is unlike the training data, so its predictions may be wrong: "
-        f"{difference}.",
-        UnlikeTrainingWarning,
+        f"{difference}."
     )
 
 
@@ -376,4 +375,4 @@ def warn_if_unlike(profile: Profile | None, data: EEGData) -> None:
         return  # Single windows, which must be quick, are not even read.
     x = _read_eeg(data, evenly_spaced(np.arange(len(data)), N_COMPARED))
     for difference in differences(profile, x, data.layout.sfreq, amplitude=False):
-        warn_of_difference("X", difference)
+        _warn(unlike_training("X", difference), UnlikeTrainingWarning)

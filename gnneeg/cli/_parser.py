@@ -84,5 +84,15 @@ def make_parser() -> argparse.ArgumentParser:
     )
     add("--model", default="model.gnneeg", help="from fit (default: %(default)s)")
     add("--out", default="predictions.csv", help="default: %(default)s")
+    add("--events-out", metavar="DIR", help="write runs of one class as events")
+    add("--report", metavar="FILE.html", help="draw the probabilities over time")
+    add = predict.add_argument_group("placing the windows").add_argument
+    add(
+        "--cut",
+        choices=["auto", "cover", "events"],
+        help="all over a recording, or at its events (default: as in fit)",
+    )
+    add("--overlap", type=float, metavar="S", help="of windows (default: as in fit)")
+    add("--smooth", type=float, metavar="S", help="take a running median this long")
     add_file_options(predict)
     return parser

@@ -1,5 +1,6 @@
 """Training on a study's files."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,14 +10,20 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 
 from .._core.container import EEGGraphs
+from .._core.gate import check_input
 from .._core.labels import refuse_continuous
+from .._signal.profile import learn_profile
+from ..exceptions import GnneegWarning
 from ..graphs import GraphBuilder
 from ..io._listing import Source
 from ..io._options import Options
 from ..io._study import Study
 from ..model_selection._large import after_features, feature_step, read_features
-from ..model_selection._run import flatten
-from ._preparation import preparation
+from ._model import describe_input
+from ._preparation import preparation, study_facts
+
+#: Of a study too large to hold, so many values are read again to summarise it: 128 MB.
+_SAMPLE_VALUES = 2**24
 
 
 def fit_recordings(
@@ -83,6 +90,28 @@ class TrainingSet:
             rest = after_features(model).fit(self.X, self.y)
             steps = getattr(rest, "steps", [(type(rest).__name__.lower(), rest)])
             model = Pipeline([("graphbuilder", self.builder), *steps])
-        _, net = flatten(model)[-1]
-        model.preparation_ = preparation(self.study, net.ch_names_)
+        model_input = describe_input(model)
+        ch_names = self.study.info["ch_names"]
+        if model_input.layout is not None:
+            ch_names = model_input.layout.names()
+        epochs, y = self._some_windows()
+        profile = learn_profile(
+            check_input(epochs, picks=ch_names),
+            y,
+            model_input.frequencies,
+            model_input.ignores_reference,
+        )
+        model.preparation_ = preparation(self.study, ch_names)
+        model.study_ = study_facts(self.study, profile)
         return model
+
+    def _some_windows(self) -> tuple[list[mne.EpochsArray], np.ndarray]:
+        """Give windows from all over the study, reading them again if need be."""
+        if not isinstance(self.X, EEGGraphs):
+            return [self.X], self.y
+        with warnings.catch_warnings(action="ignore", category=GnneegWarning):
+            study = Study(self.study.source, self.study.options)
+            study._keep_share(min(1, _SAMPLE_VALUES / study.n_values))
+            batches = list(study.batches())
+        epochs, labels = zip(*batches, strict=True)
+        return list(epochs), np.concatenate(labels)

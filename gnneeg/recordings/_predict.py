@@ -1,36 +1,213 @@
 """Applying a fitted model to recordings."""
 
+import os
+import warnings
+from collections import defaultdict
 from typing import Any
 
+import mne
+import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
+from .._core.checks import PathLike, check_positive, listing
+from .._signal.profile import unlike_training
+from ..exceptions import GnneegWarning, UnlikeTrainingWarning, _warn
 from ..io._listing import Source
-from ..io._options import Options
 from ..io._study import Study
-from ..model_selection._run import flatten
+from ..persistence import load
+from ._comparison import Comparison
+from ._model import decide, describe_input
+from ._opening import choose_cut, open_new
+from ._preparation import COVER, EVENTS, remembered
+from ._truth import true_labels
 
 
 def predict_recordings(
-    model: BaseEstimator, recordings: Source, **options: Any
+    model: BaseEstimator | PathLike,
+    recordings: Source,
+    *,
+    cut: str = "auto",
+    overlap: float | None = None,
+    smooth: float | None = None,
+    **options: Any,
 ) -> pd.DataFrame:
-    """Give probabilities for each recording and for each of its windows."""
-    inherited = frozenset(model.preparation_) - set(options)
-    study = Study(
-        recordings, Options(**model.preparation_ | options, inherited=inherited)
+    """Apply a model to recordings, prepared as those that it was trained on.
+
+    This is what ``gnneeg predict`` does. The recordings need no labels, and are read a
+    few megabytes at a time. An :class:`~gnneeg.exceptions.UnlikeTrainingWarning` says
+    if one differs from the training data in rate, reference, band or amplitude.
+
+    Parameters
+    ----------
+    model : estimator, Pipeline or path-like
+        A fitted classifier, or the file that it was saved to. One from
+        :func:`fit_recordings` or ``gnneeg fit`` remembers how to prepare the signal.
+        One that was fitted on Epochs knows only their channels, rate and times, so
+        repeat any filter or reference in ``options``.
+    recordings : path-like, Raw or list of Raw
+        One recording, a table with a column ``file``, or a BIDS folder.
+    cut : {"auto", "cover", "events"}, default="auto"
+        Fill each recording with windows, or cut a window at each of its events. By
+        default this is done as the model was trained.
+    overlap : float, optional
+        Seconds that neighbouring windows share. The default is that of training.
+    smooth : float, optional
+        Replace each window's probabilities by their median over this many seconds
+        around it. That removes runs of a class that are less than half as long.
+    **options
+        Keywords of :func:`~gnneeg.io.load_recordings` that differ from those of
+        training, such as ``unit``, ``bads`` or ``events``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each recording, with the mean probabilities of its windows, and then
+        a row for each window. The columns are ``level`` ("recording" or "window"),
+        ``file``, ``subject``, ``onset`` in seconds, ``prediction``, ``p_<class>`` for
+        each class, ``event``, ``duration`` in seconds, and the true ``label``.
+        ``event`` and ``label`` are left out if no window has one.
+    """
+    if isinstance(model, str | os.PathLike):
+        model = load(model)
+    if not hasattr(model, "classes_") or not hasattr(model, "predict_proba"):
+        raise ValueError(
+            f"This {type(model).__name__} is not a fitted classifier that gives "
+            "probabilities. Train one with fit_recordings, or gnneeg fit."
+        )
+    model_input = describe_input(model)
+    preparation, facts = remembered(model, model_input)
+    changes = {name: value for name, value in options.items() if value is not None}
+    if changes.get("label", "events") != "events":
+        # It only says where the true labels are, which no row has to have.
+        facts = facts.copy()
+        facts["label_column"] = changes.pop("label")
+    if overlap is not None:
+        changes["overlap"] = overlap
+    cut = choose_cut(cut, facts, preparation, changes)
+    _check_time_options(cut, overlap, smooth)
+    if model_input.rebuilds_electrodes:
+        preparation.setdefault("bads", "mark")
+    study = open_new(recordings, cut, facts, preparation, changes)
+
+    comparison = Comparison(study, model_input, facts)
+    windows, probabilities = _predict_study(
+        model, study, comparison, model_input.needs_all_windows
     )
-    _, net = flatten(model)[-1]
-    names = [f"p_{label}" for label in model.classes_]
-    parts = []
-    for X, _ in study.batches():
-        ids = X.metadata.filter(["file", "subject", "onset", "event"])
-        parts.append(ids.join(pd.DataFrame(model.predict_proba(X), columns=names)))
-    windows = pd.concat(parts, ignore_index=True)
-    pooled = windows.groupby(["file", "subject"], sort=False)[names].mean()
-    table = pd.concat(
-        [pooled.reset_index().assign(level="recording"), windows.assign(level="window")]
-    )
-    table["prediction"] = model.classes_[net._decide(table[names].to_numpy())]
-    return table.filter(
-        ["level", "file", "subject", "onset", "prediction", *names, "event"]
-    )
+    messages = [
+        unlike_training(listing(files, 5), difference)
+        for difference, files in comparison.result().items()
+    ]
+    for message in messages:
+        _warn(message, UnlikeTrainingWarning)
+
+    classes, column = model.classes_.tolist(), facts["label_column"]
+    truths = [
+        true_labels(rows, study.files[number], classes, column, study.options)
+        for number, rows in windows.groupby("recording")
+    ]
+    windows[["event", "label"]] = pd.concat(truths)
+    table = _table(model, windows, probabilities, smooth)
+    background = (preparation | changes).get("background")
+    table.attrs.update(background=background, warnings=messages)
+    return table
+
+
+def _check_time_options(cut: str, overlap: float | None, smooth: float | None) -> None:
+    if smooth is not None:
+        check_positive("smooth", smooth)
+    if cut == EVENTS and (overlap or smooth):
+        raise ValueError(
+            f"{'overlap' if overlap else 'smooth'} is for a recording that is covered "
+            "with windows, but these are cut at events. Leave it out, or set cut to "
+            f'"{COVER}".'
+        )
+
+
+def _predict_study(
+    model: BaseEstimator, study: Study, comparison: Comparison, all_at_once: bool
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Give a row for each window, and its probabilities."""
+    tables, probabilities, waiting = [], [], []
+    files_by_warning: dict[tuple[str, type[Warning]], list[str]] = defaultdict(list)
+
+    def predict(X: mne.BaseEpochs | list[mne.BaseEpochs], file: str) -> None:
+        # A model warns for each batch, and does not know which file that is from.
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", GnneegWarning)
+            warnings.simplefilter("ignore", UnlikeTrainingWarning)
+            try:
+                probabilities.append(model.predict_proba(X))
+            except ValueError as error:
+                raise ValueError(f"{file}: {error}") from error
+        for warning in caught:
+            files_by_warning[str(warning.message), warning.category].append(file)
+
+    for epochs, _ in study.batches():
+        comparison.add(epochs)
+        ids = ["file", "subject", "recording", "onset", "event"]
+        tables.append(epochs.metadata.filter(ids))
+        if all_at_once:
+            waiting.append(epochs)
+        else:
+            predict(epochs, epochs.metadata["file"].iloc[0])
+    if waiting:
+        predict(waiting, listing((file.name for file in study.files), 5))
+    for (message, category), files in files_by_warning.items():
+        _warn(f"{listing(dict.fromkeys(files), 5)}: {message}", category)
+
+    windows = pd.concat(tables, ignore_index=True)
+    windows["duration"] = study.grid.length / study.grid.rate
+    return windows, np.concatenate(probabilities)
+
+
+def _table(
+    model: BaseEstimator,
+    windows: pd.DataFrame,
+    probabilities: np.ndarray,
+    smooth: float | None,
+) -> pd.DataFrame:
+    """Put the rows of the recordings above those of their windows."""
+    columns = [f"p_{label}" for label in model.classes_]
+    windows[columns] = probabilities
+    by_recording = windows.groupby(["file", "subject"], sort=False, dropna=False)
+    pooled = by_recording[columns].mean()
+    pooled["label"] = by_recording["label"].agg(_shared_label).astype(object)
+    if smooth is not None:
+        smoothed = [_smoothed(rows, columns, smooth) for _, rows in by_recording]
+        windows[columns] = pd.concat(smoothed)
+
+    levels = [pooled.reset_index().assign(level="recording")]
+    levels.append(windows.assign(level="window"))
+    table = pd.concat(levels, ignore_index=True)
+    table["prediction"] = decide(model, table[columns].to_numpy())
+    ids = ["level", "file", "subject", "onset"]
+    table = table[[*ids, "prediction", *columns, "event", "duration", "label"]]
+    unknown = [name for name in ("event", "label") if table[name].isna().all()]
+    return table.drop(columns=unknown)
+
+
+def _shared_label(labels: pd.Series) -> object:
+    """Give the label of a recording whose windows all have the same."""
+    return labels.iloc[0] if labels.nunique(dropna=False) == 1 else None
+
+
+def _smoothed(rows: pd.DataFrame, columns: list[str], seconds: float) -> pd.DataFrame:
+    """Give the running median of one recording's probabilities.
+
+    A mean would not do: where a class is rare, a small probability decides for it, so
+    a mean would spread each false alarm to its neighbours.
+    """
+    rows = rows.sort_values("onset", kind="stable")
+    step = rows["onset"].diff().min()
+    if seconds < 2 * step - 1e-6:
+        _warn(
+            f"smooth has no effect: windows lie {step:g} s apart, so it must be at "
+            f"least {2 * step:g} s."
+        )
+    by_time = rows[columns].set_axis(pd.to_timedelta(rows["onset"], unit="s"))
+    # The microseconds keep a neighbour that lies on the very edge despite rounding.
+    span = pd.Timedelta(seconds=seconds, microseconds=10)
+    medians = by_time.rolling(span, center=True, closed="both").median()
+    medians = medians.clip(lower=np.finfo(float).tiny).set_axis(rows.index)
+    return medians.div(medians.sum(axis=1), axis=0)

@@ -6,6 +6,7 @@ from ._plots import (
     plot_connectivity_circle,
     plot_scalp_graph,
 )
+from ._prediction_report import make_prediction_report
 from ._report import make_report
 from ._scores import (
     plot_calibration,
@@ -14,8 +15,10 @@ from ._scores import (
     plot_roc,
     plot_scores,
 )
+from ._timeline import plot_predictions
 
 __all__ = [
+    "make_prediction_report",
     "make_report",
     "plot_band_importance",
     "plot_calibration",
@@ -23,6 +26,7 @@ __all__ = [
     "plot_confusion",
     "plot_connectivity_circle",
     "plot_curves",
+    "plot_predictions",
     "plot_roc",
     "plot_scalp_graph",
     "plot_scores",

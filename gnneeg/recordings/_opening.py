@@ -1,0 +1,111 @@
+"""Opening new recordings with the windows that a model needs."""
+
+import warnings
+from dataclasses import fields, replace
+from typing import Any
+
+from .._core.checks import check_option, listing
+from ..exceptions import GnneegWarning, _warn
+from ..io._labels.choice import count_names
+from ..io._labels.names import is_bad, is_bookkeeping, is_break
+from ..io._listing import Source
+from ..io._options import Options
+from ..io._study import Study
+from ._preparation import COVER, EITHER, EVENTS, StudyFacts
+
+_KEYWORDS = {field.name for field in fields(Options)} - {"inherited", "cover"}
+
+
+def choose_cut(
+    cut: str, facts: StudyFacts, preparation: dict[str, Any], changes: dict[str, Any]
+) -> str:
+    """Give COVER, EVENTS or EITHER: what the caller asks for, or else the model."""
+    check_option("cut", cut, ("auto", COVER, EVENTS))
+    if cut != "auto":
+        return cut
+    # Beside a background, events say what is true. Without, they say where to cut.
+    names_events = "events" in changes or "tmin" in changes
+    if names_events and (preparation | changes).get("background") is None:
+        return EVENTS
+    return facts["cut"]
+
+
+def open_new(
+    recordings: Source,
+    cut: str,
+    facts: StudyFacts,
+    preparation: dict[str, Any],
+    changes: dict[str, Any],
+) -> Study:
+    """Open recordings with a model's ``preparation`` and the caller's ``changes``."""
+    unknown = set(changes) - _KEYWORDS
+    if unknown:
+        raise TypeError(f"load_recordings has no keyword {listing(sorted(unknown))}.")
+    keywords = preparation | changes
+    inherited = set(preparation) - set(changes)
+    if cut == COVER:
+        return Study(
+            recordings, Options(**keywords, inherited=frozenset(inherited), cover=True)
+        )
+
+    keywords.update(label="events", background=None)
+    takes_any_event = keywords.get("events") is None
+    if cut == EITHER:
+        # Only events of the model's kinds count, so that a comment is no trial.
+        inherited.update(("label", "events"))
+        keywords["label"] = None  # The windows of a file without events have none.
+        if takes_any_event:
+            keywords["events"] = facts["event_names"]
+    else:
+        # The loader covers a file without events only if label is inherited.
+        inherited.discard("label")
+        if "overlap" in inherited and preparation.get("background") is not None:
+            del keywords["overlap"]  # It was that of the background.
+    options = Options(**keywords, inherited=frozenset(inherited))
+    try:
+        study = Study(recordings, options)
+    except ValueError:
+        _refuse_if_no_events(recordings, options)
+        raise
+    if takes_any_event and facts["event_names"]:
+        _warn_of_other_events(study, cut, facts["event_names"])
+    return study
+
+
+def _refuse_if_no_events(recordings: Source, options: Options) -> None:
+    """Explain why an event-locked model has nothing to score, if that is so."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=GnneegWarning):
+            files = Study(recordings, replace(options, cover=True)).files
+    except ValueError:
+        return
+    if any(len(file.events.chosen) for file in files):
+        return
+    names = files[0].events.names
+    lack = f"only {count_names(names)}" if names else "no events"
+    raise ValueError(
+        f"Windows are to be cut at events, but {files[0].name} has {lack}. Say which "
+        "to cut at with events, or name a file of events in the table's column events. "
+        'To score every window nevertheless, set cut to "cover".'
+    ) from None
+
+
+def _warn_of_other_events(study: Study, cut: str, trained_on: list[str]) -> None:
+    """Say what becomes of events whose names the model has not seen."""
+    others = []
+    for file in study.files:
+        chosen = set(file.events.chosen["name"])
+        for name in file.events.names:
+            if is_bad(name) or is_break(name) or is_bookkeeping(name):
+                continue
+            if cut == EITHER and name not in chosen:
+                others.append(name)
+            if cut == EVENTS and name in chosen and name not in trained_on:
+                others.append(name)
+    if others:
+        fate = "No windows were cut" if cut == EITHER else "Windows were cut"
+        _warn(
+            f"{fate} at {count_names(others)}. The model was trained on "
+            f"{listing(trained_on)}. Use events to say which to cut at, or set cut to "
+            '"cover" to score every window.'
+        )
