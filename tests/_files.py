@@ -3,6 +3,7 @@
 import edfio
 import mne
 import numpy as np
+import scipy.io
 
 NAMES = ["Fp1", "Fp2", "C3", "C4", "O1", "O2"]
 RATE = 128
@@ -56,6 +57,25 @@ def table(*files, **columns):
     path = files[0].parent / "recordings.csv"
     path.write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
     return path
+
+
+def cells(items):
+    """A MATLAB cell."""
+    cell = np.empty(len(items), object)
+    for k, item in enumerate(items):
+        cell[k] = item
+    return cell
+
+
+def mat(file, **variables):
+    scipy.io.savemat(file, variables, appendmat=False)
+    return file
+
+
+def with_label_file(folder, name, text, seconds=20):
+    """A table of one recording, a_raw.fif, whose events are in this text."""
+    (folder / name).write_text(text)
+    return table(fif(folder, raw(seconds)), events=[name])
 
 
 def at(data, onsets, length=2 * RATE, sfreq=RATE):

@@ -9,12 +9,12 @@ import argparse
 #: What describes the files at hand. ``predict`` takes these flags too.
 FILE_OPTIONS = (
     *("task", "session", "events", "event_column", "bads", "sfreq", "ch_names"),
-    *("unit", "variable", "encoding", "progress"),
+    *("unit", "variable", "encoding", "progress", "scoring_epoch", "keep_rejected"),
 )
 #: What ``fit`` settles for good.
 PREPARATION = (
     *("window", "overlap", "band_pass", "resample", "channels", "label", "tmin"),
-    *("baseline", "background", "notch", "reference", "reject"),
+    *("baseline", "background", "notch", "reference", "reject", "threshold"),
 )
 
 
@@ -50,6 +50,13 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     add("--session", type=split_names, help="load only these")
     add("--events", type=_events, metavar="A,B or 1=A,2=B", help="events to cut at")
     add("--event-column", metavar="NAME", help="their column (default: trial_type)")
+    add("--scoring-epoch", type=float, metavar="S", help="of hypnograms (default: 30)")
+    add(
+        "--keep-rejected",
+        action="store_true",
+        default=None,
+        help="load trials that a file marks as rejected",
+    )
     add("--bads", choices=["interpolate"], help="repair bad and absent electrodes")
     add("--sfreq", type=float, metavar="HZ", help="the rate, if files state none")
     add(
@@ -73,6 +80,7 @@ def add_preparation_options(parser: argparse.ArgumentParser) -> None:
     edges = ("START", "END")
     add("--baseline", type=_edge, nargs=2, metavar=edges, help="such as: none 0")
     add("--background", metavar="CLASS", help="the class of windows outside events")
+    add("--threshold", type=float, metavar="X", help="split ratings: high is above X")
     add = parser.add_argument_group("preparing the signal").add_argument
     add(
         "--channels",

@@ -15,7 +15,7 @@ from .._core.container import EEGGraphs
 from .._signal.filters import band_pass
 from .._signal.spectra import DEFAULT_BANDS, gaussian_entropy
 from ..exceptions import _warn
-from ..io._formats.matlab import read_matlab
+from ..io._formats.matlab_fields import read_matlab
 from ..io._windows import standard_info, to_epochs
 from ._pickles import read_array
 from ._public import check_subjects, find_folder

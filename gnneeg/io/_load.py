@@ -25,6 +25,9 @@ def load_recordings(
     tmin: float | None = None,
     baseline: Baseline | None = None,
     background: Label | None = None,
+    threshold: float | None = None,
+    scoring_epoch: float | None = None,
+    keep_rejected: bool = False,
     bads: str | None = None,
     reference: str | Sequence[str] | None = None,
     notch: float | Sequence[float] | None = None,
@@ -70,9 +73,11 @@ def load_recordings(
         ``background`` is given, and else the column "label" (in BIDS also "group").
     events : dict or list, optional
         The events to cut at, or a dict of each to its class. ``"1"`` also finds
-        ``"Stimulus/S  1"``. The default is all but bookkeeping marks.
+        ``"Stimulus/S  1"``, and ``"seizure"`` finds the names that TUH and SzCORE give
+        seizures. The default is all but bookkeeping marks.
     event_column : str, optional
-        The column that names the events, in their table or in epochs' metadata. The
+        The column that names the events: in their table, in a signal saved as text or
+        in epochs' metadata. Of a .mat file's ratings, a name or a number from 1. The
         default is ``trial_type``, or the like.
     tmin : float, optional
         Give each event one window, which starts this many seconds from it. Without
@@ -82,6 +87,13 @@ def load_recordings(
         channel's mean over it is subtracted.
     background : str, optional
         The class of windows outside any chosen event. By default there are none.
+    threshold : float, optional
+        Turn labels that are numbers, such as ratings, into the classes "high" (above
+        it) and "low".
+    scoring_epoch : float, optional
+        The seconds that each line of a hypnogram stands for. The default is 30.
+    keep_rejected : bool, default=False
+        Also load the trials that a file marks as rejected.
     bads : "interpolate", optional
         Interpolate electrodes that a file marks as bad, leaves empty or lacks. Of
         numbered caps in several sizes, the smallest is computed from the others.

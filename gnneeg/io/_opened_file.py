@@ -8,7 +8,7 @@ import numpy as np
 
 from ._channels import Cap, apply_sidecars, describe_cap
 from ._formats import ReadSamples, Recording, from_raw, open_recording
-from ._labels import Events, find_events
+from ._labels import Events, find_events, high_or_low
 from ._listing import Entry
 from ._options import Options
 
@@ -39,8 +39,10 @@ class OpenedFile:
         """Open a file, and look at its channels and events."""
         if entry.raw is None:
             recording = open_recording(entry.path, options)
+            recording.path = entry.path
         else:  # It belongs to the caller, so there is nothing to release.
             recording = replace(from_raw(entry.raw, 1.0), has_types=True, lazy=True)
+        recording.subject = entry.row.get("subject")
         if entry.bids_root is not None:
             apply_sidecars(recording, entry.path, entry.bids_root)
         try:
@@ -48,6 +50,9 @@ class OpenedFile:
         except ValueError as error:
             raise ValueError(f"{entry.row['file']} {error}") from None
         events = find_events(recording, entry.label_file, options)
+        if options.threshold is not None and options.column not in ("events", None):
+            label = high_or_low(entry.row["label"], options.threshold)
+            entry = replace(entry, row=entry.row | {"label": label})
         return cls(entry, replace(recording, clock=events.clock), cap, events)
 
     @property

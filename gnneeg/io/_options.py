@@ -42,6 +42,9 @@ class Options:
     tmin: float | None = None
     baseline: Baseline | None = None
     background: Label | None = None
+    threshold: float | None = None
+    scoring_epoch: float | None = None
+    keep_rejected: bool = False
     bads: str | None = None
     reference: str | Sequence[str] | None = None
     notch: float | Sequence[float] | None = None
@@ -66,7 +69,7 @@ class Options:
             raise ValueError("channels is empty. Name some, or leave it out.")
         if self.bads != "mark":
             check_option("bads", self.bads, (None, "interpolate"))
-        for name in ("window", "resample", "sfreq"):
+        for name in ("window", "resample", "sfreq", "scoring_epoch"):
             if getattr(self, name) is not None:
                 check_positive(name, getattr(self, name))
         if self.unit is not None and not volts_per(self.unit) > 0:
@@ -81,7 +84,15 @@ class Options:
                 f"reject is in volts, and {self.limits['eeg']:g} would drop nothing. "
                 "For 200 microvolts, write 200e-6."
             )
+        if self.threshold is not None:
+            self._check_threshold()
         self._check_timing()
+
+    def _check_threshold(self) -> None:
+        if not isinstance(self.threshold, Real) or not np.isfinite(self.threshold):
+            raise ValueError(f"threshold must be a number; got {self.threshold!r}.")
+        if self.column is None and "threshold" not in self.inherited:
+            raise ValueError("threshold has no use without labels. Leave it out.")
 
     def _check_timing(self) -> None:
         if self.events is not None and not self.classes:

@@ -20,8 +20,9 @@ from .._core.layout import Layout
 from ..exceptions import GnneegWarning, _warn
 from . import _warnings
 from ._channels import mark_other_sizes, shared_channels
+from ._labels import admit_lights
 from ._listing import Entry, Source, list_recordings
-from ._metadata import LABEL, window_table
+from ._metadata import LABEL, note_replaced_columns, number_trials, window_table
 from ._opened_file import OpenedFile
 from ._options import Options
 from ._reading import UNUSABLE, Cleaner, WindowReader
@@ -69,6 +70,8 @@ class Study:
         self.source = source
         entries, self.options = list_recordings(source, options)
         self.files = self._open_files(entries)
+        if self.options.background is None:
+            admit_lights([file.events for file in self.files])
         messages = _warnings.unused_options(self.files, self.options)
 
         caps = {file.name: file.cap for file in self.files}
@@ -85,6 +88,7 @@ class Study:
         cleaners = {part.file: part.reader.cleaner for part in self._planned}
         messages += self._check_files_without_windows()
         messages += _warnings.absent_events(self.files, self.options)
+        messages += _warnings.skipped_events(self.files, self.options)
         messages += _warnings.reader_notes(cleaners)
         messages += _warnings.changed_channels(cleaners, layout.names(), self.options)
         messages += _warnings.odd_amplitudes(self.files)
@@ -125,11 +129,10 @@ class Study:
 
     def trial_labels(self) -> tuple[pd.Series, pd.Series]:
         """Give the label and the subject of each planned trial."""
-        tables = [
-            self._window_table(part, part.plan.drop_duplicates("trial").reset_index())
-            for part in self._planned
-        ]
-        table = pd.concat(tables)
+        tables = [self._window_table(part, part.plan) for part in self._planned]
+        table = pd.concat(tables, ignore_index=True)
+        trials = table[["recording", "subject", "trial", LABEL]].astype(str)
+        table = table[~trials.duplicated()]
         return table[LABEL], table["subject"]
 
     def unfiltered(self, most: int) -> Loaded:
@@ -174,7 +177,7 @@ class Study:
 
     def _plan_files(self, layout: Layout) -> list[_PlannedFile]:
         """Place the windows, and number their trials through the study."""
-        planned, n_trials = [], 0
+        planned = []
         for number, file in enumerate(self.files):
             plan, dropped = plan_windows(
                 file.recording, file.events.chosen, self.grid, self.options
@@ -184,10 +187,10 @@ class Study:
             self._count_dropped(file, dropped)
             if plan.empty:
                 continue
-            plan["trial"] += n_trials
-            n_trials = plan["trial"].max() + 1
+            note_replaced_columns(file)
             reader = self._make_reader(file, layout)
             planned.append(_PlannedFile(file, number, plan, reader))
+        number_trials({part.file: part.plan for part in planned})
         return planned
 
     def _make_reader(self, file: OpenedFile, layout: Layout) -> WindowReader:

@@ -16,17 +16,18 @@ from ._reading import Cleaner
 
 
 def unused_options(files: list[OpenedFile], options: Options) -> list[str]:
-    """Refuse an option that no file has a use for. Give warnings of milder cases."""
+    """Name the options that no file has a use for.
+
+    Those that choose what is read are refused, since something else would be.
+    """
     used = options.inherited.union(*(file.recording.options_used for file in files))
     messages = []
     for name, reason in _reasons_for_no_use(files, options).items():
         if getattr(options, name) is None or name in used:
             continue
-        message = f"{name} cannot be used: {reason}."
-        # Programs that spell out the former default must keep running.
-        if name != "unit" or options.unit != "uV":
-            raise ValueError(message)
-        messages.append(message)
+        if name in ("variable", "event_column"):
+            raise ValueError(f"{name} cannot be used: {reason}.")
+        messages.append(f"{name} has no effect: {reason}.")
     return messages
 
 
@@ -47,8 +48,9 @@ def _reasons_for_no_use(files: list[OpenedFile], options: Options) -> dict[str, 
         "unit": f"{first.name} states another, which fits its amplitudes. To overrule "
         "a file, give the table a column unit",
         "variable": "it is for .mat and .xdf files. Leave it out",
-        "event_column": "no recording has a table of events with it. Name each one's "
-        "table in a column events",
+        "event_column": "no recording has such a column, nor a table of events with "
+        "it. Name each one's table in a column events",
+        "scoring_epoch": "no recording has a hypnogram with a stage for each epoch",
     }
 
 
@@ -74,12 +76,29 @@ def absent_events(files: list[OpenedFile], options: Options) -> list[str]:
     return [f"No file has the event {listing(absent)}. They have {present or 'none'}."]
 
 
+def skipped_events(files: list[OpenedFile], options: Options) -> list[str]:
+    """Name the events that might have been classes, but are not taken for any."""
+    skipped = [name for file in files for name in file.events.skipped["name"]]
+    if not skipped or not options.cuts_at_events:
+        return []
+    return [
+        f"The events {count_names(skipped)} are taken for bookkeeping, breaks or bad "
+        "stretches. To make one a class, name it in events."
+    ]
+
+
 def reader_notes(cleaners: dict[OpenedFile, Cleaner]) -> list[str]:
     """Give what the stages have noted of single files, each note once."""
     files_of_note: dict[str, list[str]] = defaultdict(list)
     for file, cleaner in cleaners.items():
         if cleaner.projs:
             note = "Projectors were applied, as mne.Epochs does"
+            files_of_note[note].append(file.name)
+        if file.cap.of_other_size:
+            note = (
+                "Its cap is of a larger size, so all electrodes are interpolated at "
+                "the positions of the smaller one"
+            )
             files_of_note[note].append(file.name)
         if cleaner.assumed_reference:
             note = (
@@ -99,6 +118,8 @@ def changed_channels(
     left_out, interpolated, suspect = [], [], []
     for file, cleaner in cleaners.items():
         cap = file.cap
+        if cap.of_other_size:
+            continue  # That has a note of its own.
         is_eeg = cap.is_eeg
         for column, name in enumerate(cap.layout.names()):
             if name not in kept:

@@ -36,7 +36,7 @@ def apply_sidecars(recording: Recording, file: Path, root: Path) -> None:
 
 def _apply_channels_tsv(recording: Recording, sidecar: Path) -> None:
     info = recording.info
-    table, _ = read_cells(sidecar, ["name"], None)
+    table, _ = read_cells(sidecar, "name", None)
     table = table.drop_duplicates("name").set_index("name")
     table = table.reindex(info["ch_names"], columns=["type", "units", "status"])
     table = table.astype(object).fillna("n/a")

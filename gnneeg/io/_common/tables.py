@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from pathlib import Path
 
@@ -63,42 +63,48 @@ def _possible_splits(file: Path, encoding: str | None) -> list[tuple[list[Row], 
     return [(split_rows(text, mark, file), mark) for mark in _SEPARATORS]
 
 
-def _find_header(rows: list[Row], keys: Sequence[str]) -> int | None:
+def _find_header(rows: list[Row], is_key: Callable[[str], bool]) -> int | None:
     """Give the index of the header, which titles and notes may precede."""
     with_key = [
         index
         for index, row in enumerate(rows[:50])
-        if any(column_name(cell) in keys for cell in row.cells)
+        if any(is_key(column_name(cell)) for cell in row.cells)
     ]
     return max(with_key, key=lambda index: len(rows[index].cells), default=None)
 
 
 def _rows_from_header(
-    file: Path, keys: Sequence[str], encoding: str | None
+    file: Path, key: str, is_key: Callable[[str], bool], encoding: str | None
 ) -> tuple[list[Row], str]:
     """Give the header and what follows, split so that the header is widest."""
     candidates = []
     for rows, separator in _possible_splits(file, encoding):
-        start = _find_header(rows, keys)
+        start = _find_header(rows, is_key)
         if start is not None:
             candidates.append((rows[start:], separator))
     if not candidates:
         raise ValueError(
-            f"{file} has no column '{keys[0]}'. Add a header row that names it."
+            f"{file} has no column '{key}'. Add a header row that names it."
         )
     widths = [len(rows[0].cells) for rows, _ in candidates]
     rows, separator = candidates[widths.index(max(widths))]
     if separator == _SHEET and len(candidates) > 1:
         raise ValueError(
-            f"{file} has {len(candidates)} sheets with a column '{keys[0]}'. Keep one."
+            f"{file} has {len(candidates)} sheets with a column '{key}'. Keep one."
         )
     return rows, separator
 
 
 def read_cells(
-    file: Path, keys: Sequence[str], encoding: str | None, may_be_empty: bool = False
+    file: Path,
+    key: str,
+    encoding: str | None,
+    may_be_empty: bool = False,
+    stands_for_key: Callable[[str], bool] | None = None,
 ) -> tuple[pd.DataFrame, str]:
-    """Read the table whose header has one of ``keys``.
+    """Read the table whose header has the column ``key``.
+
+    With ``stands_for_key``, any heading that passes this test will do.
 
     Returns
     -------
@@ -107,7 +113,9 @@ def read_cells(
     separator : str
         What stands between cells, which tells what a comma in a number means.
     """
-    (header, *body), separator = _rows_from_header(file, keys, encoding)
+    (header, *body), separator = _rows_from_header(
+        file, key, stands_for_key or key.__eq__, encoding
+    )
     names = [column_name(cell) for cell in header.cells]
     repeated = {name for name in names if name and names.count(name) > 1}
     if repeated:

@@ -1,6 +1,7 @@
 """EDF and BDF: what their headers say and MNE passes over."""
 
 import re
+import tempfile
 import warnings
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -15,7 +16,7 @@ from ..._core.channels import is_electrode, standard_name, type_from_name
 from .._common.units import volts_per
 from .._options import Options
 from .clock import Clock
-from .recording import Recording, event_table, from_raw
+from .recording import FormatError, ReadSamples, Recording, event_table, from_raw
 from .triggers import trigger_events
 
 # The units that MNE converts. It takes any other for volts.
@@ -73,15 +74,26 @@ class Header:
 def open_edf(file: Path, options: Options) -> Recording:
     """Open a file at the rate of its EEG."""
     header = Header.read(file)
+    if not header.is_signal.any():
+        raise FormatError(
+            "it holds only annotations, as a hypnogram does. Name it in the table's "
+            "column events, in the row of its recording."
+        )
     labels, lengths = header.labels, header.samples_per_record
     # MNE would bring all channels to the rate of the fastest, such as an ECG.
-    record_length = int(lengths[_wanted_channels(header, options)].max())
+    wanted = _wanted_channels(header, options)
+    record_length = int(lengths[wanted].max())
     faster = header.is_signal & np.isin(labels, labels[lengths > record_length])
     raw = _read_raw(file, exclude=labels[faster].tolist())
     n_records = raw.n_times // record_length
 
     recording = from_raw(raw, 1.0)
-    units = header.units[header.is_signal & ~faster]
+    opened = header.is_signal & ~faster
+    slower = np.flatnonzero((wanted & (lengths < record_length))[opened])
+    if len(slower):
+        recording.read = _with_whole_channels(recording.read, slower, raw.n_times)
+        recording.lazy = False
+    units = header.units[opened]
     recording.stated_units = np.array([volts_per(unit) for unit in units])
     recording.applied_scale = np.array([_CONVERTED.get(unit, 1.0) for unit in units])
     recording.left_out = labels[faster].tolist()
@@ -92,7 +104,7 @@ def open_edf(file: Path, options: Options) -> Recording:
             file, header, record_length, n_records
         )
     recording.read_triggers = partial(
-        _read_triggers, file, header, recording.clock, recording.sfreq
+        _read_triggers, file, header, recording.clock, recording.sfreq, recording.notes
     )
     return recording
 
@@ -112,6 +124,34 @@ def _wanted_channels(header: Header, options: Options) -> np.ndarray:
     return wanted if wanted.any() else header.is_signal
 
 
+def _with_whole_channels(
+    read: ReadSamples, slower: np.ndarray, n_times: int
+) -> ReadSamples:
+    """Read slower channels whole, since MNE resamples only that without edge effects.
+
+    They wait in a temporary file.
+    """
+    with tempfile.TemporaryFile() as stream:
+        whole = np.memmap(stream, float, "w+", shape=(len(slower), n_times))
+    row_of_column = {column: row for row, column in enumerate(slower)}
+    loaded = set()
+
+    def read_all(columns: np.ndarray, start: int, stop: int) -> np.ndarray:
+        data = np.empty((len(columns), stop - start))
+        is_slower = np.isin(columns, slower)
+        if not is_slower.all():
+            data[~is_slower] = read(columns[~is_slower], start, stop)
+        for index in np.flatnonzero(is_slower):
+            row = row_of_column[columns[index]]
+            if row not in loaded:
+                whole[row] = read(columns[[index]], 0, n_times)[0]
+                loaded.add(row)
+            data[index] = whole[row, start:stop]
+        return data
+
+    return read_all
+
+
 def _read_raw(file: Path, **channel_choice: list[str]) -> mne.io.BaseRaw:
     # MNE warns of a file that does not know its length as of one that is truncated.
     with warnings.catch_warnings(action="ignore"):
@@ -124,7 +164,7 @@ def _read_raw(file: Path, **channel_choice: list[str]) -> mne.io.BaseRaw:
 
 
 def _read_triggers(
-    file: Path, header: Header, clock: Clock, sfreq: float
+    file: Path, header: Header, clock: Clock, sfreq: float, notes: list[str]
 ) -> pd.DataFrame:
     """Open the trigger channels by themselves, since their rate may differ."""
     labels = header.labels[header.is_signal].tolist()
@@ -135,6 +175,7 @@ def _read_triggers(
     ratio = triggers.sfreq / sfreq
     bounds = np.round(clock.bounds * ratio).astype(int)
     triggers.clock = Clock(bounds, clock.onsets, clock.rates * ratio)
+    triggers.notes = notes
     return trigger_events(triggers)
 
 

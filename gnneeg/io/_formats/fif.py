@@ -4,19 +4,31 @@ import re
 from pathlib import Path
 
 import mne
+import numpy as np
+import pandas as pd
 
 from .._options import Options
 from .recording import Recording, from_epochs, from_raw
+from .trial_onsets import adopt_onsets
 
 
 def open_fif(file: Path, options: Options) -> Recording:
     """Open a FIF file, whether or not its name tells what it holds."""
     raw = _read_if_continuous(file)
-    if raw is None:
-        recording = from_epochs(mne.read_epochs(file, proj=False, preload=False), 1.0)
-    else:
-        recording = from_raw(raw, 1.0)
+    recording = _open_epochs(file) if raw is None else from_raw(raw, 1.0)
     recording.has_types = True
+    return recording
+
+
+def _open_epochs(file: Path) -> Recording:
+    epochs = mne.read_epochs(file, proj=False, preload=False)
+    recording = from_epochs(epochs, 1.0)
+    if epochs.metadata is not None and "onset" in epochs.metadata:
+        onsets = pd.to_numeric(epochs.metadata["onset"], errors="coerce")
+        adopt_onsets(recording, onsets.to_numpy(float), even_if_apart=True)
+    # Resampling or decimating Epochs leaves their events at the rate of the Raw.
+    event_rate = float(np.ravel(getattr(epochs, "_raw_sfreq", recording.sfreq))[0])
+    adopt_onsets(recording, epochs.events[:, 0] / event_rate + recording.tmin)
     return recording
 
 

@@ -1,62 +1,45 @@
-"""MATLAB files: a matrix, a 3-D array or a cell of trials, also inside a struct."""
+"""MATLAB files: a matrix, trials or runs, also inside a struct."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..._core.checks import listing
 from .._options import Options
 from .arrays import from_array, from_matrices
 from .eeglab import open_eeglab
-from .recording import FormatError, Recording, code_name, named_trials
+from .matlab_fields import (
+    SIGNAL,
+    Struct,
+    find_channel_names,
+    find_rate,
+    flatten,
+    is_signal,
+    matching,
+    read_matlab,
+)
+from .matlab_labels import choose_labels, continuous_events, take_ids, trial_columns
+from .matlab_sets import KnownSet, recognise_set
+from .recording import FormatError, Recording, named_trials
+from .trial_onsets import adopt_onsets
 
-#: MATLAB's variables, or the fields of a struct.
-Struct = dict[str, Any]
-
-# What labs call each part of a recording.
-_SIGNAL = r"data|eeg|x|signals?|trial|cnt"
-_RATE = r"s_?rate|fs|s_?freq|fsample|sampl(e|ing)_?(rate|freq|frequency)"
-_CHANNELS = r"labels?|clab|ch_?names|chan(nel)?s|chan(nel)?_?(names|labels)|electrodes"
-_CLASSES = r"trialinfo|y|labels?|class(es)?|targets?"
 _EEGLAB_FIELDS = {"data", "srate", "chanlocs", "nbchan", "pnts", "trials", "event"}
 
 
-def read_matlab(file: Path) -> Struct:
-    """Give the variables of a MATLAB file of any version, with structs as dicts."""
-    from pymatreader import read_mat
-
-    variables = read_mat(file).items()
-    return {name: value for name, value in variables if not name.startswith("__")}
-
-
 def open_matlab(file: Path, options: Options) -> Recording:
-    """Find the signal among a file's variables, with any rate, names and classes."""
+    """Find the signal among a file's variables, with any rate, names and labels."""
     variables = read_matlab(file)
     if _is_eeglab(variables) and options.variable is None:
         return open_eeglab(file, options)
-    fields = dict(_flatten(variables))
-    key = _find_signal(fields, options)
-    data = fields[key]
-    shape = data[0].shape if isinstance(data, list) else data.shape
-    names = _find_channel_names(fields, key, shape)
-    sfreq = _find_rate(fields, key)
-    times = _fieldtrip_times(fields, key)
-    if sfreq is None and times is not None:
-        sfreq = round((len(times) - 1) / (times[-1] - times[0]), 6)
-
-    if isinstance(data, list):
-        recording = from_matrices(data, options, names, sfreq)
+    runs = _find_runs(variables, options)
+    if runs:
+        recording = _from_runs(runs, flatten(variables), options)
     else:
-        recording = from_array(data, options, names, sfreq, times is not None)
+        recording = _from_fields(flatten(variables), options)
     recording.options_used.add("variable")
-    if recording.trials is not None:
-        recording.tmin = 0.0 if times is None else float(times[0])
-        classes = _find_classes(fields, key, len(recording.trials), names)
-        if classes is not None:
-            recording.annotations = named_trials(recording, classes)
     return recording
 
 
@@ -65,43 +48,80 @@ def _is_eeglab(variables: Struct) -> bool:
     return isinstance(fields, dict) and set(fields) >= _EEGLAB_FIELDS
 
 
-def _flatten(struct: Struct, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Yield every field under its whole name, such as "EEG.chanlocs.labels"."""
-    for name, value in struct.items():
-        yield prefix + name, value
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{name}.")
+def _wrap(
+    data: np.ndarray | list[np.ndarray], fields: Struct, key: str, options: Options
+) -> tuple[Recording, KnownSet | None]:
+    """Give a signal its rate and names: the file's, the user's or its data set's."""
+    shape = data[0].shape if isinstance(data, list) else data.shape
+    names = find_channel_names(fields, key, shape)
+    sfreq = find_rate(fields, key)
+    axes = _fieldtrip_axes(fields, key)
+    if sfreq is None and axes:
+        sfreq = round((len(axes[0]) - 1) / (axes[0][-1] - axes[0][0]), 6)
+    known, assumed = recognise_set(fields, key, shape), []
+    if known and names is None and options.ch_names is None:
+        names = known.channels
+        assumed.append("order of channels")
+    if known and sfreq is None and options.sfreq is None:
+        sfreq = known.sfreq
+        assumed.append(f"rate of {sfreq:g} Hz")
+
+    if isinstance(data, list):
+        recording = from_matrices(data, options, names, sfreq)
+    else:
+        is_ordered = bool(axes or known)
+        recording = from_array(data, options, names, sfreq, trust_order=is_ordered)
+    if known and assumed:
+        recording.notes.append(
+            f"This is laid out as {known.name}, so its {' and '.join(assumed)} is "
+            "assumed. Set ch_names and sfreq if that is wrong"
+        )
+    return recording, known
 
 
-def _is_signal(value: object) -> bool:
-    if isinstance(value, list):  # A cell of trials.
-        return bool(value) and all(_is_signal(v) and np.ndim(v) == 2 for v in value)
-    if not isinstance(value, np.ndarray) or value.dtype.kind not in "iuf":
-        return False
-    return value.ndim in (2, 3) and min(value.shape) > 1
+# One matrix, or trials
 
 
-def _matching(keys: Iterable[str], pattern: str, near: str = "") -> list[str]:
-    """Give the fields of such a name, first those in the same struct as ``near``."""
+def _from_fields(fields: Struct, options: Options) -> Recording:
+    keys = _find_signal(fields, options)
+    key = keys[0]
+    data = fields[key] if len(keys) == 1 else [fields[name] for name in keys]
+    recording, known = _wrap(data, fields, key, options)
+    if recording.trials is None:
+        n_times = recording.clock.n_times
+        recording.annotations = continuous_events(
+            fields, key, n_times, recording.sfreq, options
+        )
+        return recording
 
-    def distance(key: str) -> tuple[bool, int]:
-        return key.rpartition(".")[0] != near.rpartition(".")[0], key.count(".")
+    ratings = known.ratings if known else ()
+    beside = {name: value for name, value in fields.items() if name not in keys}
+    columns = trial_columns(beside, key, recording, ratings)
+    labels_are = (options.event_column or "").lower()
+    recording.trials = take_ids(columns, but=labels_are)
+    labels = choose_labels(columns, recording, options, ratings)
+    if labels is not None:
+        recording.annotations = named_trials(recording, labels)
+    if known and known.baseline:
+        recording.trial_tmins = np.full(len(recording.trials), -known.baseline)
+        if options.tmin is None:
+            recording.notes.append(
+                f"The {known.baseline:g} s of each trial before its stimulus are left "
+                f"out. Set tmin to {-known.baseline:g} to keep them"
+            )
+    _apply_fieldtrip(recording, fields, key, options)
+    return recording
 
-    matches = [k for k in keys if re.fullmatch(pattern, k.rpartition(".")[2], re.I)]
-    return sorted(matches, key=distance)
 
-
-def _values_near(fields: Struct, pattern: str, near: str) -> Iterator[np.ndarray]:
-    for key in _matching(fields, pattern, near):
-        if not isinstance(fields[key], dict):
-            yield np.array(fields[key], dtype=object)
-
-
-def _find_signal(fields: Struct, options: Options) -> str:
-    keys = [key for key, value in fields.items() if _is_signal(value)]
+def _find_signal(fields: Struct, options: Options) -> list[str]:
+    """Give the field of the signal, or the fields of its trials in their order."""
+    keys = [key for key, value in fields.items() if is_signal(value)]
+    numbered = _numbered_matrices(fields, keys)
     wanted = options.variable
     if wanted is not None:
         within = [key for key in keys if f"{key}.".startswith(f"{wanted}.")]
+        if not within and wanted in numbered:
+            return numbered[wanted]
         if not within and "variable" not in options.inherited:
             raise FormatError(
                 f"it has no matrix {wanted!r}, only {listing(keys) or 'none'}. "
@@ -113,47 +133,120 @@ def _find_signal(fields: Struct, options: Options) -> str:
             "it holds no matrix of samples, also in no struct. Export it again."
         )
     outside_structs = [key for key in keys if "." not in key]
-    for candidates in (keys, _matching(keys, _SIGNAL), outside_structs):
+    for candidates in (keys, matching(keys, SIGNAL), outside_structs):
         if len(candidates) == 1:
-            return candidates[0]
+            return candidates
+    if len(numbered) == 1:
+        return next(iter(numbered.values()))
+    hint = f", or to the stem of its trials: {listing(numbered)}" if numbered else ""
     raise FormatError(
-        f"it holds the matrices {listing(keys)}. Set variable to the signal."
+        f"it holds the matrices {listing(keys)}. Set variable to the signal{hint}."
     )
 
 
-def _find_rate(fields: Struct, signal: str) -> float | None:
-    for values in _values_near(fields, _RATE, signal):
-        if values.size == 1 and isinstance(values.item(), int | float):
-            return float(values.item())
-    return None
+def _numbered_matrices(fields: Struct, keys: list[str]) -> dict[str, list[str]]:
+    """Group matrices such as SEED's djc_eeg1 to djc_eeg15 by their stem."""
+    groups: dict[str, dict[int, str]] = defaultdict(dict)
+    for key in keys:
+        match = re.fullmatch(r"(.*\D)(\d+)", key)
+        if match and isinstance(fields[key], np.ndarray) and fields[key].ndim == 2:
+            groups[match[1]][int(match[2])] = key
+    return {
+        stem: [group[number] for number in sorted(group)]
+        for stem, group in groups.items()
+        if len(group) > 1
+    }
 
 
-def _find_channel_names(
-    fields: Struct, signal: str, shape: tuple[int, ...]
-) -> list[str] | None:
-    for values in _values_near(fields, _CHANNELS, signal):
-        if values.ndim != 1 or len(values) not in shape:
-            continue
-        is_text = all(isinstance(value, str) for value in values)
-        if is_text and len(set(values)) == len(values):
-            return [name.strip() for name in values]
-    return None
-
-
-def _fieldtrip_times(fields: Struct, signal: str) -> np.ndarray | None:
-    """Give the time axis of the first trial, which FieldTrip keeps beside it."""
-    if not signal.endswith("trial"):
-        return None
+def _fieldtrip_axes(fields: Struct, signal: str) -> list[np.ndarray]:
+    """Give the time axes that FieldTrip keeps beside its trials: one, or one each."""
     times = fields.get(signal.removesuffix("trial") + "time")
-    return times[0] if isinstance(times, list) else times
+    if times is None or not signal.endswith("trial"):
+        return []
+    return times if isinstance(times, list) else list(np.atleast_2d(times))
 
 
-def _find_classes(
-    fields: Struct, signal: str, n_trials: int, channels: list[str] | None
-) -> list[str] | None:
-    for values in _values_near(fields, _CLASSES, signal):
-        if values.ndim and len(values) == n_trials:
-            first_column = values.reshape(n_trials, -1)[:, 0].tolist()
-            if first_column != channels:  # "label" may be either.
-                return [code_name(value) for value in first_column]
-    return None
+def _apply_fieldtrip(
+    recording: Recording, fields: Struct, signal: str, options: Options
+) -> None:
+    """Give each trial the time of its first sample, and its place in the recording."""
+    axes, n_trials = _fieldtrip_axes(fields, signal), len(recording.annotations)
+    if not axes:
+        return
+    tmins = np.resize([float(axis[0]) for axis in axes], n_trials)
+    recording.tmin = tmins[0]
+    if np.ptp(tmins) > 0.5 / recording.sfreq:
+        # Pieces of a continuous recording share no time, and have no event to align.
+        if tmins.max() < min(axis[-1] for axis in axes):
+            recording.tmin, recording.trial_tmins = tmins.max(), tmins
+            if options.tmin is None:
+                recording.notes.append(
+                    "Its trials start at different times, so what lies before "
+                    f"{tmins.max():g} s is left out"
+                )
+        else:
+            adopt_onsets(recording, tmins)
+    samples = fields.get(signal.removesuffix("trial") + "sampleinfo", ())
+    if np.shape(samples) == (n_trials, 2):
+        adopt_onsets(recording, (np.asarray(samples)[:, 0] - 1) / recording.sfreq)
+
+
+# Runs
+
+
+def _find_runs(variables: Struct, options: Options) -> list[Struct]:
+    """Give the structs of a cell of runs, as in BNCI's files, if there is one."""
+    cells = {}
+    for name, value in variables.items():
+        if isinstance(value, dict) and _is_array_of_runs(value):
+            rows = zip(*value.values(), strict=True)
+            value = [dict(zip(value, row, strict=True)) for row in rows]
+        if isinstance(value, list) and value and all(map(_is_run, value)):
+            cells[name] = value
+    if options.variable in cells:
+        return cells[options.variable]
+    has_matrix = any(
+        map(is_signal, (v for k, v in variables.items() if k not in cells))
+    )
+    if has_matrix or not cells:
+        return []
+    if len(cells) > 1:
+        raise FormatError(f"it holds the runs {listing(cells)}. Set variable to one.")
+    return next(iter(cells.values()))
+
+
+def _is_run(value: object) -> bool:
+    if not isinstance(value, dict):
+        return False
+    return any(isinstance(v, np.ndarray) and is_signal(v) for v in value.values())
+
+
+def _is_array_of_runs(struct: Struct) -> bool:
+    """Tell a struct array, whose fields come as lists, with cues in ``trial``."""
+    if not all(isinstance(value, list) for value in struct.values()):
+        return False
+    has_cues = "trial" in struct and not is_signal(struct["trial"])
+    return has_cues and len(set(map(len, struct.values()))) == 1
+
+
+def _from_runs(runs: list[Struct], outside: Struct, options: Options) -> Recording:
+    """Lay runs end to end, with a break between them."""
+    runs = [flatten(run) for run in runs]
+    matrices = [key for key, value in runs[0].items() if is_signal(value)]
+    key = (matching(matrices, SIGNAL) or matrices)[0]
+    rates = {find_rate(run, key) for run in runs} - {None}
+    if len(rates) > 1:
+        raise FormatError(
+            f"its runs have the rates {listing(rates)}. Save them in separate files."
+        )
+    recording, _ = _wrap([run[key] for run in runs], outside | runs[-1], key, options)
+    clock, tables = recording.clock, []
+    for run, onset, n_times in zip(
+        runs, clock.onsets, np.diff(clock.bounds), strict=True
+    ):
+        events = continuous_events(run, key, n_times, recording.sfreq, options)
+        tables.append(events.assign(onset=events["onset"] + onset))
+    recording.annotations = pd.concat(tables, ignore_index=True)
+    recording.trials = None
+    recording.parts = pd.DataFrame({"run": range(1, len(runs) + 1)}, clock.bounds[:-1])
+    return recording

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -23,14 +24,16 @@ def event_table(
     durations: float | Sequence[float] | np.ndarray = 0.0,
     names: Iterable[object] = (),
 ) -> pd.DataFrame:
-    """Give events as ``onset``, ``duration`` and ``name``.
+    """Give events as ``onset``, ``duration``, ``name`` and ``rejected``.
 
-    Times are seconds from the recording's first sample. Names become text.
+    Times are seconds from the recording's first sample. Names become text. No event
+    is rejected until a reader says so.
     """
     onset = np.array(list(onsets), dtype=float)
     duration = np.nan_to_num(np.broadcast_to(durations, onset.shape).astype(float))
     name = pd.Series([str(item).strip() for item in names], dtype=object)
-    return pd.DataFrame({"onset": onset, "duration": duration, "name": name})
+    columns = {"onset": onset, "duration": duration, "name": name, "rejected": False}
+    return pd.DataFrame(columns)
 
 
 def code_name(code: object) -> str:
@@ -63,7 +66,18 @@ class Recording:
         In a file of epochs, the metadata of each. Every epoch is also one segment
         of the clock and one annotation.
     tmin : float
-        The time of an epoch's first sample from its event, in seconds.
+        The time from its event, in seconds, at which an epoch is cut by default.
+    trial_tmins : ndarray, shape (n_epochs,), or None
+        The time of each epoch's first sample from its event, if that is not ``tmin``.
+    trial_onsets : ndarray, shape (n_epochs,), or None
+        The seconds at which each epoch began in the recording that it was cut from.
+    parts : pandas.DataFrame or None
+        The ``subject``, ``session`` or ``run`` of each part of a continuous file
+        that has several, indexed by its first sample. A break precedes each.
+    path : Path or None
+        The file, by whose name a label file may list it. Readers need not set it.
+    subject : str or None
+        Likewise its subject, as the table names it.
     first_samp : int
         The samples that were acquired before the file's first, as in MNE.
     start_time : datetime or None
@@ -96,6 +110,11 @@ class Recording:
     applied_scale: np.ndarray
     trials: pd.DataFrame | None = None
     tmin: float = 0.0
+    trial_tmins: np.ndarray | None = None
+    trial_onsets: np.ndarray | None = None
+    parts: pd.DataFrame | None = None
+    path: Path | None = None
+    subject: str | None = None
     first_samp: int = 0
     start_time: datetime | None = None
     left_out: list[str] = field(default_factory=list)
@@ -117,6 +136,13 @@ class Recording:
     def n_channels(self) -> int:
         """The number of channels, of any type."""
         return len(self.info["ch_names"])
+
+    @property
+    def first_times(self) -> np.ndarray:
+        """The time of each epoch's first sample from its event, in seconds."""
+        if self.trial_tmins is None:
+            return np.full(len(self.clock.onsets), self.tmin)
+        return self.trial_tmins
 
     @property
     def duration(self) -> float:

@@ -18,7 +18,7 @@ def stamped_rate(stamps: np.ndarray) -> float | None:
     usual_step = np.median(steps)
     regular = np.abs(steps - usual_step) <= 0.6 * usual_step
     if usual_step > 0 and regular.mean() > 0.9:
-        return float(1 / steps[regular].mean())
+        return _steady_rate(stamps, float(1 / steps[regular].mean()))
 
     # A headset sends packets, so its stamps come in bursts. Pauses are left out.
     forward = np.flatnonzero(steps > 0)
@@ -27,6 +27,29 @@ def stamped_rate(stamps: np.ndarray) -> float | None:
     shortest_pause = max(0.25, 3 * np.percentile(steps[forward], 90, method="lower"))
     whole_packets = steps[forward[0] : forward[-1]]
     return float(1 / whole_packets[np.abs(whole_packets) <= shortest_pause].mean())
+
+
+def _steady_rate(stamps: np.ndarray, rough: float) -> float:
+    """Measure the rate over whole seconds, within which late packets catch up.
+
+    Single steps run short, since the long step of a late packet looks like a gap.
+    """
+    lag = min(round(rough), len(stamps) // 4)
+    if lag < 2:
+        return rough
+    spans = stamps[lag:] - stamps[:-lag]
+    closer = float(lag / np.median(spans))
+    if abs(closer / rough - 1) > 0.1:
+        return rough  # A gap lies in nearly every second.
+
+    # That is close enough to find the gaps, and to fit one slope between them.
+    covariance = variance = 0.0
+    for segment in np.split(stamps - stamps[0], _find_breaks(stamps, closer)):
+        centred = np.arange(len(segment)) - (len(segment) - 1) / 2
+        covariance += float(centred @ (segment - segment[0]))
+        variance += float(centred @ centred)
+    steady = variance / covariance if covariance > 0 else rough
+    return steady if abs(steady / rough - 1) > 1e-3 else rough
 
 
 def nominal_rate(rate: float) -> float:
@@ -48,12 +71,17 @@ def _find_breaks(stamps: np.ndarray, rate: float) -> np.ndarray:
         tolerance = max(tolerance, 1.01 * steps[steps > 0].min())
     suspects = np.flatnonzero(errors > tolerance)
 
-    # A packet may be late but never early, so the least delay in a second is steady.
-    half = max(1, round(rate / 2))
+    # A packet may be late but never early, so the least delay is steady. After a
+    # long stall it takes some seconds to come back.
     delay = stamps - np.arange(len(stamps)) / rate
-    least = minimum_filter1d(np.pad(delay, half + 1, "edge"), 2 * half + 1)
-    before, after = least[suspects + 1], least[suspects + 2 * half + 2]
-    return suspects[np.abs(after - before) > tolerance] + 1
+    for seconds in (1, 5):
+        half = max(1, round(seconds * rate / 2))
+        least = minimum_filter1d(np.pad(delay, half + 1, "edge"), 2 * half + 1)
+        before, after = least[suspects + 1], least[suspects + 2 * half + 2]
+        suspects = suspects[np.abs(after - before) > tolerance]
+    # The last packet has had no time to catch up.
+    may_be_late = (suspects > len(stamps) - rate / 8) & (errors[suspects] < 0.1)
+    return suspects[~may_be_late] + 1
 
 
 def stamped_clock(stamps: np.ndarray, rate: float) -> Clock:

@@ -18,7 +18,7 @@ Stream = dict[str, Any]
 
 
 def open_xdf(file: Path, options: Options) -> Recording:
-    """Open the EEG stream, with the streams that have no rate as its events."""
+    """Open the EEG stream, with the streams of markers as its events."""
     from pyxdf import load_xdf
 
     # pyxdf's own smoothing of the stamps would hide a gap of under a second or two.
@@ -47,8 +47,10 @@ def open_xdf(file: Path, options: Options) -> Recording:
     # Sample 0 lies where the line through its segment's stamps starts.
     first_segment = np.arange(recording.clock.bounds[1])
     zero = np.mean(stamps[first_segment] - recording.clock.seconds(first_segment))
-    markers = [_markers(stream, zero) for stream in streams if not _stated_rate(stream)]
+    markers = [_markers(stream, zero) for stream in streams if _is_markers(stream)]
     recording.annotations = pd.concat([event_table(), *markers], ignore_index=True)
+    others = [s for s in streams if s is not eeg and not _is_markers(s)]
+    recording.left_out = [f"the stream {_name(stream)}" for stream in others]
     return recording
 
 
@@ -69,8 +71,16 @@ def _stated_rate(stream: Stream) -> float:
     return float(_xml(stream["info"], "nominal_srate") or 0)
 
 
+def _is_markers(stream: Stream) -> bool:
+    """Tell a stream of events, which some programs give a rate all the same."""
+    holds_text = _xml(stream["info"], "channel_format") == "string"
+    kind = _xml(stream["info"], "type").lower()
+    says_so = kind.startswith(("marker", "event", "trigger", "stim"))
+    return holds_text or says_so or not _stated_rate(stream)
+
+
 def _choose_eeg(streams: list[Stream], options: Options) -> Stream:
-    sampled = [s for s in streams if _stated_rate(s) and len(s["time_stamps"]) > 2]
+    sampled = [s for s in streams if not _is_markers(s) and len(s["time_stamps"]) > 2]
     chosen = [stream for stream in sampled if _name(stream) == options.variable]
     if not chosen and (options.variable is None or "variable" in options.inherited):
         of_type_eeg = [s for s in sampled if _xml(s["info"], "type").upper() == "EEG"]
@@ -86,4 +96,12 @@ def _choose_eeg(streams: list[Stream], options: Options) -> Stream:
 def _markers(stream: Stream, zero: float) -> pd.DataFrame:
     values = [row[0] for row in stream["time_series"]]
     names = [value if isinstance(value, str) else f"{value:.10g}" for value in values]
-    return event_table(stream["time_stamps"] - zero, 0, names)
+    events = event_table(stream["time_stamps"] - zero, 0, names)
+    if not _stated_rate(stream) or len(events) < 2:
+        return events
+    # One that does send at its rate is a trigger channel: only changes are events.
+    follows = events["onset"].diff() < 1.5 / _stated_rate(stream)
+    if follows.mean() < 0.5:
+        return events
+    repeats = follows & (events["name"] == events["name"].shift())
+    return events[~repeats & ~events["name"].isin(["0", ""])]

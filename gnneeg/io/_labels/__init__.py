@@ -1,5 +1,6 @@
 """Stage 3: read a recording's events, and choose those that give labels."""
 
-from .choice import Events, count_names, find_events
+from .choice import Events, admit_lights, count_names, find_events
+from .threshold import high_or_low
 
-__all__ = ["Events", "count_names", "find_events"]
+__all__ = ["Events", "admit_lights", "count_names", "find_events", "high_or_low"]

@@ -12,9 +12,32 @@ _BOOKKEEPING = re.compile(
     r"|(comment/)?(record(ing)?.(start|end|stop|pause|resume)\w*"
     r"|(start|end|stop|begin)(.of)?.record(ing)?)"
     r"|segment: .*|a1\+a2 o(n|ff)|lights o(n|ff|ut).*|sleep stage \?|movement time"
+    r"|\?|unscored|not scored"
     r"|epoc|sess|cell|/muse/.*|\+\d+\.\d+",
     re.IGNORECASE,
 )
+
+
+# Names that only a program writes, so that nobody means a class by them.
+_TECHNICAL = re.compile(
+    r"BAD([ _].*)?|(?i:bad_.*|(bad.|edge.)?boundary|new segment(/.*)?)|EDGE|-99"
+)
+# "seiz" and the types of TUH, and SzCORE's "sz" with its types.
+_SEIZURE = re.compile(
+    r"seizures?|seiz|sz([_-].*)?|(fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz", re.IGNORECASE
+)
+#: The distance at which a word for seizures finds any other.
+_ANY_SEIZURE = 3
+
+
+def is_technical(name: str) -> bool:
+    """Tell a break or a bad stretch that is named as MNE and EEGLAB name them."""
+    return bool(_TECHNICAL.fullmatch(name))
+
+
+def is_lights(name: str) -> bool:
+    """Tell "Lights off" and the like: a sleep lab's remark, or a resting condition."""
+    return name.lower().startswith("lights o")
 
 
 def is_break(name: str) -> bool:
@@ -52,8 +75,8 @@ def _distance(key: str, name: str) -> int | None:
     """Tell how loosely a wanted name fits an event's, from 0; None if it does not."""
     if key == name:
         return 0
-    if is_bookkeeping(name):
-        return None
+    if is_bookkeeping(name) or is_break(name) or is_bad(name):
+        return 1 if key.lower() == name.lower() else None
     if _plain(key) == _plain(name):
         return 1
     if _tags(key) <= _tags(name):  # As in MNE, "left" finds "auditory/left".
@@ -61,22 +84,36 @@ def _distance(key: str, name: str) -> int | None:
     return None
 
 
-def _closest_names(key: str, names: list[str]) -> dict[str, int]:
-    """Give the names that a wanted one fits best, with their distance."""
+def _fitting_names(key: str, names: list[str], all_tags: bool) -> dict[str, int]:
+    """Give the names that a wanted one finds, with their distance."""
     distances = {name: _distance(key, name) for name in names}
     fitting = {name: d for name, d in distances.items() if d is not None}
-    closest = min(fitting.values(), default=0)
-    return {name: d for name, d in fitting.items() if d == closest}
+    if not all_tags:
+        closest = min(fitting.values(), default=0)
+        fitting = {name: d for name, d in fitting.items() if d == closest}
+    if key.lower() in ("seizure", "seiz", "sz"):
+        seizures = {name: _ANY_SEIZURE for name in names if _SEIZURE.fullmatch(name)}
+        return seizures | fitting
+    return fitting
 
 
-def match_names(names: Iterable[str], wanted: dict[str, Label]) -> dict[str, str]:
-    """Give the key of ``wanted`` that each name falls under, if any."""
+def match_names(
+    names: Iterable[str], wanted: dict[str, Label], all_tags: bool = False
+) -> dict[str, str]:
+    """Give the key of ``wanted`` that each name falls under, if any.
+
+    A key finds only the names that it fits best. With ``all_tags``, "left" finds
+    "left/response" even beside "left", as it does among MNE's Epochs.
+    """
     names = sorted(names)
     best: dict[str, tuple[int, str]] = {}
     for key in wanted:
-        for name, distance in _closest_names(key, names).items():
+        for name, distance in _fitting_names(key, names, all_tags).items():
             best_distance, best_key = best.setdefault(name, (distance, key))
-            if distance == best_distance and wanted[best_key] != wanted[key]:
+            if (
+                distance == best_distance < _ANY_SEIZURE
+                and wanted[best_key] != wanted[key]
+            ):
                 raise ValueError(
                     f"The event {name!r} fits both {best_key!r} and {key!r}. Name it "
                     "in full in events."

@@ -1,8 +1,8 @@
-"""Tables with a row for each event, such as BIDS's events.tsv."""
+"""Tables with a row for each event, such as BIDS's events.tsv or TUH's .csv_bi."""
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -14,81 +14,266 @@ from .._common.tables import as_numbers, check_ids, column_name, is_missing, rea
 from .._formats import Recording, event_table
 from .._formats.recording import named_trials
 from .._options import Options
-
-# The headings of each column, in order of preference.
-_NAME = (
-    *("trial_type", "stim_type", "description", "label", "event", "stage", "class"),
-    *("condition", "annotation", "type", "value", "code"),
-)
-_ONSET = ("onset", "onset_(s)", "start", "time", "sample")
-_DURATION = ("duration", "duration_(s)")
-_END = ("end", "stop", "offset")
+from . import headings
+from .headings import TimeColumn, find_time_column
+from .names import is_bad, is_bookkeeping, is_break
+from .rejected import rejected_rows, rejection_columns
+from .stages import stage_events
 
 
 def recognise(file: Path) -> bool:
     """Tell a table from MNE's text files."""
     if file.suffix.lower() != ".txt":
-        return file.suffix.lower() in (".tsv", ".csv", ".xlsx")
+        return file.suffix.lower() in (".tsv", ".csv", ".csv_bi", ".xlsx")
     with file.open("rb") as stream:
         holds_annotations = stream.read(17) == b"# MNE-Annotations"
     return not holds_annotations and not re.search(r"[-_]eve$", file.stem)
 
 
 def read(file: Path, recording: Recording, options: Options) -> pd.DataFrame:
-    """Give an event for each row."""
+    """Give an event for each of the recording's rows, and name the unused columns."""
     recording.options_used.add("event_column")
-    chosen = options.event_column
-    name_headings = [column_name(chosen)] if chosen else _NAME
-    keys = [*_ONSET, *name_headings]
-    table, separator = read_cells(file, keys, options.encoding, may_be_empty=True)
+    chosen = column_name(options.event_column or "")
+    table, separator = read_cells(
+        file,
+        "onset",
+        options.encoding,
+        may_be_empty=True,
+        stands_for_key=lambda cell: headings.is_heading(cell) or cell == chosen != "",
+    )
+    table = _rows_of(recording, table, file, chosen)
     if table.empty:
         return event_table()
-    names = _read_names(table, chosen, file)
+    others = [heading for heading in table if heading != chosen]
+    onset, duration, end = (
+        find_time_column(others, meaning) for meaning in ("onset", "duration", "end")
+    )
+    epoch_column = _first_present(headings.EPOCHS, others)
+    # Beside numbered epochs, a time of day adds nothing.
+    if onset and epoch_column and table[onset.heading].str.contains(":").any():
+        table, onset = table.drop(columns=onset.heading), None
+    name_column = chosen or _find_name_column(table, epoch_column, onset)
+    names = _read_names(table, name_column, file)
 
-    onset_column = _first_present(_ONSET, table)
-    if onset_column is None:
-        if recording.trials is not None and len(names) == len(recording.trials):
-            return named_trials(recording, names)
-        raise ValueError(
-            f"{file} has no column 'onset'. Add it, in seconds; only a file of epochs "
-            "can do without, given a row for each."
+    used = [name_column, *rejection_columns(table, options)]
+    if not chosen and "value" in table and name_column in ("trial_type", "stim_type"):
+        names = _split_by_value(names, table["value"], recording, options)
+        used.append("value")
+    if onset is not None:
+        onsets, durations = _read_times(
+            table, onset, duration, end, separator, file, recording
         )
-    if re.match(r"\d{4}-\d\d-\d\d", table[onset_column].iloc[0]):
-        onsets = _from_dates(table[onset_column], recording)
+        names = names.where(np.isfinite(onsets), "n/a")
+        events = event_table(np.nan_to_num(onsets), durations, names)
+        used += [column.heading for column in (onset, duration, end) if column]
+    elif recording.trials is not None and len(names) == len(recording.trials):
+        events = named_trials(recording, names)
+    elif epoch_column or _is_hypnogram(table, name_column):
+        epochs = _read_epochs(table, epoch_column, separator, file)
+        events = stage_events(epochs, names, file, recording, options)
     else:
-        onsets = _read_numbers(table[onset_column], separator, file)
-    if onset_column == "sample":
-        onsets = recording.clock.seconds(onsets)
-
-    durations = np.zeros(len(table))
-    duration_column = _first_present(_DURATION, table)
-    end_column = _first_present(_END, table)
-    if duration_column:
-        durations = _read_numbers(table[duration_column], separator, file)
-    elif end_column:
-        durations = _read_numbers(table[end_column], separator, file) - onsets
-    names = names.where(np.isfinite(onsets), "n/a")
-    return event_table(np.nan_to_num(onsets), durations, names)
-
-
-def _first_present(headings: Sequence[str], table: pd.DataFrame) -> str | None:
-    return next((heading for heading in headings if heading in table), None)
-
-
-def _read_names(table: pd.DataFrame, chosen: str | None, file: Path) -> pd.Series:
-    if chosen:
-        column = _first_present([column_name(chosen)], table)
-    else:
-        filled = [h for h in _NAME if h in table and not is_missing(table[h]).all()]
-        column = _first_present(filled or _NAME, table)
-    if column is None:
         raise ValueError(
-            f"{file} has no column {chosen or 'trial_type'!r}, only {listing(table)}. "
-            "Set event_column to the one that names the events."
+            f"{file} has no column 'onset', only {listing(table)}. Add it, in seconds; "
+            "only a hypnogram or a file of epochs can do without, given a row for each "
+            "epoch."
+        )
+    if len(events) == len(table):
+        events["rejected"] = rejected_rows(table, options)
+    _note_unused_columns(table, [*used, epoch_column], names, recording, chosen)
+    # TUH's .csv repeats an event for each channel that shows it.
+    return events.drop_duplicates() if "channel" in table else events
+
+
+def _first_present(wanted: Iterable[str], present: Iterable[str]) -> str | None:
+    return next((heading for heading in wanted if heading in list(present)), None)
+
+
+def _rows_of(
+    recording: Recording, table: pd.DataFrame, file: Path, chosen: str
+) -> pd.DataFrame:
+    """Of a table for several recordings or subjects, give the rows of one."""
+    assert recording.path is not None
+    present = [heading for heading in table if heading != chosen]
+    column = _first_present(headings.FILES, present)
+    if column is not None:
+        paths = [Path(cell.replace("\\", "/")) for cell in table[column]]
+        is_mine = np.array([_names_file(path, recording.path) for path in paths], bool)
+        # Otherwise these are stimuli, say, and the column is named as unused.
+        if is_mine.any() or any(p.suffix == recording.path.suffix for p in paths):
+            if not is_mine.any():
+                recording.notes.append(f"{file.name} has no row for it")
+            mine = table[is_mine]
+            return mine.drop(columns=[column, *headings.SUBJECTS], errors="ignore")
+
+    column = _first_present(headings.SUBJECTS, present)
+    if column is None:
+        return table
+    subjects = table[column].str.removeprefix("sub-")
+    if subjects.nunique() > 1:
+        is_mine = subjects == str(recording.subject).removeprefix("sub-")
+        if recording.subject is None:
+            raise ValueError(
+                f"{file} holds the subjects {listing(subjects.unique())}. Say whose "
+                f"{recording.path.name} is, in a column subject of the recordings."
+            )
+        if not is_mine.any():
+            recording.notes.append(f"{file.name} has no row for its subject")
+        table = table[is_mine]
+    return table.drop(columns=column)
+
+
+def _names_file(written: Path, path: Path) -> bool:
+    """Tell whether a cell names a file: by the end of its path, or by its stem."""
+    parts = [part for part in written.parts if part != ".."]
+    if not parts:
+        return False
+    whole = path.absolute()
+    return parts in (
+        list(whole.parts[-len(parts) :]),
+        list(whole.with_suffix("").parts[-len(parts) :]),
+    )
+
+
+def _find_name_column(
+    table: pd.DataFrame, epoch_column: str | None, onset: TimeColumn | None
+) -> str:
+    """Give the column that names the events, or else the heading that it lacks."""
+    present = [heading for heading in headings.NAMES if heading in table]
+    filled = [heading for heading in present if not is_missing(table[heading]).all()]
+    if present:
+        return (filled or present)[0]
+    if epoch_column and onset is None and table.shape[1] == 2:
+        return next(heading for heading in table if heading != epoch_column)
+    return "trial_type"
+
+
+def _read_names(table: pd.DataFrame, column: str, file: Path) -> pd.Series:
+    if column not in table:
+        raise ValueError(
+            f"{file} has no column {column!r}, only {listing(table)}. Set event_column "
+            "to the one that names the events."
         )
     missing = is_missing(table[column])
     check_ids(table[~missing], column, file)
     return table[column].mask(missing, "n/a")
+
+
+def _split_by_value(
+    names: pd.Series,
+    values: pd.Series,
+    recording: Recording,
+    options: Options,
+) -> pd.Series:
+    """Name events of one type and several values "type/value", as MNE-BIDS does."""
+    values = values.mask(is_missing(values), "na")
+    n_values = values.groupby(names).nunique()
+    split = [
+        name
+        for name in n_values.index[n_values > 1]
+        if name != "n/a"
+        and name not in options.classes
+        and not (is_break(name) or is_bad(name) or is_bookkeeping(name))
+    ]
+    if split and not options.classes and options.column == "events":
+        recording.notes.append(
+            f"The events {listing(map(repr, split))} differ in their value, so each "
+            f"value is a class. Set event_column to {names.name!r} to join them"
+        )
+    return names.mask(names.isin(split), names + "/" + values)
+
+
+def _is_hypnogram(table: pd.DataFrame, name_column: str) -> bool:
+    """Tell whether a table without times has a row for each scored epoch."""
+    return table.shape[1] == 1 or bool(re.search("stage|hypno", name_column))
+
+
+def _read_epochs(
+    table: pd.DataFrame, column: str | None, separator: str, file: Path
+) -> np.ndarray:
+    if column is None:
+        gaps = np.flatnonzero(np.diff(table.index) > 1)
+        if 0 < len(gaps) < len(table) - 1:
+            raise ValueError(
+                f"{file}, row {table.index[gaps[0]] + 1}: it is empty, and may be an "
+                "epoch that was not scored. Write ? there, or delete the row."
+            )
+        return np.arange(len(table))
+    epochs = _read_numbers(table[column], separator, file)
+    wrong = ~(epochs >= 0) | (epochs % 1 != 0) | pd.Series(epochs).duplicated()
+    if wrong.any():
+        row = table.index[np.argmax(wrong)]
+        raise ValueError(
+            f"{file}, row {row}: the epoch {table[column][row]!r} is no whole number, "
+            "or stands twice. Number each epoch of the recording once."
+        )
+    return epochs.astype(int)
+
+
+def _read_times(
+    table: pd.DataFrame,
+    onset: TimeColumn,
+    duration: TimeColumn | None,
+    end: TimeColumn | None,
+    separator: str,
+    file: Path,
+    recording: Recording,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give each row's onset and duration in seconds."""
+
+    def seconds_into_recording(column: TimeColumn) -> np.ndarray:
+        cells = table[column.heading]
+        if re.match(r"\d{4}-\d\d-\d\d", cells.iloc[0]):
+            return _from_dates(cells, recording)
+        numbers = _read_numbers(cells, separator, file)
+        if column.unit is None:
+            return recording.clock.seconds(numbers)
+        return numbers * column.unit
+
+    onsets = seconds_into_recording(onset)
+    durations = np.full(len(table), np.nan)
+    if duration is not None:
+        durations = _read_numbers(table[duration.heading], separator, file)
+        # Beside "onset (ms)", a bare "duration" is in milliseconds too.
+        has_unit = duration.heading not in ("duration", "dur", "length")
+        unit = duration.unit if has_unit or onset.heading == "sample" else onset.unit
+        durations = durations * (unit or 1 / recording.sfreq)
+    if end is not None and np.isnan(durations).any():
+        until_end = seconds_into_recording(end) - onsets
+        durations = np.where(np.isnan(durations), until_end, durations)
+        if (until_end < 0).any():
+            raise ValueError(
+                f"{file}, row {table.index[np.argmax(until_end < 0)]}: its "
+                f"{end.heading} lies before its {onset.heading}. Give both in seconds "
+                "from the start of the recording."
+            )
+    return onsets, durations
+
+
+def _note_unused_columns(
+    table: pd.DataFrame,
+    used: list[str | None],
+    names: pd.Series,
+    recording: Recording,
+    chosen: str,
+) -> None:
+    """Name the columns that may hold a time or a class that was not read."""
+    unused = []
+    for heading in table:
+        if heading in used or heading in headings.IRRELEVANT:
+            continue
+        if is_missing(table[heading]).all():
+            continue
+        # Another column of names has been decided against, or it says the same.
+        if heading in headings.NAMES and (
+            chosen or table[heading].groupby(names).nunique().max() == 1
+        ):
+            continue
+        unused.append(heading)
+    if unused:
+        recording.notes.append(
+            f"The column {listing(unused)} of its events is not used. Times belong "
+            "under onset and duration or end, and event_column chooses the classes"
+        )
 
 
 def _from_dates(cells: pd.Series, recording: Recording) -> np.ndarray:

@@ -99,7 +99,7 @@ def _keep_fetched(table: pd.DataFrame, root: Path) -> pd.DataFrame:
 def _read_participants(file: Path, encoding: str | None) -> tuple[pd.DataFrame, str]:
     if not file.is_file():
         return pd.DataFrame(columns=["subject"]), "\t"
-    people, separator = read_cells(file, ["participant_id"], encoding)
+    people, separator = read_cells(file, "participant_id", encoding)
     people["subject"] = people.pop("participant_id").str.removeprefix("sub-")
     repeated = people["subject"].duplicated()
     if repeated.any():
@@ -137,7 +137,7 @@ def _check_event_column(
     for file in table["file"]:
         sidecar = find_sidecar(root / file, root, "events.tsv")
         if sidecar is not None:
-            events, _ = read_cells(sidecar, ["onset"], encoding, may_be_empty=True)
+            events, _ = read_cells(sidecar, "onset", encoding, may_be_empty=True)
             event_columns = list(events)
             break
     if label not in event_columns:

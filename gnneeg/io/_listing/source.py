@@ -25,7 +25,7 @@ _TABLE_SUFFIXES = (*_TEXT_SUFFIXES, ".xlsx", ".xlsm", ".xls")
 def list_recordings(source: Source, options: Options) -> tuple[list[Entry], Options]:
     """Give an entry for each recording, and the options as the source completes them.
 
-    In a BIDS folder, ``label`` may turn out to name a column of the events.
+    ``label`` may turn out to name a column of a BIDS folder's events, or of a signal.
     """
     if isinstance(source, str | os.PathLike):
         return _list_path(Path(source).expanduser(), options)
@@ -67,12 +67,10 @@ def _list_path(source: Path, options: Options) -> tuple[list[Entry], Options]:
     suffix = source.suffix.lower()
     needs_table = options.column not in (None, "events")
     is_text_signal = suffix in _TEXT_SUFFIXES and looks_like_signal(source)
-    if is_text_signal and needs_table:
-        raise ValueError(
-            f"{source} is a recording, which has no column of labels. List it in a "
-            'table with the columns file, subject and label, or set label="events".'
-        )
-    if needs_table or (suffix in _TABLE_SUFFIXES and not is_text_signal):
+    if is_text_signal and needs_table:  # Its labels can only be a column of its own.
+        column = None if options.column == "label" else options.column
+        options = replace(options, label="events", event_column=column)
+    elif needs_table or (suffix in _TABLE_SUFFIXES and not is_text_signal):
         return list_table(source, options), options
     row = {"file": source.name}
     select_rows(pd.DataFrame([row]), options, source)  # Refuses a task or a session.

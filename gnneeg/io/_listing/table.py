@@ -1,5 +1,6 @@
 """The table of recordings: a row with ``file``, ``subject`` and ``label`` for each."""
 
+import re
 from collections.abc import Hashable
 from pathlib import Path
 
@@ -24,7 +25,7 @@ def list_table(file: Path, options: Options) -> list[Entry]:
     label = None if options.column == "events" else options.column
     table, paths = _read_table(file, label, options.encoding)
     label_files, units = {}, {}
-    if options.by_events and "events" in table:
+    if options.by_events and "events" in table and _names_files(table["events"], file):
         label_files = _locate_files(table.pop("events").dropna().astype(str), file)
     # A column "unit" may as well be a hospital's.
     if "unit" in table and all(volts_per(unit) > 0 for unit in table["unit"].dropna()):
@@ -40,7 +41,7 @@ def _read_table(
     file: Path, label: str | None, encoding: str | None
 ) -> tuple[pd.DataFrame, dict[Hashable, Path]]:
     """Give the table, and each row's path. Without a label, only ``file`` is needed."""
-    table, separator = read_cells(file, ["file"], encoding)
+    table, separator = read_cells(file, "file", encoding)
     id_columns = [] if label is None else ["subject", column_name(label)]
     absent = [name for name in id_columns if name not in table]
     if absent:
@@ -62,6 +63,16 @@ def _read_table(
         table["label"] = table.pop(column_name(label))
     table["file"] = table["file"].str.replace("\\", "/")
     return table, paths
+
+
+def _names_files(cells: pd.Series, table_file: Path) -> bool:
+    """Tell a column of files from one of counts or words."""
+    for cell in cells.dropna():
+        if not isinstance(cell, str):
+            return False
+        if re.search(r"[/\\]|\.[A-Za-z]\w*$", cell) or locate(cell, table_file.parent):
+            return True
+    return bool(cells.isna().all())
 
 
 def _locate_files(cells: pd.Series, table_file: Path) -> dict[Hashable, Path]:

@@ -77,8 +77,10 @@ def _common_length(epoched: dict[str, Recording], rate: float, tmin: float) -> f
     """Give the seconds from ``tmin`` to the end of the epochs."""
     lengths = {}
     for file, recording in epoched.items():
-        for n_times in np.unique(np.diff(recording.clock.bounds)):
-            end = n_times / recording.sfreq + recording.tmin
+        ends = np.diff(recording.clock.bounds) / recording.sfreq + recording.first_times
+        if np.ptp(recording.first_times):  # Then the stretch that all trials have.
+            ends = ends.min()
+        for end in np.unique(ends):
             lengths[_on_sample(end - tmin, rate)] = file
     if len(lengths) > 1:
         described = listing(f"{file} has {t:g} s" for t, file in lengths.items())

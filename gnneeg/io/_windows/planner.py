@@ -15,6 +15,7 @@ from .sliding import window_starts
 # Why something is dropped. Each follows "Dropped 3 ".
 OUTSIDE = "events whose window would cross a break or an end of the recording"
 TWO_LABELS = "windows that would have two labels"
+REJECTED = "trials that are marked as rejected"
 REPEATED = "windows that repeat another"
 
 
@@ -37,20 +38,30 @@ def plan_windows(
     may_lack_events = "label" in options.inherited and not options.locked
     if recording.trials is not None:
         if options.cover:
-            events = recording.annotations.assign(label=None)
-        # An event stands for the whole epoch that it lies in.
-        epochs, _ = recording.clock.locate(events["onset"].to_numpy())
-        events = events.assign(onset=recording.clock.onsets[epochs])
-        shift = None if options.tmin is None else grid.tmin - recording.tmin
-        planner.add_events(events, shift, options.background)
+            events = recording.annotations.assign(label=None, rejected=False)
+        events = _events_in_epochs(recording, events, grid, options)
+        planner.add_events(events, options.background)
     elif options.cuts_at_events and not (may_lack_events and events.empty):
-        shift = grid.tmin if options.locked else None
-        planner.add_events(events, shift, options.background)
+        shift = grid.tmin if options.locked else np.nan
+        planner.add_events(events.assign(shift=shift), options.background)
     else:
         planner.add_whole()
         if options.cuts_at_events and options.background is None:
             recording.notes.append("With no events to cut at, the whole is used")
     return planner.table(), planner.dropped
+
+
+def _events_in_epochs(
+    recording: Recording, events: pd.DataFrame, grid: Grid, options: Options
+) -> pd.DataFrame:
+    """Let each event stand for the epoch that it lies in, from the windows' tmin."""
+    epochs, _ = recording.clock.locate(events["onset"].to_numpy())
+    onsets, first_times = recording.clock.onsets[epochs], recording.first_times[epochs]
+    if options.tmin is not None:
+        return events.assign(onset=onsets, shift=grid.tmin - first_times)
+    skipped = recording.tmin - first_times
+    durations = np.maximum(events["duration"] - skipped, 0)
+    return events.assign(onset=onsets + skipped, duration=durations, shift=np.nan)
 
 
 class _Trial(NamedTuple):
@@ -90,12 +101,10 @@ class Planner:
         """Cover the recording, as one trial."""
         self._add_trial(self._tile(0, self.clock.n_times))
 
-    def add_events(
-        self, events: pd.DataFrame, shift: float | None, background: Label | None
-    ) -> None:
+    def add_events(self, events: pd.DataFrame, background: Label | None) -> None:
         """Cover the events that outlast a window, and give each other one window.
 
-        With a ``shift`` in seconds, every event gets one window, that far from it.
+        An event whose ``shift`` is not NaN gets one window, that many seconds from it.
         With a ``background``, the rest of the recording is covered under that label.
         """
         events = events.sort_values("onset", kind="stable")
@@ -103,15 +112,16 @@ class Planner:
         onsets, durations = events["onset"].to_numpy(), events["duration"].to_numpy()
         spans = self._spans(onsets, durations)
         segments, positions = self.clock.locate(onsets)
-        offset = round((shift or 0) * self.grid.rate) * self.step
-        locked_starts = positions.round() + offset
+        shifts, rejected = events["shift"].to_numpy(), events["rejected"].to_numpy()
+        offsets = np.round(np.nan_to_num(shifts) * self.grid.rate) * self.step
+        locked_starts = positions.round() + offsets
         outlasts_window = durations * self.grid.rate > self.grid.length + 0.5
 
         # What an event or its window takes is no background.
         taken = _Spans(spans.starts.astype(float), spans.stops.astype(float))
         for index, name in enumerate(events["name"]):
             start = locked_starts[index]
-            if shift is None and outlasts_window[index]:
+            if np.isnan(shifts[index]) and outlasts_window[index]:
                 starts = self._fill_event(index, spans, labels)
             elif self._fits(start, segments[index]):
                 starts = np.array([start])
@@ -120,7 +130,10 @@ class Planner:
             else:
                 self.dropped[OUTSIDE] += 1
                 continue
-            self._add_trial(starts, labels[index], name)
+            if rejected[index]:
+                self.dropped[REJECTED] += 1
+            else:
+                self._add_trial(starts, labels[index], name)
         if background is not None:
             self._add_background(taken, background)
 

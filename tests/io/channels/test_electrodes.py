@@ -1,7 +1,7 @@
 import mne
 import numpy as np
 import pytest
-from _files import RATE, edf, fif, noise, raw, table
+from _files import NAMES, RATE, edf, fif, noise, raw, table
 from numpy.testing import assert_allclose
 
 from gnneeg.channels import channel_positions
@@ -42,12 +42,18 @@ def test_a_blank_or_wrong_unit_is_pointed_out_and_settled(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "option",
-    [{"sfreq": 99}, {"ch_names": [*"abcdef"]}, {"unit": "mV"}, {"variable": "x"}],
+    "option", [{"sfreq": 99}, {"ch_names": [*"abcdef"]}, {"unit": "V"}]
 )
-def test_an_option_without_a_use_is_refused(tmp_path, option):
-    with pytest.raises(ValueError, match=f"{next(iter(option))} cannot be used"):
-        load_recordings(edf(tmp_path / "a.edf"), label=None, **option)
+def test_an_option_without_an_effect_is_named(tmp_path, option):
+    with pytest.warns(GnneegWarning, match=f"{next(iter(option))} has no effect"):
+        X, _ = load_recordings(edf(tmp_path / "a.edf"), label=None, **option)
+    assert (X.ch_names, X.info["sfreq"]) == (NAMES, RATE)
+    assert_allclose(np.hstack(X.get_data()), raw().get_data(), atol=1e-8)
+
+
+def test_a_variable_that_no_file_has_is_refused(tmp_path):
+    with pytest.raises(ValueError, match="variable cannot be used"):
+        load_recordings(edf(tmp_path / "a.edf"), label=None, variable="x")
 
 
 def test_sensors_of_a_sleep_study_set_neither_channels_nor_rate(tmp_path):
@@ -88,7 +94,7 @@ def test_caps_of_two_sizes_are_matched_by_position(tmp_path):
     for channels in ("same", "common", ["A1"]):
         with pytest.raises(ValueError, match="caps of different sizes"):
             load_recordings(table(*files), channels=channels)
-    with pytest.warns(GnneegWarning, match="Interpolated A1|Left out C1"):
+    with pytest.warns(GnneegWarning, match="positions of the smaller one"):
         X, _ = load_recordings(table(*files), bads="interpolate")
     from_large, small = X.get_data()
     assert (from_large - small).std() < 0.02 * small.std()

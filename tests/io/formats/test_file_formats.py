@@ -1,11 +1,12 @@
 import struct
 import sys
 
+import edfio
 import mne
 import numpy as np
 import pytest
 import scipy.io
-from _files import NAMES, RATE, at, noise, table
+from _files import NAMES, RATE, at, cells, edf, noise, table
 from numpy.testing import assert_allclose
 
 from gnneeg.datasets import load_recordings
@@ -13,13 +14,6 @@ from gnneeg.exceptions import GnneegWarning
 
 TRIALS = noise(4, 6, RATE)
 BARE = {"sfreq": RATE, "ch_names": NAMES}
-
-
-def cells(items):
-    cell = np.empty(len(items), object)
-    for k, item in enumerate(items):
-        cell[k] = item
-    return cell
 
 
 def epochs():
@@ -88,7 +82,7 @@ def test_matlab_73(tmp_path):
     assert_allclose(X, 1e-6 * at(signal, [0, 2]))
 
 
-def xdf(file, signal, stamps, marks):
+def xdf(file, signal, stamps, marks, marker_rate=0):
     def chunk(tag, content):
         return struct.pack("<BIH", 4, len(content) + 2, tag) + content
 
@@ -110,15 +104,17 @@ def xdf(file, signal, stamps, marks):
     file.write_bytes(
         b"XDF:"
         + chunk(1, b"<info><version>1.0</version></info>")
-        + stream(1, "Markers", 0, "string", ["m"], words)
+        + stream(1, "Markers", marker_rate, "string", ["m"], words)
         + stream(2, "EEG", RATE, "double64", NAMES, samples)
     )
 
 
-def test_xdf_with_a_gap_and_markers(tmp_path):
+@pytest.mark.parametrize("marker_rate", [0, RATE])
+def test_xdf_with_a_gap_and_markers(tmp_path, marker_rate):
     signal, stamps = noise(6, 20 * RATE), 500 + np.arange(20 * RATE) / RATE
     stamps[9 * RATE :] += 0.5
-    xdf(file := tmp_path / "a.xdf", signal, stamps, [(502, "go"), (512.5, "stop")])
+    file = tmp_path / "a.xdf"
+    xdf(file, signal, stamps, [(502, "go"), (512.5, "stop")], marker_rate)
     X, y = load_recordings(file, label="events")
     assert y.tolist() == ["go", "stop"]
     assert_allclose(X, 1e-6 * at(signal, [2, 12]))
@@ -143,3 +139,19 @@ def test_a_format_that_needs_an_extra_names_it(tmp_path, monkeypatch):
     (tmp_path / "a.cdt.dpa").write_text("SampleFreqHz = 100\nSampleTimeUsec = 10000\n")
     with pytest.raises(ImportError, match="needs curryreader.*'formats'"):
         load_recordings(tmp_path / "a.cdt", label=None)
+
+
+def test_a_slower_edf_channel_has_no_edges_where_it_is_read(tmp_path):
+    cues = [(1 + 2.3 * k, None, "cue") for k in range(7)]
+    file = edf(tmp_path / "a.edf", NAMES[:2], events=cues, rates=[RATE, RATE // 2])
+    X, _ = load_recordings(file, label="events", window=1)
+    whole = mne.io.read_raw_edf(file, preload=True).get_data()
+    assert_allclose(X, at(whole, X.metadata["onset"], RATE), atol=1e-15)
+
+
+def test_a_hypnogram_is_no_recording(tmp_path):
+    edf(tmp_path / "a.edf", events=[(0, 30, "W")])
+    stages = edfio.read_edf(tmp_path / "a.edf").annotations
+    edfio.Edf([], annotations=stages).write(tmp_path / "b.edf")
+    with pytest.raises(ValueError, match="only annotations.*column events"):
+        load_recordings(tmp_path / "b.edf", label=None)

@@ -125,3 +125,47 @@ def test_several_long_exports_with_a_late_thousands_mark(tmp_path):
 def test_stamps_are_checked_like_samples(tmp_path):
     with pytest.raises(ValueError, match="row 2050 has 'Total'"):
         load(tmp_path, muse_lsl() + "Total,1,2,3,4,5,0", sfreq=256)
+
+
+def test_packets_that_arrive_late_and_catch_up(tmp_path):
+    n_packets = N // 12 + 1
+    delays = np.resize([0.012, 0.0108, 0.0096, 0.0084], n_packets)
+    delays[60:100] += np.linspace(0.3, 0, 40)  # A stall that takes 2 s to clear.
+    X, _ = load(tmp_path, muse_lsl(1.7e9 + ROW / 256 + np.repeat(delays, 12)[:N]))
+    assert X.info["sfreq"] == 256
+    assert_allclose(np.hstack(X.get_data()), 1e-6 * SIGNAL)
+
+
+@pytest.mark.parametrize("heading", ["subject", "Participant ID", "ID"])
+def test_one_file_of_several_subjects(tmp_path, heading):
+    ids = {heading: np.repeat(["s1", "s2", "s3"], [700, 700, 648])}
+    text = csv(signal(MUSE), ids, {"label": "rest", "group": np.where(ROW < 700, 0, 1)})
+    X, y = load(tmp_path, text, sfreq=256, label="auto")
+    assert X.metadata["subject"].tolist() == ["s1", "s2", "s3"]
+    assert (X.metadata["trial"].tolist(), y.tolist()) == ([0, 1, 2], ["rest"] * 3)
+    assert_allclose(X, 1e-6 * at(SIGNAL, np.array([0, 700, 1400]) / 256, 512, 256))
+    assert load(tmp_path, text, sfreq=256, label="group")[1].tolist() == [*"011"]
+    with pytest.warns(GnneegWarning, match="several subjects|Left out"):
+        X, _ = load_recordings(table(tmp_path / "a.csv"), sfreq=256)
+    assert X.metadata["subject"].tolist() == ["s1", "s2", "s3"]
+
+
+def test_rows_of_subjects_in_no_order_are_refused(tmp_path):
+    with pytest.raises(ValueError, match="subject changes in most rows"):
+        load(tmp_path, csv(signal(MUSE), {"subject": ROW % 3}), sfreq=256)
+
+
+@pytest.mark.parametrize("names", [["EEG 1", "EEG 2"], ["left", "right"]])
+def test_a_flag_is_no_channel_beside_electrodes_without_a_place(tmp_path, names):
+    columns = dict(zip(names, SIGNAL[:2], strict=True)) | {"valid": ROW // 1024}
+    assert load(tmp_path, csv(columns), sfreq=256)[0].ch_names == names
+
+
+def test_openvibe_joins_simultaneous_events(tmp_path):
+    ids, dates = np.full((2, N), "", object)
+    ids[[256, 1024]], dates[[256, 1024]] = ["769", "770:33282"], ["1.0", "4.0:4.0"]
+    times = {"Time:256Hz": ROW / 256, "Epoch": ROW // 32}
+    text = csv(times, signal(MUSE), {"Event Id": ids, "Event Date": dates})
+    X, y = load(tmp_path, text, label="events", events=["769", "770"])
+    assert y.tolist() == ["769", "770"]
+    assert_allclose(X, 1e-6 * at(SIGNAL, [1, 4], 512, 256))

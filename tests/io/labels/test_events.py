@@ -69,7 +69,8 @@ def test_each_source_of_events_gives_the_same_windows(tmp_path, source):
 def test_bookkeeping_is_no_class(tmp_path):
     names = ["left", "boundary", "New Segment/", "Sleep stage ?", "Recording starts"]
     file = fif(tmp_path, raw(events=[(3 * k, 0, n) for k, n in enumerate(names)]))
-    assert load_recordings(file, label="events")[1].tolist() == ["left"]
+    with pytest.warns(GnneegWarning, match=r"events 'Sleep stage \?' \(1\), 'Rec"):
+        assert load_recordings(file, label="events")[1].tolist() == ["left"]
 
 
 def test_without_a_usable_event_the_marks_are_listed(tmp_path):
@@ -111,3 +112,66 @@ def test_real_markers_and_epochs_files(data_dir):
     X, y = load_recordings(data_dir / "uci_erp", label="events")
     assert X.get_data(copy=False).shape == (1176, 61, 256)
     assert set(y) == {"single", "match", "nomatch"}
+
+
+@pytest.mark.parametrize("name", ["bad", "edge", "Lights off"])
+def test_an_event_that_is_asked_for_is_a_class_whatever_its_name(tmp_path, name):
+    file = fif(tmp_path, raw(events=[(0, 8, "good"), (4, 0, name)]))
+    with pytest.warns(
+        GnneegWarning, match=f"events '{name}' .1. are taken for|Dropped"
+    ):
+        assert set(load_recordings(file, label="events")[1]) == {"good"}
+    file = fif(tmp_path, raw(events=[(0, 2, "good"), (4, 2, name)]))
+    assert load_recordings(file, events=["good", name])[1].tolist() == ["good", name]
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        [(2, 0, "Lights on"), (8, 0, "Lights off")],
+        [(2, 2, "Lights on"), (8, 2, "Lights off"), (12, 2, "task")],
+    ],
+)
+def test_lights_can_be_the_conditions_of_a_study(events):
+    _, y = load_recordings(raw(events=events), label="events")
+    assert y.tolist() == [name for _, _, name in events]
+
+
+@pytest.mark.filterwarnings("ignore:Left out STI")
+def test_overlapping_triggers_give_the_events_of_mne():
+    codes = np.zeros((1, 20 * RATE))
+    codes[0, 256:384], codes[0, 1024:1152] = 1, 2
+    codes[0, 300:320] += 32  # Released during the stimulus,
+    codes[0, 1100:1200] += 32  # and after it.
+    stim = mne.io.RawArray(codes, mne.create_info(["STI 014"], RATE, "stim"))
+    made = raw().add_channels([stim], force_update_info=True)
+    with pytest.warns(GnneegWarning, match="overlapping codes|Left out"):
+        X, y = load_recordings(made, label="events")
+    expected = mne.find_events(made)
+    assert_array_equal(X.metadata["onset"] * RATE, expected[:, 0])
+    assert_array_equal(y.astype(int), expected[:, 2])
+
+
+def test_trials_with_the_code_of_rejection_are_left_out():
+    codes = [(1, "768"), (3, "769"), (8, "768"), (8, "1023"), (10, "770"), (14, "768")]
+    made = raw(events=[(onset, 0, code) for onset, code in [*codes, (16, "770")]])
+    with pytest.warns(GnneegWarning, match="Dropped 1 trials that are marked as rej"):
+        X, _ = load_recordings(made, events=["769", "770"])
+    assert X.metadata["onset"].tolist() == [3, 16]
+
+
+def test_ratings_in_the_table_are_split_at_a_threshold(tmp_path):
+    files = [fif(tmp_path, raw(2), name) for name in "abc"]
+    _, y = load_recordings(table(*files, mood=[5, 5.5, 1]), label="mood", threshold=5)
+    assert y.tolist() == ["low", "high", "low"]
+    with pytest.raises(ValueError, match="labels that are numbers, and 'a' is none"):
+        load_recordings(table(*files), threshold=5)
+
+
+def test_a_tables_own_trials_and_counts_of_events_are_kept(tmp_path):
+    files = [fif(tmp_path, raw(events=CUES[:2]), name) for name in "ab"]
+    X, _ = load_recordings(table(*files, trial=[7, 9], events=[2, 2]), label="events")
+    assert X.metadata["trial"].tolist() == [7, 7, 9, 9]
+    assert X.metadata["events"].tolist() == [2] * 4
+    with pytest.warns(GnneegWarning, match="column onset is replaced"):
+        load_recordings(table(*files, onset=["early", "late"]))

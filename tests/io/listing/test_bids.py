@@ -90,3 +90,19 @@ def test_a_split_file_is_read_once(tmp_path):
     raw(120, sfreq=1000).save(folder / "sub-01_task-x_eeg.fif", **options)
     assert len(list(folder.iterdir())) > 1
     assert len(load_recordings(tmp_path, label="task")[1]) == 60
+
+
+def test_events_of_one_type_and_several_values_stay_apart(root):
+    for file in root.rglob("*_events.tsv"):
+        rows = ["onset\tduration\ttrial_type\tvalue", "0\t2\tcue\t1", "2\t2\tcue\t2"]
+        file.write_text("\n".join([*rows, "6\t2\trest\t9"]))
+    with pytest.warns(GnneegWarning, match="'cue' differ in their value"):
+        assert set(load_recordings(root, label="events")[1]) == {
+            "cue/1",
+            "cue/2",
+            "rest",
+        }
+    for options in {"label": "trial_type"}, {"events": ["cue", "rest"]}:
+        assert (
+            load_recordings(root, **options)[1].tolist() == ["cue", "cue", "rest"] * 3
+        )

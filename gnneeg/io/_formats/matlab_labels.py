@@ -1,0 +1,185 @@
+"""The labels that MATLAB files keep beside a signal: for trials, samples or cues."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from ..._core.checks import listing
+from .._options import Options
+from .clock import Clock
+from .matlab_fields import Struct, matching, short_name, values_near
+from .recording import FormatError, Recording, code_name, event_table
+from .triggers import events_of_runs
+
+_CLASSES = r"trialinfo|y|labels?|class(es)?|targets?|classlabels?"
+_TRIGGER = r"trig(ger)?s?|markers?|stim"
+_CUES = r"trial|pos|trig"
+_REJECTED = r"artifacts?|artefacts?|artifactselection|rejected"
+_SUBJECT = r"(subj(ect)?|participant|patient)s?(_?ids?)?"
+# Of the length of the trials by chance, or by FieldTrip's custom.
+_NO_LABELS = r"times?|sampleinfo|chan\w*|ch_?names|clab|electrodes|cfg|hdr|elec"
+
+
+def _per_trial(value: object, n_trials: int) -> np.ndarray | None:
+    """Give a field as (n_trials, n_columns), if it has a few values for each trial."""
+    if not isinstance(value, list | np.ndarray):
+        return None
+    if isinstance(value, list) and any(np.ndim(item) > 1 for item in value):
+        return None
+    if isinstance(value, np.ndarray) and (
+        value.ndim > 2 or value.size > 1000 * n_trials
+    ):
+        return None
+    values = np.array(value, dtype=object)
+    if n_trials not in values.shape or not all(map(np.isscalar, values.flat)):
+        return None
+    values = values if len(values) == n_trials else values.T
+    return values.reshape(n_trials, -1)
+
+
+def _is_one_hot(values: np.ndarray) -> bool:
+    # Of two such columns, the first already tells the classes apart.
+    if values.shape[1] < 3 or not np.isin(values, (0, 1)).all():
+        return False
+    return bool((values.sum(axis=1) == 1).all())
+
+
+def trial_columns(
+    fields: Struct, signal: str, recording: Recording, ratings: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Give all that a file holds for each trial, the likeliest labels first.
+
+    The columns of a matrix ``labels`` are named ``labels_1`` and so on, or by
+    ``ratings``. One-hot columns become one, with classes from 0.
+    """
+    n_trials = len(recording.annotations)
+    struct = signal.rpartition(".")[0]
+    siblings = [key for key in fields if key.rpartition(".")[0] == struct]
+    columns: dict[str, np.ndarray] = {}
+    for key in dict.fromkeys(matching(fields, _CLASSES, signal) + siblings):
+        name = short_name(key).lower()
+        if key == signal or name in columns or re.fullmatch(_NO_LABELS, name):
+            continue
+        values = _per_trial(fields[key], n_trials)
+        if values is None or values[:, 0].tolist() == recording.info["ch_names"]:
+            continue
+        if _is_one_hot(values):
+            values = values.astype(int).argmax(axis=1)[:, np.newaxis]
+        names = [f"{name}_{k + 1}" for k in range(values.shape[1])]
+        if len(names) == 1:
+            names = [name]
+        elif len(names) == len(ratings):
+            names = list(ratings)
+        columns |= dict(zip(names, values.T, strict=True))
+    return pd.DataFrame(columns, index=range(n_trials))
+
+
+def take_ids(columns: pd.DataFrame, but: str) -> pd.DataFrame:
+    """Remove the subjects and the marks of rejection from ``columns``, and give them.
+
+    The column ``but`` holds the labels, and stays.
+    """
+    ids = pd.DataFrame(index=columns.index)
+    for name in columns.columns.difference([but]):
+        if re.fullmatch(_SUBJECT, name):
+            ids["subject"] = columns.pop(name).map(code_name)
+        elif re.fullmatch(_REJECTED, name) and columns[name].isin((0, 1)).all():
+            ids["rejected"] = columns.pop(name).astype(bool)
+    return ids
+
+
+def choose_labels(
+    columns: pd.DataFrame,
+    recording: Recording,
+    options: Options,
+    ratings: Sequence[str] = (),
+) -> list[str] | None:
+    """Give the column that ``event_column`` names or numbers, or else the first."""
+    names = list(columns)
+    usual = [
+        n for n in names if n in ratings or re.fullmatch(rf"({_CLASSES})(_\d+)?", n)
+    ]
+    chosen = usual[0] if usual else None
+    wanted = (options.event_column or "").lower()
+    if wanted.isdigit() and 1 <= int(wanted) <= len(usual):
+        wanted = usual[int(wanted) - 1]
+    if wanted in names:
+        chosen = wanted
+        recording.options_used.add("event_column")
+    elif wanted and usual and "event_column" not in options.inherited:
+        raise FormatError(
+            f"it has no {options.event_column!r} for each trial, only {listing(names)}."
+            " Check event_column."
+        )
+    elif options.cuts_at_events and names and names != [chosen]:
+        taken = f"Trials are named by {chosen}" if chosen else "Trials have no name"
+        others = listing(name for name in names if name != chosen)
+        recording.notes.append(
+            f"{taken}, but there is also {others}. Set event_column to choose"
+        )
+    return None if chosen is None else [code_name(value) for value in columns[chosen]]
+
+
+def _vectors(fields: Struct, pattern: str, signal: str) -> list[np.ndarray]:
+    """Give the numeric vectors of such a name beside a signal."""
+    vectors = []
+    for key in matching(fields, pattern, signal):
+        with suppress(TypeError, ValueError):
+            vector = np.atleast_1d(np.asarray(fields[key], dtype=float))
+            if key != signal and vector.ndim == 1:
+                vectors.append(vector)
+    return vectors
+
+
+def continuous_events(
+    fields: Struct, signal: str, n_times: int, sfreq: float, options: Options
+) -> pd.DataFrame:
+    """Give the events of one unbroken run.
+
+    They are cues with a class each (BNCI's ``trial`` and ``y``), a value for each
+    sample (g.tec's ``trig``), or one class for the whole run.
+    """
+    classes = _vectors(fields, _CLASSES, signal)
+    cues = [
+        vector for vector in _vectors(fields, _CUES, signal) if len(vector) < n_times
+    ]
+    if cues:
+        for codes in classes:
+            if len(codes) == len(cues[0]):
+                names = _class_names(codes.tolist(), fields, signal, options)
+                events = event_table((cues[0] - 1) / sfreq, 0, names)  # From 1.
+                for marks in _vectors(fields, _REJECTED, signal):
+                    if len(marks) == len(events):
+                        events["rejected"] = marks > 0
+                return events
+
+    clock = Clock.steady([n_times], sfreq)
+    for values in _vectors(fields, _TRIGGER, signal):
+        if len(values) == n_times:
+            return events_of_runs(np.nan_to_num(values), clock)
+    for values in classes:
+        if len(values) == n_times:
+            # Among labels 0 is a class, unless the file lists its trials as well.
+            idle = 0 if cues else np.inf
+            return events_of_runs(np.nan_to_num(values, nan=idle), clock, idle)
+        if len(values) == 1 and not cues:
+            return event_table([0], n_times / sfreq, [code_name(values.item())])
+    return event_table()
+
+
+def _class_names(
+    codes: list[float], fields: Struct, signal: str, options: Options
+) -> list[str]:
+    """Name codes from 1 by the file's ``classes``, unless ``events`` asks by number."""
+    numbers = [code_name(code) for code in codes]
+    if any(key.isdigit() for key in options.classes):
+        return numbers
+    for classes in values_near(fields, "classes", signal):
+        if classes.ndim == 1 and all(isinstance(name, str) for name in classes):
+            name_of_number = {str(k): name for k, name in enumerate(classes, 1)}
+            if set(numbers) <= set(name_of_number):
+                return [name_of_number[number] for number in numbers]
+    return numbers
