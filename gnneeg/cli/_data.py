@@ -28,10 +28,11 @@ class Data:
     entropy: Any = None
 
     def as_recorded(self) -> tuple[Any, Any]:
-        """Give windows and labels from before any filter."""
+        """Give windows and labels from before any filter, with any EOG and EMG."""
         if self.study is None:
             return self.X, self.y
-        if self.entropy is None and not self.study.options.changes_samples:
+        is_changed = self.entropy is not None or self.study.options.changes_samples
+        if not is_changed and not self.study.eog_and_emg:
             return self.X, self.y
         return self.study.unfiltered(MAX_WINDOWS)
 

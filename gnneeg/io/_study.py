@@ -110,6 +110,17 @@ class Study:
         """Whether the windows may be held all at once."""
         return self.n_values <= MAX_VALUES
 
+    @property
+    def eog_and_emg(self) -> list[str]:
+        """The good EOG and EMG channels that all files have and the windows lack."""
+        caps = [part.file.cap for part in self._planned]
+        names = [
+            cap.names(np.isin(cap.layout.ch_types or [], ("eog", "emg")) & ~cap.is_bad)
+            for cap in caps
+        ]
+        shared = set(names[0]).intersection(*names) - set(self.info["ch_names"])
+        return [name for name in names[0] if name in shared]
+
     def load(self) -> Loaded:
         """Give all windows and labels."""
         if not self.fits:
@@ -136,10 +147,14 @@ class Study:
         return table[LABEL], table["subject"]
 
     def unfiltered(self, most: int) -> Loaded:
-        """Give about ``most`` windows as they were recorded, and warn of nothing."""
+        """Give about ``most`` windows as they were recorded, and warn of nothing.
+
+        They also have the channels ``eog_and_emg``.
+        """
         rates = {part.file.recording.sfreq for part in self._planned}
         options = replace(
             self.options,
+            channels=[*self.info["ch_names"], *self.eog_and_emg],
             band_pass=None,
             notch=None,
             reference=None,

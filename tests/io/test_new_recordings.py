@@ -1,4 +1,4 @@
-"""What the loader offers to a saved model."""
+"""What the loader offers to a saved model, and to an audit."""
 
 import numpy as np
 import pytest
@@ -55,3 +55,12 @@ def test_a_models_reference_may_be_the_one_that_was_recorded_against():
         ).load()
     expected = made.set_eeg_reference(["O1", "O2"]).get_data()
     assert_allclose(np.hstack(X.get_data()), expected, atol=1e-15)
+
+
+def test_windows_for_an_audit_keep_the_eog_and_emg_of_all_files():
+    files = [raw(names=[*NAMES, "EOG left", name]) for name in ("EMG chin", "ECG")]
+    with pytest.warns(GnneegWarning, match="Left out EOG left"):
+        study = Study(files, Options(label=None, band_pass=(4, 30)))
+    X, _ = study.unfiltered(100)
+    assert X.get_channel_types() == ["eeg"] * 6 + ["eog"]
+    assert_allclose(X[:10], at(files[0].get_data()[:7], STARTS))
