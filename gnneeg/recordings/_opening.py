@@ -9,11 +9,14 @@ from ..exceptions import GnneegWarning, _warn
 from ..io._labels.choice import count_names
 from ..io._labels.names import is_bad, is_bookkeeping, is_break
 from ..io._listing import Source
+from ..io._opened_file import OpenedFile
 from ..io._options import Options
 from ..io._study import Study
 from ._preparation import COVER, EITHER, EVENTS, StudyFacts
 
 _KEYWORDS = {field.name for field in fields(Options)} - {"inherited", "cover"}
+#: Events of an unknown name are taken for trials if a recording has so many.
+_LEAST_TRIALS = 3
 
 
 def choose_cut(
@@ -51,11 +54,12 @@ def open_new(
     keywords.update(label="events", background=None)
     takes_any_event = keywords.get("events") is None
     if cut == EITHER:
-        # Only events of the model's kinds count, so that a comment is no trial.
         inherited.update(("label", "events"))
-        keywords["label"] = None  # The windows of a file without events have none.
         if takes_any_event:
-            keywords["events"] = facts["event_names"]
+            options = Options(**keywords, inherited=frozenset(inherited))
+            files = _look_at(recordings, options)
+            keywords["events"] = _names_of_trials(files, facts["event_names"])
+        keywords["label"] = None  # The windows of a file without events have none.
     else:
         # The loader covers a file without events only if label is inherited.
         inherited.discard("label")
@@ -68,15 +72,34 @@ def open_new(
         _refuse_if_no_events(recordings, options)
         raise
     if takes_any_event and facts["event_names"]:
-        _warn_of_other_events(study, cut, facts["event_names"])
+        _warn_of_other_events(study, facts["event_names"])
     return study
+
+
+def _look_at(recordings: Source, options: Options) -> list[OpenedFile]:
+    """Open recordings only to see their events."""
+    with warnings.catch_warnings(action="ignore", category=GnneegWarning):
+        return Study(recordings, replace(options, cover=True)).files
+
+
+def _names_of_trials(files: list[OpenedFile], trained_on: list[str]) -> list[str]:
+    """Give the names of events that are trials, and not comments.
+
+    Trials that nobody has labelled have a name of their own, but it recurs.
+    """
+    names = set(trained_on)
+    for file in files:
+        counts = file.events.chosen["name"].value_counts()
+        if file.recording.trials is None:
+            counts = counts[counts >= _LEAST_TRIALS]
+        names.update(counts.index)
+    return sorted(names)
 
 
 def _refuse_if_no_events(recordings: Source, options: Options) -> None:
     """Explain why an event-locked model has nothing to score, if that is so."""
     try:
-        with warnings.catch_warnings(action="ignore", category=GnneegWarning):
-            files = Study(recordings, replace(options, cover=True)).files
+        files = _look_at(recordings, options)
     except ValueError:
         return
     if any(len(file.events.chosen) for file in files):
@@ -90,22 +113,24 @@ def _refuse_if_no_events(recordings: Source, options: Options) -> None:
     ) from None
 
 
-def _warn_of_other_events(study: Study, cut: str, trained_on: list[str]) -> None:
+def _warn_of_other_events(study: Study, trained_on: list[str]) -> None:
     """Say what becomes of events whose names the model has not seen."""
-    others = []
+    used, unused = [], []
     for file in study.files:
+        if file.recording.trials is not None:
+            continue  # Each epoch of such a file is predicted, whatever its name.
         chosen = set(file.events.chosen["name"])
         for name in file.events.names:
-            if is_bad(name) or is_break(name) or is_bookkeeping(name):
+            if name in trained_on or is_bad(name) or is_break(name):
                 continue
-            if cut == EITHER and name not in chosen:
-                others.append(name)
-            if cut == EVENTS and name in chosen and name not in trained_on:
-                others.append(name)
-    if others:
-        fate = "No windows were cut" if cut == EITHER else "Windows were cut"
-        _warn(
-            f"{fate} at {count_names(others)}. The model was trained on "
-            f"{listing(trained_on)}. Use events to say which to cut at, or set cut to "
-            '"cover" to score every window.'
-        )
+            if name in chosen:
+                used.append(name)
+            elif not is_bookkeeping(name):
+                unused.append(name)
+    for fate, names in (("Windows were cut", used), ("No windows were cut", unused)):
+        if names:
+            _warn(
+                f"{fate} at {count_names(names)}. The model was trained on "
+                f"{listing(trained_on)}. Use events to say which to cut at, or set cut "
+                'to "cover" to score every window.'
+            )

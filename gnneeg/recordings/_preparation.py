@@ -138,7 +138,7 @@ def remembered(
     facts = StudyFacts(
         cut=cut,
         event_names=[str(label) for label in model.classes_] if has_events else [],
-        label_column="label",
+        label_column=None if options.get("label") == "events" else "label",
         lowest_rate=options["resample"],
         profile=model_input.profile,
     )

@@ -1,5 +1,6 @@
 import warnings
 
+import mne
 import numpy as np
 import pytest
 from _files import NAMES, fif, table
@@ -107,6 +108,15 @@ def test_lasting_trials_are_cut_at_if_there_are_any():
             onsets(model, recording([], events=[(7, 0, "turned over")])) == EVERY_WINDOW
         )
     assert len(caught) == 2
+
+
+def test_trials_that_nobody_has_labelled_are_cut_at(tmp_path):
+    model = fitted(TRIALS)
+    new = recording(SPANS, events=[(onset, 2.5, "?") for onset in (2, 7, 12)])
+    with pytest.warns(GnneegWarning, match=r"Windows were cut at '\?' \(3\)"):
+        assert onsets(model, new) == [2, 7, 12]
+    mne.make_fixed_length_epochs(new, 2, preload=True)[:2].save(tmp_path / "a-epo.fif")
+    assert len(onsets(model, tmp_path / "a-epo.fif")) == 2
 
 
 def test_a_background_with_tmin_covers():
