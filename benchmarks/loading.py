@@ -52,12 +52,8 @@ def text(folder):
 
 def whole(folder, **options):
     before, start = peak_memory(), time.perf_counter()
-    size = (
-        load_recordings(folder, progress=False, **options)[0]
-        .get_data(copy=False)
-        .nbytes
-        / 2**20
-    )
+    epochs, _ = load_recordings(folder, progress=False, **options)
+    size = epochs.get_data(copy=False).nbytes / 2**20
     return (
         f"{size:.0f} MB of windows {options or ''}: "
         f"{time.perf_counter() - start:.1f} s, "

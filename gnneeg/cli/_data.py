@@ -1,78 +1,118 @@
 """The study that ``evaluate`` and ``audit`` work on."""
 
 from argparse import Namespace
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
+
+import mne
+import numpy as np
 
 from .. import datasets
 from .._core.checks import check_option
+from .._core.container import EEGGraphs
 from ..connectivity import MutualInformationAdjacency
 from ..estimators._baseline import de_svm
 from ..graphs import GraphBuilder
 from ..inspection._audit import MAX_WINDOWS
 from ..io._study import Study
+from ._data_flags import FILE_OPTIONS, PREPARATION
 from ._large import feature_step, read_features
 from ._parser import FACED_TASKS
-from ._shared import FILE_OPTIONS, PREPARATION, given, make_model, open_study
+from ._shared import make_model, open_study, set_options
+
+#: The flags for recordings that a built-in data set may take too.
+_SHARED_FLAGS = {"window", "overlap", "task", "progress"}
+
+
+class BuiltIn(NamedTuple):
+    """One of the data sets that gnneeg knows."""
+
+    X: mne.BaseEpochs | EEGGraphs
+    y: np.ndarray
+    title: str
 
 
 @dataclass
 class Data:
-    """What is scored. ``entropy`` is set if X holds only the model's features."""
+    """What is scored.
 
-    X: Any
-    y: Any
+    Attributes
+    ----------
+    X, y, title
+        The windows or the model's features, their labels, and the study's name.
+    study : Study or None
+        The user's recordings, unless this is a built-in data set.
+    entropy : ndarray or None
+        The baseline's features, if X holds only those of the model.
+    """
+
+    X: mne.BaseEpochs | EEGGraphs
+    y: np.ndarray
     title: str
     study: Study | None = None
-    entropy: Any = None
+    entropy: np.ndarray | None = None
 
-    def as_recorded(self) -> tuple[Any, Any]:
+    def as_recorded(self) -> tuple[mne.BaseEpochs | EEGGraphs, np.ndarray]:
         """Give windows and labels from before any filter, with any EOG and EMG."""
         if self.study is None:
             return self.X, self.y
         is_changed = self.entropy is not None or self.study.options.changes_samples
         if not is_changed and not self.study.eog_and_emg:
             return self.X, self.y
-        return self.study.unfiltered(MAX_WINDOWS)
+        X, y = self.study.unfiltered(MAX_WINDOWS)
+        return X, np.asarray(y)
 
 
-def _refuse(args: Namespace, names: tuple[str, ...], reason: str) -> None:
-    if odd := given(args, *names):
-        raise ValueError(f"--{next(iter(odd)).replace('_', '-')} {reason}.")
+def _refuse(args: Namespace, names: Iterable[str], reason: str) -> None:
+    """Refuse the first of these flags that the user has set."""
+    refused = list(set_options(args, *names))
+    if refused:
+        raise ValueError(f"--{refused[0].replace('_', '-')} {reason}.")
 
 
-def built_in(args: Namespace) -> tuple[Any, Any, str]:
-    """Give one of the data sets that gnneeg knows, with its labels and title."""
+def built_in(args: Namespace) -> BuiltIn:
+    """Give the data set that --dataset names, with its labels and title."""
     if args.dataset != "faced":
-        _refuse(args, ("task",), "goes with your own recordings, or --dataset faced")
-    own = set(PREPARATION + FILE_OPTIONS) - {"window", "overlap", "task", "progress"}
-    _refuse(args, tuple(sorted(own)), "is for your own recordings")
+        _refuse(args, ["task"], "goes with your own recordings, or --dataset faced")
+    file_flags = set(PREPARATION + FILE_OPTIONS) - _SHARED_FLAGS
+    _refuse(args, sorted(file_flags), "is for your own recordings")
     if args.dataset in (None, "simulated"):
-        _refuse(args, ("path", "subjects", "overlap"), "needs a real --dataset")
-        options = given(args, "window") | {"random_state": args.seed}
-        return *datasets.make_eeg_classification(15, 60, **options), "Simulated EEG"
+        return _simulated(args)
     if args.dataset == "faced":
-        _refuse(args, ("window", "overlap"), "is fixed by the FACED benchmark")
-        args.task = ",".join(args.task or ["cross-9"])
-        check_option("--task", args.task, FACED_TASKS)
-        options = given(args, "subjects") | {"features": True}
-        if getattr(args, "model", None) == "hetemotionnet":
-            options["edges"] = MutualInformationAdjacency(density=0.25)
-        X, y = datasets.load_faced(args.path, int(args.task[-1]), **options)
-        return X, y, f"FACED {args.task}"
-    options = given(args, "subjects", "window", "overlap")
-    load = getattr(datasets, f"load_{args.dataset}")
-    return *load(args.path, **options), args.dataset.upper()
+        return _faced(args)
+    load_dataset = getattr(datasets, f"load_{args.dataset}")
+    X, y = load_dataset(args.path, **set_options(args, "subjects", "window", "overlap"))
+    return BuiltIn(X, y, args.dataset.upper())
+
+
+def _simulated(args: Namespace) -> BuiltIn:
+    _refuse(args, ["path", "subjects", "overlap"], "needs a real --dataset")
+    options = set_options(args, "window")
+    X, y = datasets.make_eeg_classification(15, 60, random_state=args.seed, **options)
+    return BuiltIn(X, y, "Simulated EEG")
+
+
+def _faced(args: Namespace) -> BuiltIn:
+    _refuse(args, ["window", "overlap"], "is fixed by the FACED benchmark")
+    args.task = ",".join(args.task or ["cross-9"])
+    check_option("--task", args.task, FACED_TASKS)
+    options = set_options(args, "subjects")
+    if getattr(args, "model", None) == "hetemotionnet":
+        options["edges"] = MutualInformationAdjacency(density=0.25)
+    n_classes = int(args.task[-1])
+    X, y = datasets.load_faced(args.path, n_classes, features=True, **options)
+    return BuiltIn(X, y, f"FACED {args.task}")
 
 
 def own_study(args: Namespace) -> tuple[Study, str]:
     """Open the user's recordings, and give a title that holds no path."""
-    _refuse(
-        args, ("dataset", "path", "subjects"), "does not go with your own recordings"
-    )
+    dataset_flags = ["dataset", "path", "subjects"]
+    _refuse(args, dataset_flags, "does not go with your own recordings")
     path = Path(args.recordings).expanduser().resolve()
-    return open_study(args), (path.parent if path.stem == "recordings" else path).name
+    title = path.parent.name if path.stem == "recordings" else path.name
+    return open_study(args), title
 
 
 def load(args: Namespace) -> Data:
@@ -80,8 +120,10 @@ def load(args: Namespace) -> Data:
     if args.recordings is None:
         return Data(*built_in(args))
     study, title = own_study(args)
-    if (step := feature_step(make_model(args), study)) is None:
-        return Data(*study.load(), title, study)
-    entropy = GraphBuilder(de_svm(study.grid.rate)[0])
-    (X, features), y, _ = read_features(study, [step, entropy])
-    return Data(X, y, title, study, features)
+    step = feature_step(make_model(args), study)
+    if step is None:
+        X, y = study.load()
+        return Data(X, np.asarray(y), title, study)
+    entropy_step = GraphBuilder(de_svm(study.grid.rate)[0])
+    (graphs, entropy), y, _ = read_features(study, [step, entropy_step])
+    return Data(graphs, y, title, study, entropy)

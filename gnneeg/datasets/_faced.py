@@ -8,7 +8,7 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
 from .._core.checks import PathLike, check_option
 from .._core.container import EEGGraphs
@@ -92,6 +92,44 @@ def _viewing_ranks(folder: Path, subject: int) -> np.ndarray | None:
     return None
 
 
+def _presentation(
+    folder: Path, subjects: list[int], clips: np.ndarray
+) -> np.ndarray | None:
+    """Give each second the place of its clip in the viewing order, if that is known."""
+    ranks = [_viewing_ranks(folder, subject) for subject in subjects]
+    known = [order[clips] for order in ranks if order is not None]
+    if not known:
+        return None
+    if len(known) < len(ranks):
+        raise FileNotFoundError("After_remarks lacks some of the subjects.")
+    return np.repeat(np.concatenate(known), _SECONDS)
+
+
+def _read_subjects(
+    files: list[Path],
+    clips: np.ndarray,
+    info: mne.Info,
+    features: bool,
+    edges: BaseEstimator | None,
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Give each second's signal or features, and its graph if ``edges`` makes one."""
+    n_rows = len(clips) * _SECONDS
+    graphs = []
+    for index, file in enumerate(files):
+        array = _read_subject(file, clips)
+        seconds = _seconds(array, file, features)
+        if edges is not None and array.ndim == 3:
+            signal = EEGGraphs(_seconds(array, file, False), None, info, is_signal=True)
+            graphs.append(clone(edges).fit_transform(signal).astype(np.float32))
+        del array  # Or two subjects would be held at once.
+        if index == 0:
+            data = np.empty((len(files) * n_rows, *seconds.shape[1:]))
+        if seconds.shape[1:] != data.shape[1:]:
+            raise ValueError(f"{file} is of another kind than the others.")
+        data[index * n_rows : (index + 1) * n_rows] = seconds
+    return data, np.concatenate(graphs) if graphs else None
+
+
 def _read_finished(file: Path, n_rows: int) -> np.ndarray:
     """Give the benchmark's features: (subject, second, channel, band)."""
     array = _variable(file, "de_lds")
@@ -110,7 +148,7 @@ def load_faced(
     *,
     subjects: int | Sequence[int] | None = None,
     features: bool = False,
-    edges: Any = None,
+    edges: BaseEstimator | None = None,
 ) -> tuple[mne.EpochsArray | EEGGraphs, np.ndarray]:
     """Load FACED in windows of 1 s: 123 subjects, 28 film clips, 30 electrodes.
 
@@ -146,50 +184,32 @@ def load_faced(
     check_option("n_classes", n_classes, (2, 9))
     clips = np.flatnonzero((_CLIP_EMOTION != 4) | (n_classes == 9))
     labels = _CLIP_EMOTION[clips] if n_classes == 9 else (clips > 12).astype(int)
-    n_rows = len(clips) * _SECONDS
     if edges is not None and not features:
         raise ValueError("edges goes with features=True. For Epochs, use GraphBuilder.")
     info = standard_info(_CHANNELS, _SFREQ)
     extra: dict[str, object] = {}
-    graphs: list[np.ndarray] = []
+    adjacency = None
     if path is not None and Path(path).expanduser().is_file():
-        finished = _read_finished(Path(path).expanduser(), n_rows)
+        finished = _read_finished(Path(path).expanduser(), len(clips) * _SECONDS)
         numbers = check_subjects(subjects, range(len(finished)))
-        data, extra["smoothed"] = np.concatenate(finished[numbers]), True
+        data = np.concatenate(finished[numbers])
+        extra["smoothed"] = True
     else:
         folder, files = _find_files(path)
         numbers = check_subjects(subjects, sorted(files))
-        for k, subject in enumerate(numbers):
-            array = _read_subject(files[subject], clips)
-            part = _seconds(array, files[subject], features)
-            if edges is not None and array.ndim == 3:
-                signal = EEGGraphs(
-                    _seconds(array, files[subject], False), None, info, is_signal=True
-                )
-                graphs.append(clone(edges).fit_transform(signal).astype(np.float32))
-            del array  # Or two subjects would be held at once.
-            if k == 0:
-                data = np.empty((len(numbers) * n_rows, *part.shape[1:]))
-            if part.shape[1:] != data.shape[1:]:
-                raise ValueError(
-                    f"{files[subject]} is of another kind than the others."
-                )
-            data[k * n_rows : (k + 1) * n_rows] = part
-        ranks = [_viewing_ranks(folder, subject) for subject in numbers]
-        if known := [r[clips] for r in ranks if r is not None]:
-            if len(known) < len(ranks):
-                raise FileNotFoundError("After_remarks lacks some of the subjects.")
-            extra["presentation"] = np.repeat(np.concatenate(known), _SECONDS)
+        wanted = [files[subject] for subject in numbers]
+        data, adjacency = _read_subjects(wanted, clips, info, features, edges)
+        presentation = _presentation(folder, numbers, clips)
+        if presentation is not None:
+            extra["presentation"] = presentation
     index = [numbers, clips + 1, np.arange(float(_SECONDS))]
     rows = pd.MultiIndex.from_product(index, names=["subject", "trial", "onset"])
     metadata = rows.to_frame(index=False).assign(**extra)
     y = np.tile(np.repeat(labels, _SECONDS), len(numbers))
-    if edges is not None and not graphs:
+    if edges is not None and adjacency is None:
         _warn("These files hold no signal, so edges cannot be made and is left out.")
     if data.shape[2] != _SFREQ:
-        return EEGGraphs(
-            data, np.concatenate(graphs) if graphs else None, info, metadata
-        ), y
+        return EEGGraphs(data, adjacency, info, metadata), y
     names = EMOTIONS if n_classes == 9 else ("negative", "positive")
     return to_epochs(data, info, metadata, y, dict(enumerate(names)))
 
@@ -198,8 +218,11 @@ def _find_files(path: PathLike | None) -> tuple[Path, dict[int, Path]]:
     folder = find_folder(path, "faced")
     if folder is not None and (folder / "Processed_data").is_dir():
         folder = folder / "Processed_data"
-    found = [] if folder is None else sorted(folder.glob("sub*.pkl"))
-    files = {int(m[1]): f for f in found if (m := re.match(r"sub(\d+)\.", f.name))}
+    files = {}
+    for file in [] if folder is None else sorted(folder.glob("sub*.pkl")):
+        number = re.match(r"sub(\d+)\.", file.name)
+        if number:
+            files[int(number[1])] = file
     if folder is None or not files:
         raise FileNotFoundError(
             "No FACED file (sub000.pkl, ...) was found. Register and download them at "

@@ -28,10 +28,12 @@ def find_folder(path: PathLike | None, name: str) -> Path | None:
             raise FileNotFoundError(f"There is no folder {root}. Check path.")
         return root / name if (root / name).is_dir() else root
     shared = os.environ.get("GNNEEG_DATA")
-    if shared and not Path(shared).expanduser().is_dir():
+    if not shared:
+        return None
+    if not Path(shared).expanduser().is_dir():
         raise FileNotFoundError(f"GNNEEG_DATA names {shared}, which is not a folder.")
-    folder = Path(shared).expanduser() / name if shared else None
-    return folder if folder is not None and folder.is_dir() else None
+    folder = Path(shared).expanduser() / name
+    return folder if folder.is_dir() else None
 
 
 def check_subjects(
@@ -73,7 +75,7 @@ def _download_eegmat(names: Sequence[str]) -> Path:
         except OSError:
             if listed.exists():
                 raise
-            fetch()
+            fetch()  # Once more, with a new list of checksums.
     except OSError as error:
         raise OSError(
             f"EEGMAT could not be downloaded from {_EEGMAT_URL}. Check the connection, "
@@ -139,7 +141,11 @@ def load_eegmat(
         0 for rest, 1 for arithmetic.
     """
     numbers = check_subjects(subjects, range(36))
-    files = {(s, k): f"Subject{s:02d}_{k + 1}.edf" for s in numbers for k in (0, 1)}
+    files = {
+        (subject, label): f"Subject{subject:02d}_{label + 1}.edf"
+        for subject in numbers
+        for label in (0, 1)
+    }
     folder = find_folder(path, "eegmat")
     folder = folder or _download_eegmat([*files.values(), "subject-info.csv"])
     ages = {}
@@ -149,14 +155,17 @@ def load_eegmat(
     for (subject, label), name in files.items():
         raw = mne.io.read_raw_edf(_existing(folder / name), verbose="error")
         names = [n for n in raw.ch_names if n.startswith("EEG") and "-" not in n]
-        data = raw.get_data(names + ["ECG ECG"] * ecg)
+        data = raw.get_data([*names, "ECG ECG"] if ecg else names)
         sfreq = raw.info["sfreq"]
         windows, onsets, _ = cut(data[:, _samples(tmax, sfreq)], sfreq, window, overlap)
         row = {"subject": subject, "trial": label, "onset": onsets, "label": label}
         parts.append(windows)
-        tables.append(pd.DataFrame(row | {"age": ages.get(name[:9], np.nan)}))
-    info = standard_info([*map(standard_name, names), *["ECG"] * ecg], sfreq)
-    return _join(parts, tables, info, ("rest", "arithmetic"))
+        age = ages.get(f"Subject{subject:02d}", np.nan)
+        tables.append(pd.DataFrame(row | {"age": age}))
+    ch_names = [standard_name(name) for name in names]
+    if ecg:
+        ch_names.append("ECG")
+    return _join(parts, tables, standard_info(ch_names, sfreq), ("rest", "arithmetic"))
 
 
 def load_adhd(
@@ -193,13 +202,11 @@ def load_adhd(
         0 for a control, 1 for ADHD.
     """
     folder = find_folder(path, "adhd_children")
-    files = [
-        (file, label)
-        for name, label in (("ADHD", 1), ("Control", 0))
-        for file in (
-            sorted((folder / name).glob("[!.]*.mat"), key=str) if folder else []
-        )
-    ]
+    files: list[tuple[Path, int]] = []
+    if folder is not None:
+        for name, label in (("ADHD", 1), ("Control", 0)):
+            in_folder = sorted((folder / name).glob("[!.]*.mat"), key=str)
+            files += [(file, label) for file in in_folder]
     if len({label for _, label in files}) < 2:
         raise FileNotFoundError(
             "The folders ADHD and Control were not found. Download them from "
