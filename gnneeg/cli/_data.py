@@ -4,16 +4,17 @@ from argparse import Namespace
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import mne
 import numpy as np
 
 from .. import datasets
-from .._core.checks import check_option
+from .._core.checks import check_option, listing
 from .._core.container import EEGGraphs
 from ..connectivity import MutualInformationAdjacency
 from ..estimators._baseline import de_svm
+from ..exceptions import _warn
 from ..graphs import GraphBuilder
 from ..inspection._audit import MAX_WINDOWS
 from ..io._study import Study
@@ -22,16 +23,10 @@ from ._large import feature_step, read_features
 from ._parser import FACED_TASKS
 from ._shared import make_model, open_study, set_options
 
+#: The windows or features, the labels and the title of a built-in data set.
+BuiltIn = tuple[Any, Any, str]
 #: The flags for recordings that a built-in data set may take too.
 _SHARED_FLAGS = {"window", "overlap", "task", "progress"}
-
-
-class BuiltIn(NamedTuple):
-    """One of the data sets that gnneeg knows."""
-
-    X: mne.BaseEpochs | EEGGraphs
-    y: np.ndarray
-    title: str
 
 
 @dataclass
@@ -48,7 +43,7 @@ class Data:
         The baseline's features, if X holds only those of the model.
     """
 
-    X: mne.BaseEpochs | EEGGraphs
+    X: Any  # Epochs or EEGGraphs, always with metadata.
     y: np.ndarray
     title: str
     study: Study | None = None
@@ -84,14 +79,14 @@ def built_in(args: Namespace) -> BuiltIn:
         return _faced(args)
     load_dataset = getattr(datasets, f"load_{args.dataset}")
     X, y = load_dataset(args.path, **set_options(args, "subjects", "window", "overlap"))
-    return BuiltIn(X, y, args.dataset.upper())
+    return X, y, args.dataset.upper()
 
 
 def _simulated(args: Namespace) -> BuiltIn:
     _refuse(args, ["path", "subjects", "overlap"], "needs a real --dataset")
     options = set_options(args, "window")
     X, y = datasets.make_eeg_classification(15, 60, random_state=args.seed, **options)
-    return BuiltIn(X, y, "Simulated EEG")
+    return X, y, "Simulated EEG"
 
 
 def _faced(args: Namespace) -> BuiltIn:
@@ -103,7 +98,7 @@ def _faced(args: Namespace) -> BuiltIn:
         options["edges"] = MutualInformationAdjacency(density=0.25)
     n_classes = int(args.task[-1])
     X, y = datasets.load_faced(args.path, n_classes, features=True, **options)
-    return BuiltIn(X, y, f"FACED {args.task}")
+    return X, y, f"FACED {args.task}"
 
 
 def own_study(args: Namespace) -> tuple[Study, str]:
@@ -115,12 +110,25 @@ def own_study(args: Namespace) -> tuple[Study, str]:
     return open_study(args), title
 
 
+def _warn_of_unused_channels(info: mne.Info, model: str) -> None:
+    """Name the sensors that --channels has loaded beside EEG, and a model drops."""
+    types = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
+    unused = [name for name, kind in types.items() if kind != "eeg"]
+    if unused and "eeg" in types.values() and model != "hetemotionnet":
+        _warn(
+            f"The model does not use channel {listing(unused)}, which is not EEG. "
+            "Choose a model that reads other sensors, such as hetemotionnet."
+        )
+
+
 def load(args: Namespace) -> Data:
     """Load the user's recordings, or a built-in data set."""
     if args.recordings is None:
         return Data(*built_in(args))
     study, title = own_study(args)
-    step = feature_step(make_model(args), study)
+    model = make_model(args)
+    _warn_of_unused_channels(study.info, args.model)
+    step = feature_step(model, study)
     if step is None:
         X, y = study.load()
         return Data(X, np.asarray(y), title, study)

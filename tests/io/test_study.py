@@ -9,7 +9,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gnneeg
-from gnneeg.cli import main
+from gnneeg.cli import _data, main
+from gnneeg.cli._parser import make_parser
 from gnneeg.datasets import load_recordings
 from gnneeg.exceptions import GnneegWarning
 from gnneeg.io import _study
@@ -136,3 +137,13 @@ def test_evaluate_fit_and_predict_from_the_command_line(
     ):
         assert main(command.split()) == 1
         assert capsys.readouterr().err.count("\n") == 1
+
+
+def test_evaluate_names_a_channel_that_the_model_drops(tmp_path):
+    names = ["Fp1", "C3", "C4", "EOG"]
+    for file in ("a.fif", "b.fif"):
+        write(tmp_path / file, raw(names))
+    table = str(table_of(tmp_path, "a.fif", "b.fif"))
+    args = make_parser().parse_args(["evaluate", table, "--channels", "C3,C4,EOG"])
+    with pytest.warns(GnneegWarning, match="does not use channel EOG"):
+        _data.load(args)
