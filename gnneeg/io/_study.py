@@ -238,16 +238,18 @@ class Study:
             name = too_short[0].name
             reasons = [why for why, files in self._dropped.items() if name in files]
             cause = f"it has only {listing(reasons)}" if reasons else "it is too short"
+            remedy = "Shorten window, or leave the file out"
+            if "window" in options.inherited:  # A saved model has fixed it.
+                remedy = "Leave the file out"
             raise ValueError(
-                f"{name} gives no window of {self.grid.window:g} s: {cause}. "
-                "Shorten window, or leave the file out."
+                f"{name} gives no window of {self.grid.window:g} s: {cause}. {remedy}."
             )
         if not self._planned:
-            raise ValueError(_warnings.no_events(without_events[0]))
+            raise ValueError(_warnings.no_events(without_events[0], options))
         names = listing(file.name for file in idle)
         message = f"Left out {len(idle)} files that give no window: {names}."
         if without_events:
-            message += f" {_warnings.no_events(without_events[0])}"
+            message += f" {_warnings.no_events(without_events[0], options)}"
         return [message]
 
     def _keep_share(self, share: float) -> None:
@@ -333,9 +335,14 @@ class Study:
             messages.append(message)
 
         if len(emptied) == len(self._planned):
+            remedy = (
+                "Shorten window, raise reject, or leave out the channels or files at "
+                "fault."
+            )
+            if "window" in self.options.inherited:
+                remedy = "Check the recording for flat, missing or noisy channels."
             raise ValueError(
-                f"{listing(emptied)} gives no window. {' '.join(messages)} Shorten "
-                "window, raise reject, or leave out the channels or files at fault."
+                f"{listing(emptied)} gives no window. {' '.join(messages)} {remedy}"
             )
         if emptied:
             messages.append(f"No window is left of {listing(emptied)}.")

@@ -54,16 +54,22 @@ def _reasons_for_no_use(files: list[OpenedFile], options: Options) -> dict[str, 
     }
 
 
-def no_events(file: OpenedFile) -> str:
+def no_events(file: OpenedFile, options: Options) -> str:
     """Say that a file has no usable event, which ones it has, and what to do."""
     if file.events.names:
         cause = f"has no event to use, only {count_names(file.events.names)}"
     else:
         cause = "has no events or annotations"
-    return (
-        f"{file.name} {cause}. Choose among them with events, name a file of events "
-        "in the table's column events, or label the rest with background."
+    remedy = (
+        "Choose among them with events, name a file of events in the table's column "
+        "events, or label the rest with background"
     )
+    if options.inherited:  # A saved model has fixed its classes.
+        remedy = (
+            "Choose among them with events, or name a file of events in the table's "
+            "column events"
+        )
+    return f"{file.name} {cause}. {remedy}."
 
 
 def absent_events(files: list[OpenedFile], options: Options) -> list[str]:
