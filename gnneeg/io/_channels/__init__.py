@@ -1,4 +1,4 @@
-"""Stage 4: settle each file's electrodes and unit, and the channels of the study."""
+"""Stage 3: settle each file's electrodes and unit, and the channels of the study."""
 
 from .cap import Cap, describe_cap
 from .numbered_caps import mark_other_sizes

@@ -1,4 +1,4 @@
-"""Stage 3: read a recording's events, and choose those that give labels."""
+"""Stage 4: read a recording's events, and choose those that give labels."""
 
 from .choice import Events, admit_lights, count_names, find_events
 from .threshold import high_or_low
