@@ -12,7 +12,8 @@ def recording(spans, seconds=40, seed=0, events=(), names=NAMES, sfreq=RATE):
     """Give noise with the rhythm from each (onset, duration) of `spans`."""
     rng = np.random.default_rng(seed)
     times = np.arange(round(seconds * sfreq)) / sfreq
-    data = 10 * rng.normal(size=(len(names), len(times)))
+    # The noise has the same density at any rate.
+    data = 10 * np.sqrt(sfreq / RATE) * rng.normal(size=(len(names), len(times)))
     phases = np.arange(len(names))[:, None]
     data += 25 * np.sin(2 * np.pi * RHYTHM * times + phases) * is_on(times, spans)
     raw = mne.io.RawArray(1e-6 * data, mne.create_info(list(names), sfreq, "eeg"))

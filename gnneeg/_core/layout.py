@@ -12,7 +12,8 @@ from .channels import _check_placed, channel_positions, channel_types, standard_
 from .checks import listing
 
 Picks = str | Sequence[str] | Sequence[int] | slice | None
-_DATA = ("eeg", "csd", "seeg", "ecog", "dbs", "mag", "grad", "hbo", "hbr")
+_INTRACRANIAL = ("seeg", "ecog", "dbs")
+_DATA = ("eeg", "csd", *_INTRACRANIAL, "mag", "grad", "hbo", "hbr")
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +106,11 @@ def choose_channels(info: mne.Info, picks: Picks, tell: bool = True) -> np.ndarr
     known_types = {"all", *mne.io.get_channel_type_constants()}
     if not known_types.issuperset(wanted):
         return find_channels(info["ch_names"], wanted)
+    types = channel_types(info)
+    if wanted == ["eeg"] and "eeg" not in types and set(types) & set(_INTRACRANIAL):
+        wanted = list(_INTRACRANIAL)  # Without a cap, the EEG is the intracranial one.
     columns, mistyped = [], []
-    rows = zip(info["ch_names"], channel_types(info), strict=True)
+    rows = zip(info["ch_names"], types, strict=True)
     declared = info.get_channel_types()
     for i, (name, kind) in enumerate(rows):
         if name in info["bads"]:

@@ -32,9 +32,6 @@ def set_options(args: Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-given = set_options
-
-
 def open_study(args: Namespace) -> Study:
     """Open the labelled recordings, without reading their samples."""
     options = Options(**set_options(args, *PREPARATION, *FILE_OPTIONS))

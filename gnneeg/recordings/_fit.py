@@ -9,11 +9,12 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 
+from .._core.checks import listing
 from .._core.container import EEGGraphs
 from .._core.gate import check_input
 from .._core.labels import refuse_continuous
 from .._signal.profile import learn_profile
-from ..exceptions import GnneegWarning
+from ..exceptions import GnneegWarning, _warn
 from ..graphs import GraphBuilder
 from ..io._listing import Source
 from ..io._options import Options
@@ -63,6 +64,19 @@ def open_labelled(recordings: Source, options: Options) -> Study:
     return study
 
 
+def _warn_of_unused(study: Study, used: list[str]) -> None:
+    """Name the channels that were asked for by name, but that the model leaves out."""
+    if isinstance(study.options.channels, str):
+        return
+    unused = [name for name in study.info["ch_names"] if name not in used]
+    if unused:
+        _warn(
+            f"The model does not use channel {listing(unused)}. Most models read only "
+            "EEG, and the default at most 32 electrodes. For other sensors, choose a "
+            "model such as hetemotionnet, or set picks in Python."
+        )
+
+
 @dataclass
 class TrainingSet:
     """A study in memory: its windows, or the features that ``builder`` has made."""
@@ -94,6 +108,7 @@ class TrainingSet:
         ch_names = self.study.info["ch_names"]
         if model_input.layout is not None:
             ch_names = model_input.layout.names()
+        _warn_of_unused(self.study, ch_names)
         epochs, y = self._some_windows()
         profile = learn_profile(
             check_input(epochs, picks=ch_names),

@@ -13,6 +13,7 @@ from ..io._opened_file import OpenedFile
 from ..io._options import Options
 from ..io._study import Study
 from ._preparation import COVER, EITHER, EVENTS, StudyFacts
+from ._truth import is_rating
 
 _KEYWORDS = {field.name for field in fields(Options)} - {"inherited", "cover"}
 #: Events of an unknown name are taken for trials if a recording has so many.
@@ -46,6 +47,8 @@ def open_new(
         raise TypeError(f"load_recordings has no keyword {listing(sorted(unknown))}.")
     keywords = preparation | changes
     inherited = set(preparation) - set(changes)
+    # The loader would refuse a comment beside ratings, so they are split later.
+    has_ratings = keywords.pop("threshold", None) is not None
     if cut == COVER:
         return Study(
             recordings, Options(**keywords, inherited=frozenset(inherited), cover=True)
@@ -58,7 +61,8 @@ def open_new(
         if takes_any_event:
             options = Options(**keywords, inherited=frozenset(inherited))
             files = _look_at(recordings, options)
-            keywords["events"] = _names_of_trials(files, facts["event_names"])
+            known = facts["event_names"] + (_ratings(files) if has_ratings else [])
+            keywords["events"] = _names_of_trials(files, known)
         keywords["label"] = None  # The windows of a file without events have none.
     else:
         # The loader covers a file without events only if label is inherited.
@@ -71,7 +75,7 @@ def open_new(
     except ValueError:
         _refuse_if_no_events(recordings, options)
         raise
-    if takes_any_event and facts["event_names"]:
+    if takes_any_event and facts["event_names"] and not has_ratings:
         _warn_of_other_events(study, facts["event_names"])
     return study
 
@@ -80,6 +84,11 @@ def _look_at(recordings: Source, options: Options) -> list[OpenedFile]:
     """Open recordings only to see their events."""
     with warnings.catch_warnings(action="ignore", category=GnneegWarning):
         return Study(recordings, replace(options, cover=True)).files
+
+
+def _ratings(files: list[OpenedFile]) -> list[str]:
+    names = {name for file in files for name in file.events.chosen["name"]}
+    return [name for name in names if is_rating(name)]
 
 
 def _names_of_trials(files: list[OpenedFile], trained_on: list[str]) -> list[str]:

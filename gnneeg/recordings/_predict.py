@@ -20,7 +20,7 @@ from ._comparison import Comparison
 from ._model import decide, describe_input
 from ._opening import choose_cut, open_new
 from ._preparation import COVER, EVENTS, remembered
-from ._truth import true_labels
+from ._truth import Labelling
 
 
 def predict_recordings(
@@ -78,10 +78,10 @@ def predict_recordings(
     model_input = describe_input(model)
     preparation, facts = remembered(model, model_input)
     changes = {name: value for name, value in options.items() if value is not None}
+    label_column = facts["label_column"]
     if changes.get("label", "events") != "events":
         # It only says where the true labels are, which no row has to have.
-        facts = facts.copy()
-        facts["label_column"] = changes.pop("label")
+        label_column = changes.pop("label")
     if overlap is not None:
         changes["overlap"] = overlap
     cut = choose_cut(cut, facts, preparation, changes)
@@ -101,15 +101,19 @@ def predict_recordings(
     for message in messages:
         _warn(message, UnlikeTrainingWarning)
 
-    classes, column = model.classes_.tolist(), facts["label_column"]
+    labelling = Labelling(
+        classes=model.classes_.tolist(),
+        column=label_column,
+        background=(preparation | changes).get("background"),
+        threshold=(preparation | changes).get("threshold"),
+    )
     truths = [
-        true_labels(rows, study.files[number], classes, column, study.options)
+        labelling.true_labels(rows, study.files[number])
         for number, rows in windows.groupby("recording")
     ]
     windows[["event", "label"]] = pd.concat(truths)
     table = _table(model, windows, probabilities, smooth)
-    background = (preparation | changes).get("background")
-    table.attrs.update(background=background, warnings=messages)
+    table.attrs.update(background=labelling.background, warnings=messages)
     return table
 
 

@@ -1,54 +1,87 @@
 """The true labels of predicted windows, where a recording has been scored."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ..io._common.tables import column_name
+from ..io._labels.threshold import as_rating, high_or_low
 from ..io._opened_file import OpenedFile
-from ..io._options import Label, Options
+from ..io._options import Label
 
 
-def _as_class(value: object, classes: Sequence[Label]) -> Label | None:
-    """Give the class that a cell or an event names. A table may write 1 as 1.0."""
-    for label in classes:
-        if str(label).removesuffix(".0") == str(value).removesuffix(".0"):
-            return label
-    return None
+@dataclass
+class Labelling:
+    """How cells and events became classes in training.
 
-
-def true_labels(
-    windows: pd.DataFrame,
-    file: OpenedFile,
-    classes: Sequence[Label],
-    label_column: str | None,
-    options: Options,
-) -> pd.DataFrame:
-    """Give the ``event`` and the ``label`` of one file's windows, or None if unknown.
-
-    ``windows`` has the columns ``onset`` and ``duration``, and ``event`` if the windows
-    were cut at events.
+    Attributes
+    ----------
+    classes : list
+        The model's classes.
+    column : str or None
+        The table's column of labels, if they are in one.
+    background, threshold
+        As in ``load_recordings``.
     """
-    events = file.events.chosen
-    labels = [_as_class(label, classes) for label in events.get("label", ())]
-    events = events.assign(label=pd.Series(labels, events.index, dtype=object))
-    events = events.dropna(subset="label")
-    if "event" in windows and windows["event"].notna().any():
-        label_of = dict(zip(events["name"], events["label"], strict=True))
-        names = windows["event"].tolist()
-        columns = {"event": names, "label": [label_of.get(name) for name in names]}
-        truth = pd.DataFrame(columns, windows.index, dtype=object)
-    else:
-        # A file of labels that lists no event says that there was none.
-        is_scored = len(events) > 0 or file.entry.label_file is not None
-        rest = _as_class(options.background, classes) if is_scored else None
-        truth = _labels_by_time(windows, events, rest)
-    if label_column is not None:
-        cell = file.entry.row.get(column_name(label_column))
-        if cell is not None:
-            truth["label"] = pd.Series(_as_class(cell, classes), truth.index, object)
-    return truth
+
+    classes: Sequence[Label]
+    column: str | None
+    background: Label | None
+    threshold: float | None
+
+    def true_labels(self, windows: pd.DataFrame, file: OpenedFile) -> pd.DataFrame:
+        """Give the ``event`` and the ``label`` of a file's windows; None if unknown.
+
+        ``windows`` has the columns ``onset`` and ``duration``, and ``event`` if the
+        windows were cut at events.
+        """
+        events = file.events.chosen
+        labels = [self._as_class(label) for label in events.get("label", ())]
+        events = events.assign(label=pd.Series(labels, events.index, dtype=object))
+        events = events.dropna(subset="label")
+        if "event" in windows and windows["event"].notna().any():
+            label_of = dict(zip(events["name"], events["label"], strict=True))
+            names = windows["event"].tolist()
+            columns = {"event": names, "label": [label_of.get(name) for name in names]}
+            truth = pd.DataFrame(columns, windows.index, dtype=object)
+        else:
+            # A file of labels that lists no event says that there was none.
+            is_scored = len(events) > 0 or file.entry.label_file is not None
+            rest = self._as_class(self.background) if is_scored else None
+            # The time of a rejected event is of no class, not even the background.
+            events.loc[events["rejected"].astype(bool), "label"] = None
+            truth = _labels_by_time(windows, events, rest)
+        label = self._label_of_file(file)
+        if label is not None:
+            truth["label"] = pd.Series(label, truth.index, dtype=object)
+        return truth
+
+    def _label_of_file(self, file: OpenedFile) -> Label | None:
+        if self.column is None:
+            return None
+        column, row = column_name(self.column), file.entry.row
+        if column == "label" and column not in row:
+            column = "group"  # As a BIDS folder's participants.tsv has it.
+        return self._as_class(row.get(column))
+
+    def _as_class(self, value: Label | None) -> Label | None:
+        """Give the class that a cell or an event names, if it names one."""
+        if value is None:
+            return None
+        if self.threshold is not None and is_rating(value):
+            value = high_or_low(value, self.threshold)
+        for label in self.classes:
+            # A column of numbers with an empty cell has 1 as 1.0.
+            if str(label).removesuffix(".0") == str(value).removesuffix(".0"):
+                return label
+        return None
+
+
+def is_rating(value: Label) -> bool:
+    """Tell whether a label is a number, which a threshold turns into a class."""
+    return as_rating(value) is not None
 
 
 def _labels_by_time(

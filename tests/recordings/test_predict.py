@@ -229,6 +229,20 @@ def test_the_default_rebuilds_a_failed_electrode(default, fault, monkeypatch):
     assert_allclose(windows(result)["p_on"], expected, atol=1e-4)
 
 
+def test_a_named_channel_that_the_model_leaves_out_is_reported():
+    raws = [raw.rename_channels({"O2": "EOG"}) for raw in scored(STAGES)]
+    with pytest.warns(GnneegWarning, match="does not use channel EOG"):
+        fit_recordings(linear(), raws, label="events", channels=["C3", "C4", "EOG"])
+
+
+def test_intracranial_channels_are_the_eeg_where_there_is_no_other():
+    types = dict.fromkeys(NAMES, "ecog")
+    raws = [raw.set_channel_types(types) for raw in scored(STAGES)]
+    model = fit_recordings(linear(), raws, label="events", channels=NAMES)
+    result = windows(predict_recordings(model, raws[0]))
+    assert (result["prediction"] == result["label"]).all()
+
+
 def test_too_many_failed_electrodes_are_refused_by_file(default):
     with pytest.raises(ValueError, match="raw 0: .*over half"):
         predict_recordings(default, recording(SPANS).pick(["C3", "C4"]))
