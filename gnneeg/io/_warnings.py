@@ -69,7 +69,14 @@ def no_events(file: OpenedFile, options: Options) -> str:
             "Choose among them with events, or name a file of events in the table's "
             "column events"
         )
-    return f"{file.name} {cause}. {remedy}."
+    recording = file.recording
+    if recording.unitless and recording.left_out and not options.inherited:
+        remedy = (
+            f"If one of its columns {listing(recording.left_out)} holds them, set "
+            f"event_column to it. {remedy}"
+        )
+    notes = "".join(f" {note}." for note in recording.notes)
+    return f"{file.name} {cause}.{notes} {remedy}."
 
 
 def absent_events(files: list[OpenedFile], options: Options) -> list[str]:

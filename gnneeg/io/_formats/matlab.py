@@ -22,7 +22,7 @@ from .matlab_fields import (
     read_matlab,
 )
 from .matlab_labels import choose_labels, continuous_events, take_ids, trial_columns
-from .matlab_sets import KnownSet, recognise_set
+from .matlab_sets import DEAP, KnownSet, recognise_set
 from .recording import FormatError, Recording, named_trials
 from .trial_onsets import adopt_onsets
 
@@ -94,11 +94,13 @@ def _from_fields(fields: Struct, options: Options) -> Recording:
         )
         return recording
 
+    wanted = (options.event_column or "").lower()
     ratings = known.ratings if known else ()
+    if wanted in DEAP.ratings and wanted not in fields:  # A part of DEAP.
+        ratings = DEAP.ratings
     beside = {name: value for name, value in fields.items() if name not in keys}
     columns = trial_columns(beside, key, recording, ratings)
-    labels_are = (options.event_column or "").lower()
-    recording.trials = take_ids(columns, but=labels_are)
+    recording.trials = take_ids(columns, but=wanted)
     labels = choose_labels(columns, recording, options, ratings)
     if labels is not None:
         recording.annotations = named_trials(recording, labels)

@@ -24,7 +24,7 @@ IRRELEVANT = (
 
 # Each meaning's words, in order of preference.
 _WORDS = {
-    "onset": ("onset", "start", "begin", "from", "time", "latency", "sample"),
+    "onset": ("onset", "start", "begin", "from", "time", "sample"),
     "duration": ("duration", "dur", "length"),
     "end": ("end", "stop", "offset", "finish", "to"),
 }

@@ -19,6 +19,10 @@ _COMMENT = ("#", "%")
 # A .hyp file starts with settings, of which this is the seconds of a stage.
 _TIME_BASE = re.compile(r"time_base\s+([\d.]+)")
 _NUMBERED = re.compile(r"(\d+)(?:\s*[,;|\t]\s*| +)([^,;|\t]+)")
+_STAGE_WORD = re.compile(
+    r"^(w|a?wake\w*|r|rem|n\d|movement.*|mt?|uns.*|not scored|art\w*|\?)$",
+    re.IGNORECASE,
+)
 
 
 def recognise(file: Path) -> bool:
@@ -30,15 +34,25 @@ def recognise(file: Path) -> bool:
         return True
     lines = [line.strip(' "\t,;\x1a') for line in text.splitlines()]
     lines = [line for line in lines if line and not line.startswith(_COMMENT)][:50]
-    if not lines or any(is_heading(column_name(line)) for line in lines[:5]):
+    cells = [cell for line in lines[:5] for cell in re.split(r"[,;|\t]", line)]
+    if not lines or any(is_heading(column_name(cell.strip('"'))) for cell in cells):
         return False
-    numbers = [_NUMBERED.fullmatch(line) for line in lines]
-    if all(numbers):  # Then the epochs must count up, unlike onsets.
-        epochs = [int(match[1]) for match in numbers if match]
-        is_one_word = all(len(match[2].split()) == 1 for match in numbers if match)
-        says_stage = all(match[2][0].isalpha() for match in numbers if match)
-        return bool((np.diff(epochs) == 1).all()) and (is_one_word or says_stage)
-    return not any(numbers) and not any(re.search(r"[,;|\t]", line) for line in lines)
+    has_title = len(lines) > 1 and not _NUMBERED.fullmatch(lines[0])
+    rows = [_NUMBERED.fullmatch(line) for line in (lines[1:] if has_title else lines)]
+    numbered = [row for row in rows if row]
+    if len(numbered) == len(rows):  # Then the epochs must count up, unlike onsets.
+        steps = np.diff([int(row[1]) for row in numbered])
+        counts_up = len(steps) == 0 or steps.min() == 1
+        return bool(counts_up) and all(map(_may_be_stage, (row[2] for row in numbered)))
+    has_columns = any(re.search(r"[,;|\t]", line) for line in lines[1:] or lines)
+    return not numbered and not has_columns and all(map(_may_be_stage, lines[1:]))
+
+
+def _may_be_stage(text: str) -> bool:
+    """Tell a word or a whole number from a time, or from several numbers."""
+    if not re.match(r"[-+]?[\d.]", text):
+        return True
+    return bool(re.fullmatch(r"-?\d+(\.0*([eE][+-]?0+)?)?", text))
 
 
 def read(file: Path, recording: Recording, options: Options) -> pd.DataFrame:
@@ -50,19 +64,40 @@ def read(file: Path, recording: Recording, options: Options) -> pd.DataFrame:
         lines = {number: lines[number] for number in lines if number > last_setting}
     stages = pd.Series(lines, dtype=object, name="stage").str.strip(' "\t,;')
     stages = _without_blank_lines(stages[~stages.str.startswith(_COMMENT)], file)
-    # A title stands only once, and is longer than any stage.
-    while len(stages) > 2 and len(stages.iloc[0]) > 2 * stages[1:].str.len().max() + 2:
-        stages = stages[1:]
+    if len(stages) > 1 and column_name(stages.iloc[0]) == column_name(
+        options.event_column or ""
+    ):
+        recording.options_used.add("event_column")
+        stages = stages.iloc[1:]
+    while len(stages) > 2 and _starts_with_title(stages):
+        recording.notes.append(
+            f"The line {stages.iloc[0]!r} of its labels is taken for a title"
+        )
+        stages = stages.iloc[1:]
 
     epochs = np.arange(len(stages))
     numbered = stages.str.extract(f"^{_NUMBERED.pattern}$")
     if numbered[0].notna().all():
         epochs, stages = numbered[0].to_numpy(int), numbered[1].str.strip(' "')
+    # NumPy saves the stage 2 as 2.000000000000000000e+00.
+    stages = stages.str.replace(r"(?<=\d)\.0*([eE][+-]?0+)?$", "", regex=True)
     check_ids(stages[~is_missing(stages)].to_frame("stage"), "stage", file)
     if recording.trials is not None and len(stages) == len(recording.trials):
         return named_trials(recording, stages)
     seconds = float(stated[1]) if stated else None
     return stage_events(epochs, stages, file, recording, options, seconds)
+
+
+def _starts_with_title(lines: pd.Series) -> bool:
+    """Tell a first line that stands only once, and is unlike all the others."""
+    first, rest = lines.iloc[0], lines.iloc[1:]
+    if rest.str.fullmatch(_NUMBERED.pattern).all():
+        return not _NUMBERED.fullmatch(first)
+    if (rest == first).any() or _STAGE_WORD.search(first):
+        return False
+    if rest.str.match(r"-?\d").all():
+        return not re.match(r"-?\d", first)
+    return len(first) > 2 * rest.str.len().max() + 2
 
 
 def _without_blank_lines(stages: pd.Series, file: Path) -> pd.Series:

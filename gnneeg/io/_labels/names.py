@@ -12,7 +12,7 @@ _BOOKKEEPING = re.compile(
     r"|(comment/)?(record(ing)?.(start|end|stop|pause|resume)\w*"
     r"|(start|end|stop|begin)(.of)?.record(ing)?)"
     r"|segment: .*|a1\+a2 o(n|ff)|lights o(n|ff|ut).*|sleep stage \?|movement time"
-    r"|\?|unscored|not scored"
+    r"|\?|uns|unscored|not scored"
     r"|epoc|sess|cell|/muse/.*|\+\d+\.\d+",
     re.IGNORECASE,
 )

@@ -35,6 +35,11 @@ def stage_events(
     stated_seconds : float, optional
         The length of an epoch, if the file states it.
     """
+    if recording.trials is not None:
+        raise ValueError(
+            f"{file} has {len(epochs)} labels, but {recording.path} has "
+            f"{len(recording.trials)} epochs. Give a row for each."
+        )
     if not len(epochs):
         return event_table()
     indices = epochs - min(1, epochs.min())
@@ -64,11 +69,16 @@ def _infer_seconds(
     n_epochs: int, duration: float, file: Path, recording: Recording
 ) -> float:
     """Give the usual length of an epoch, unless the recording rules that out."""
-    if n_epochs * USUAL_SECONDS <= 1.1 * duration + _SLACK * USUAL_SECONDS:
-        return USUAL_SECONDS
-    seconds = float(round(duration / n_epochs))
     if n_epochs == recording.clock.n_times:
         return 1 / recording.sfreq
+    excess = n_epochs * USUAL_SECONDS - duration
+    seconds = float(round(duration / n_epochs))
+    fills_exactly = abs(n_epochs * seconds - duration) < 1
+    tolerance = (
+        USUAL_SECONDS if fills_exactly else 0.1 * duration + _SLACK * USUAL_SECONDS
+    )
+    if excess < tolerance:
+        return USUAL_SECONDS
     if seconds < 1 or abs(n_epochs - duration / seconds) > _SLACK:
         raise ValueError(
             f"{file} scores {n_epochs} epochs, which at {USUAL_SECONDS:g} s each do "

@@ -1,16 +1,14 @@
 """Tables with a row for each event, such as BIDS's events.tsv or TUH's .csv_bi."""
 
 import re
-import warnings
 from collections.abc import Iterable
-from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ..._core.checks import listing
-from .._common.tables import as_numbers, check_ids, column_name, is_missing, read_cells
+from .._common.tables import check_ids, column_name, is_missing, read_cells
 from .._formats import Recording, event_table
 from .._formats.recording import named_trials
 from .._options import Options
@@ -19,6 +17,7 @@ from .headings import TimeColumn, find_time_column
 from .names import is_bad, is_bookkeeping, is_break
 from .rejected import rejected_rows, rejection_columns
 from .stages import stage_events
+from .table_times import read_numbers, read_times
 
 
 def recognise(file: Path) -> bool:
@@ -41,6 +40,7 @@ def read(file: Path, recording: Recording, options: Options) -> pd.DataFrame:
         may_be_empty=True,
         stands_for_key=lambda cell: headings.is_heading(cell) or cell == chosen != "",
     )
+    table = _take_subjects_of_epochs(recording, table, chosen)
     table = _rows_of(recording, table, file, chosen)
     if table.empty:
         return event_table()
@@ -52,6 +52,9 @@ def read(file: Path, recording: Recording, options: Options) -> pd.DataFrame:
     # Beside numbered epochs, a time of day adds nothing.
     if onset and epoch_column and table[onset.heading].str.contains(":").any():
         table, onset = table.drop(columns=onset.heading), None
+    times = [column.heading for column in (onset, duration, end) if column]
+    if onset and not chosen and set(table) == set(times):
+        table = table.assign(label=_implied_name(times, options))
     name_column = chosen or _find_name_column(table, epoch_column, onset)
     names = _read_names(table, name_column, file)
 
@@ -60,12 +63,12 @@ def read(file: Path, recording: Recording, options: Options) -> pd.DataFrame:
         names = _split_by_value(names, table["value"], recording, options)
         used.append("value")
     if onset is not None:
-        onsets, durations = _read_times(
+        onsets, durations = read_times(
             table, onset, duration, end, separator, file, recording
         )
         names = names.where(np.isfinite(onsets), "n/a")
         events = event_table(np.nan_to_num(onsets), durations, names)
-        used += [column.heading for column in (onset, duration, end) if column]
+        used += times
     elif recording.trials is not None and len(names) == len(recording.trials):
         events = named_trials(recording, names)
     elif epoch_column or _is_hypnogram(table, name_column):
@@ -81,7 +84,40 @@ def read(file: Path, recording: Recording, options: Options) -> pd.DataFrame:
         events["rejected"] = rejected_rows(table, options)
     _note_unused_columns(table, [*used, epoch_column], names, recording, chosen)
     # TUH's .csv repeats an event for each channel that shows it.
-    return events.drop_duplicates() if "channel" in table else events
+    return _merged(events) if {"channel", "confidence"} <= set(table) else events
+
+
+def _implied_name(time_headings: list[str], options: Options) -> str:
+    """Name the events of a table that has only times, so that all are of one kind."""
+    if len(options.classes) == 1:
+        return next(iter(options.classes))
+    return "seizure" if "seizure" in time_headings[0] else "event"
+
+
+def _merged(events: pd.DataFrame) -> pd.DataFrame:
+    """Join the events of one name that overlap."""
+    events = events.sort_values(["name", "onset"])
+    events["end"] = events["onset"] + events["duration"]
+    reach = events.groupby("name")["end"].cummax().groupby(events["name"]).shift()
+    is_first = ~(events["onset"] < reach)
+    rules = {"onset": "min", "end": "max", "name": "first", "rejected": "any"}
+    joined = events.groupby(is_first.cumsum()).agg(rules)
+    joined["duration"] = joined.pop("end") - joined["onset"]
+    return joined.sort_values("onset", ignore_index=True)
+
+
+def _take_subjects_of_epochs(
+    recording: Recording, table: pd.DataFrame, chosen: str
+) -> pd.DataFrame:
+    """Give a file's epochs their subjects, if a table has a row for each."""
+    trials = recording.trials
+    column = _first_present(headings.SUBJECTS, table.columns.difference([chosen]))
+    if trials is None or column is None or len(table) != len(trials):
+        return table
+    if find_time_column(table, "onset") or is_missing(table[column]).any():
+        return table
+    trials["subject"] = table[column].to_numpy(object)
+    return table.drop(columns=column)
 
 
 def _first_present(wanted: Iterable[str], present: Iterable[str]) -> str | None:
@@ -108,18 +144,23 @@ def _rows_of(
     column = _first_present(headings.SUBJECTS, present)
     if column is None:
         return table
-    subjects = table[column].str.removeprefix("sub-")
+    subjects = table[column].map(_plain_id)
     if subjects.nunique() > 1:
-        is_mine = subjects == str(recording.subject).removeprefix("sub-")
+        is_mine = subjects == _plain_id(str(recording.subject))
         if recording.subject is None:
             raise ValueError(
-                f"{file} holds the subjects {listing(subjects.unique())}. Say whose "
-                f"{recording.path.name} is, in a column subject of the recordings."
+                f"{file} holds the subjects {listing(table[column].unique())}. Say "
+                f"whose {recording.path.name} is, in a column subject of the table of "
+                "recordings."
             )
         if not is_mine.any():
             recording.notes.append(f"{file.name} has no row for its subject")
         table = table[is_mine]
     return table.drop(columns=column)
+
+
+def _plain_id(subject: str) -> str:
+    return subject.lower().removeprefix("sub-").lstrip("0")
 
 
 def _names_file(written: Path, path: Path) -> bool:
@@ -198,7 +239,7 @@ def _read_epochs(
                 "epoch that was not scored. Write ? there, or delete the row."
             )
         return np.arange(len(table))
-    epochs = _read_numbers(table[column], separator, file)
+    epochs = read_numbers(table[column], separator, file)
     wrong = ~(epochs >= 0) | (epochs % 1 != 0) | pd.Series(epochs).duplicated()
     if wrong.any():
         row = table.index[np.argmax(wrong)]
@@ -207,46 +248,6 @@ def _read_epochs(
             "or stands twice. Number each epoch of the recording once."
         )
     return epochs.astype(int)
-
-
-def _read_times(
-    table: pd.DataFrame,
-    onset: TimeColumn,
-    duration: TimeColumn | None,
-    end: TimeColumn | None,
-    separator: str,
-    file: Path,
-    recording: Recording,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Give each row's onset and duration in seconds."""
-
-    def seconds_into_recording(column: TimeColumn) -> np.ndarray:
-        cells = table[column.heading]
-        if re.match(r"\d{4}-\d\d-\d\d", cells.iloc[0]):
-            return _from_dates(cells, recording)
-        numbers = _read_numbers(cells, separator, file)
-        if column.unit is None:
-            return recording.clock.seconds(numbers)
-        return numbers * column.unit
-
-    onsets = seconds_into_recording(onset)
-    durations = np.full(len(table), np.nan)
-    if duration is not None:
-        durations = _read_numbers(table[duration.heading], separator, file)
-        # Beside "onset (ms)", a bare "duration" is in milliseconds too.
-        has_unit = duration.heading not in ("duration", "dur", "length")
-        unit = duration.unit if has_unit or onset.heading == "sample" else onset.unit
-        durations = durations * (unit or 1 / recording.sfreq)
-    if end is not None and np.isnan(durations).any():
-        until_end = seconds_into_recording(end) - onsets
-        durations = np.where(np.isnan(durations), until_end, durations)
-        if (until_end < 0).any():
-            raise ValueError(
-                f"{file}, row {table.index[np.argmax(until_end < 0)]}: its "
-                f"{end.heading} lies before its {onset.heading}. Give both in seconds "
-                "from the start of the recording."
-            )
-    return onsets, durations
 
 
 def _note_unused_columns(
@@ -274,24 +275,3 @@ def _note_unused_columns(
             f"The column {listing(unused)} of its events is not used. Times belong "
             "under onset and duration or end, and event_column chooses the classes"
         )
-
-
-def _from_dates(cells: pd.Series, recording: Recording) -> np.ndarray:
-    """Give the seconds of dates, which is how MNE saves annotations."""
-    dates = pd.to_datetime(cells, format="ISO8601", utc=True)
-    zero = recording.start_time or datetime.fromtimestamp(0, UTC)
-    seconds = (dates - zero).dt.total_seconds().to_numpy()
-    return seconds - recording.first_samp / recording.sfreq
-
-
-def _read_numbers(cells: pd.Series, separator: str, file: Path) -> np.ndarray:
-    unpadded = cells.str.replace(r"^0+(?=\d)", "", regex=True)
-    with warnings.catch_warnings(action="ignore"):  # What stays text is refused below.
-        numbers = as_numbers(unpadded, separator, file)
-    if numbers.dtype.kind not in "iuf" and numbers.notna().any():
-        row = pd.to_numeric(numbers.dropna(), errors="coerce").isna().idxmax()
-        raise ValueError(
-            f"{file}, row {row}: the {cells.name} {cells[row]!r} is no plain number. "
-            "Write it with a decimal point, and without a unit or thousands marks."
-        )
-    return numbers.to_numpy(float)

@@ -85,7 +85,7 @@ def _common_length(epoched: dict[str, Recording], rate: float, tmin: float) -> f
     if len(lengths) > 1:
         described = listing(f"{file} has {t:g} s" for t, file in lengths.items())
         raise ValueError(
-            f"The epochs differ: {described}. Set window to {min(lengths):g}."
+            f"The epochs differ: {described}. Set window to {min(lengths):g} or less."
         )
     return min(lengths)
 

@@ -1,8 +1,10 @@
 """Label files in the forms of public data sets, with made-up content."""
 
+from datetime import UTC, datetime
+
 import numpy as np
 import pytest
-from _files import RATE, edf, fif, raw, table, with_label_file
+from _files import NAMES, RATE, edf, fif, noise, raw, table, with_label_file
 
 from gnneeg.exceptions import GnneegWarning
 from gnneeg.io import load_recordings
@@ -27,6 +29,7 @@ def seizure_onsets(source, **options):
         ("start_min,length_s", "0.1,6"),
         ("start_sample,end_sample", f"{6 * RATE},{12 * RATE}"),
         ("onset,duration,end", "6,n/a,12"),
+        ("start,end", "00:00:06,00:00:12"),
     ],
 )
 def test_each_spelling_of_a_seizures_times(tmp_path, header, times):
@@ -45,6 +48,49 @@ def test_each_spelling_of_a_seizures_times(tmp_path, header, times):
 def test_a_column_that_is_not_used_is_named(tmp_path, text, column):
     with pytest.warns(GnneegWarning, match=f"column {column} of its events is not"):
         seizure_onsets(with_label_file(tmp_path, "e.csv", text))
+
+
+def test_a_table_of_times_alone(tmp_path):
+    study = with_label_file(tmp_path, "e.csv", "start,end\n6,10")
+    assert seizure_onsets(study) == [6, 8]
+
+
+def test_times_of_day_count_from_the_recordings_start(tmp_path):
+    study = with_label_file(tmp_path, "e.csv", "start,end\n23:59:58,00:00:02")
+    with pytest.raises(ValueError, match="not clear whether the start 23:59:58"):
+        seizure_onsets(study)
+    fif(tmp_path, raw().set_meas_date(datetime(2020, 1, 1, 23, 59, 50, tzinfo=UTC)))
+    assert seizure_onsets(study) == [8, 10]
+
+
+def test_a_seizure_that_tuh_lists_for_each_channel_is_one(tmp_path):
+    rows = "FP1-F7,6,10,fnsz,1\nF7-T3,7,12,fnsz,1\nC3-P3,0,20,bckg,1\n"
+    text = "channel,start_time,stop_time,label,confidence\n" + rows
+    assert seizure_onsets(with_label_file(tmp_path, "e.csv", text)) == [6, 8, 10]
+
+
+def test_a_row_for_each_trial_of_an_array(tmp_path):
+    np.save(tmp_path / "a.npy", noise(3, 6, RATE))
+    study = table(tmp_path / "a.npy", events=["y.csv"])
+    options = {"sfreq": RATE, "ch_names": NAMES, "event_column": "mood"}
+    (tmp_path / "y.csv").write_text("mood\nsad\nglad\nsad")
+    assert load_recordings(study, **options)[1].tolist() == ["sad", "glad", "sad"]
+    (tmp_path / "y.csv").write_text("mood,subject\nsad,1\nglad,1\nsad,2")
+    with pytest.warns(GnneegWarning, match="several subjects"):
+        assert load_recordings(study, **options)[0].metadata["subject"].tolist() == [
+            *"112"
+        ]
+    (tmp_path / "y.csv").write_text("mood\nsad\nglad")
+    with pytest.raises(ValueError, match="has 2 labels, but .* has 3 epochs"):
+        load_recordings(study, **options)
+
+
+def test_stages_as_numpy_saves_them_and_a_first_stage_in_words(tmp_path):
+    codes = "".join(f"{code:.18e}\n" for code in (0, 2, 2))
+    for text, first in ((codes, "0"), ("Movement\n2\n2", "Movement")):
+        study = with_label_file(tmp_path, "night.txt", text, seconds=90)
+        _, y = load_recordings(study, label="events", window=30)
+        assert y.tolist() == [first, "2", "2"]
 
 
 def test_an_end_before_its_start_is_refused(tmp_path):
@@ -157,6 +203,7 @@ def numbered(first, separator):
         "Stage\nW\nN1\nN2\nN2",
         "time_base 30.000000\nepoch_nb 4\nepoch_list\nW\nN1\nN2\nN2",
         numbered(1, " "),
+        ",stage\n" + numbered(0, ","),
         numbered(0, "\t"),
         "Epoch,Sleep Stage\n" + numbered(1, ","),
         "epoch;scorer\n" + numbered(0, ";"),
