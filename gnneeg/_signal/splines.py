@@ -15,23 +15,28 @@ _STIFFNESS, _N_TERMS, _RIDGE = 4, 50, 1e-5
 _INTERPOLATED_SHARE = 0.004
 #: Up to this share it has been too, if the signal lacks a dimension for it.
 _SUSPECT_SHARE = 0.35
+#: It does if this much of the residual's spatial filter lies in empty dimensions.
+_EMPTY_SHARE = 0.95
 #: The number of neighbours whose residuals go into a rebuilt electrode.
 _N_DONORS = 3
 #: Part of a neighbour's residual is only the spline's error, and no signal.
 _OWN_GAIN = 0.7
 
 
-def _lost_rank(x: np.ndarray) -> np.ndarray:
-    """Count the dimensions that each window lacks, beyond that of its reference."""
-    _, count, n_times = x.shape
+def _empty_directions(x: np.ndarray) -> np.ndarray:
+    """Give the projector onto the dimensions that each window lacks.
+
+    That of the reference is not among them. The shape is (n_epochs, n_channels,
+    n_channels), and the trace is the number of dimensions.
+    """
+    n_epochs, count, n_times = x.shape
     if n_times < 2 * count:
-        return np.zeros(len(x))
+        return np.zeros((n_epochs, count, count))
     x = np.diff(x - x.mean(axis=1, keepdims=True))
     products = x @ x.mT
     size = np.einsum("ncc->n", products)[:, None, None] / count + 1e-100
-    # Each empty direction adds 1 to this trace, and any other next to nothing.
-    inverse = np.linalg.inv(products / size + 1 / count + 1e-9 * np.eye(count))
-    return np.round(1e-9 * np.einsum("ncc->n", inverse))
+    # An empty direction gets the weight 1 here, and any other next to nothing.
+    return 1e-9 * np.linalg.inv(products / size + 1 / count + 1e-9 * np.eye(count))
 
 
 class Spline:
@@ -86,11 +91,23 @@ class Spline:
         suspect = power < _SUSPECT_SHARE * usual
         rows = np.flatnonzero((suspect & ~interpolated).any(axis=1))
         if rows.size:
-            # Another spline leaves more, but it too costs the signal a dimension.
-            rank_by_power = power[rows].argsort(axis=1).argsort(axis=1)
-            n_lost = _lost_rank(x[rows][:, members])
-            interpolated[rows] |= suspect[rows] & (rank_by_power < n_lost[:, None])
+            explained = self._on_another_spline(x[rows], members)
+            interpolated[rows] |= suspect[rows] & explained
         return dead, interpolated & ~flat & self.placed
+
+    def _on_another_spline(self, x: np.ndarray, members: np.ndarray) -> np.ndarray:
+        """Mask the members whose residual lies in a dimension that the signal lacks.
+
+        Another spline leaves a larger residual than ours, but it too costs the signal
+        a dimension, and nearly the same one. Removing ICA components costs others.
+        """
+        empty = _empty_directions(x[:, members])
+        filters = self._precision(tuple(members))
+        filters = filters / np.linalg.norm(filters, axis=1, keepdims=True)
+        shares = ((filters @ empty) * filters).sum(axis=-1)
+        # Where many dimensions are gone, some residual lies in them by chance.
+        few_gone = np.einsum("ncc->n", empty) < len(members) / 3 + 0.5
+        return (shares > _EMPTY_SHARE) & few_gone[:, None]
 
     def rebuild(self, x: np.ndarray, good: np.ndarray, lost: np.ndarray) -> np.ndarray:
         """Give the lost electrodes, shape (n_epochs, n_lost, n_times).
