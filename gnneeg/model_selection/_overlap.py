@@ -1,17 +1,21 @@
-"""Windows that share samples, by their metadata or their events."""
+"""Windows that share samples, by their metadata, their events or their samples."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._core.sources import Source
+from ._shared_samples import N_PAIRS, share_samples, sliding_starts
 
 #: Under these names, a table of ids carries spans that are already worked out.
 COLUMNS = ["_start", "_end"]
 #: Neighbours may share this many seconds through rounding.
 _SLACK = 1e-6
+#: Fewer shared samples than this cannot be told from chance.
+_LEAST_SHARED = 4
 
 
 @dataclass
@@ -28,24 +32,30 @@ class Spans:
         if set(COLUMNS) <= set(table):
             return cls(*table[COLUMNS].to_numpy().T)._if_any()
         if {"onset", "window_end"} <= set(table):
-            return cls._apart(table, table["onset"], table["window_end"])
-        if X.kind != "signal" or X.info is None:
-            return None
-        rate, guesses = X.info["sfreq"], []
-        if "onset" in table:
-            guesses.append((table, pd.to_numeric(table["onset"], errors="coerce")))
-        if "i_start_in_trial" in table:
-            guesses.append((table, table["i_start_in_trial"] / rate))
-        if hasattr(X.origin, "events"):
-            guesses.append((table.filter(["subject"]), X.origin.events[:, 0] / rate))
-        for keys, starts in guesses:
-            spans = cls._apart(keys, starts, starts + X.shape[2] / rate)
-            if spans is not None and spans._is_true(X, rate):
+            spans = cls._apart(table, table["onset"], table["window_end"])
+            if spans is not None:
                 return spans
-        return None
+        if X.kind == "signal" and X.info is not None:
+            rate = X.info["sfreq"]
+            for keys, starts in _stated_starts(X, rate):
+                # A decimated window may claim part of a sample more than it covers.
+                spans = cls._apart(keys, starts, starts + (X.shape[2] - 0.5) / rate)
+                if spans is not None and spans._match_samples(X, rate):
+                    return spans
+        elif X.kind == "array" and getattr(X.origin, "ndim", 0) == 3:
+            rate = 1.0  # Any unit of time will do.
+        else:
+            return None
+        first_samples = sliding_starts(X)
+        if first_samples is None:
+            return None
+        ends = (first_samples + X.shape[2]) / rate
+        return cls(first_samples / rate, ends - _SLACK)
 
     @classmethod
-    def _apart(cls, table: pd.DataFrame, starts: Any, ends: Any) -> "Spans | None":
+    def _apart(
+        cls, table: pd.DataFrame, starts: ArrayLike, ends: ArrayLike
+    ) -> "Spans | None":
         times = np.column_stack([starts, ends]).astype(float)
         if not np.isfinite(times).all():
             return None
@@ -62,16 +72,14 @@ class Spans:
     def _if_any(self) -> "Spans | None":
         return self if self.chains().max() + 1 < len(self.starts) else None
 
-    def _is_true(self, X: Source, rate: float) -> bool:
-        """Look at the closest windows, since the events of an array may be made up."""
+    def _match_samples(self, X: Source, rate: float) -> bool:
+        """Look at some overlapping windows, since an array's events may be made up."""
         order = np.argsort(self.starts, kind="stable")
-        gaps = np.round(np.diff(self.starts[order]) * rate).astype(int)
-        k, length = gaps.argmin(), X.shape[2]
-        if length - gaps[k] < 4:
-            return False
-        first, second = np.diff(X.read(order[k : k + 2]))
-        a, b = np.nan_to_num([first[:, gaps[k] :], second[:, : length - 1 - gaps[k]]])
-        return bool(((a - b) ** 2).sum() < 0.01 * (a**2).sum())
+        lags = np.diff(self.starts[order]) * rate
+        pairs = np.flatnonzero(X.shape[2] - lags >= _LEAST_SHARED)
+        closest = pairs[np.argsort(lags[pairs], kind="stable")[:N_PAIRS]]
+        matches = [share_samples(X.read(order[k : k + 2]), lags[k]) for k in closest]
+        return 2 * sum(matches) > len(matches)
 
     def chains(self) -> np.ndarray:
         """Give each run of overlapping windows a number, in order of time."""
@@ -97,3 +105,24 @@ class Spans:
         piece = place * np.ceil(size / most - 1e-9) // size
         # Numbered by their first trial, so that lone trials keep their order.
         return pd.factorize(pd.MultiIndex.from_arrays([chains, piece]))[0][trials]
+
+
+def _stated_starts(X: Source, rate: float) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
+    """Yield what X says of its windows' recordings, and of their starts in seconds."""
+    table = X.ids
+    if "onset" in table:
+        yield table, pd.to_numeric(table["onset"], errors="coerce").to_numpy()
+    if "i_start_in_trial" in table:
+        yield table, table["i_start_in_trial"].to_numpy() / rate
+    parts = X.origin if isinstance(X.origin, list | tuple) else [X.origin]
+    if not all(hasattr(part, "events") for part in parts):
+        return
+    sizes = np.array([len(part.events) for part in parts])
+    keys = table.filter(["subject"])
+    if sizes.max() > 1:  # Else it is scikit-learn's list of single epochs.
+        keys = keys.assign(recording=np.repeat(np.arange(len(parts)), sizes))
+    samples = np.concatenate([part.events[:, 0] for part in parts])
+    # Resampled or decimated Epochs keep their events at the rate of the Raw.
+    raw_rates = [np.ravel(getattr(part, "_raw_sfreq", rate))[0] for part in parts]
+    yield keys, samples / np.repeat(raw_rates, sizes)
+    yield keys, samples / rate
