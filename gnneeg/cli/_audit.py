@@ -1,5 +1,6 @@
 """``gnneeg audit``."""
 
+import sys
 import textwrap
 from argparse import Namespace
 
@@ -7,18 +8,31 @@ import pandas as pd
 
 from ..inspection import audit
 from ..inspection._audit import MAX_WINDOWS
+from ..inspection._audit_text import audit_notes, audit_summary
 from ._data import built_in, own_study
 from ._shared import check_output, describe, write_csv
 
+#: Of a study with more values, 1 GB, only a sample of windows is read.
+_MOST_VALUES = 2**27
+
 
 def print_flags(table: pd.DataFrame) -> None:
-    """Print what each flag means."""
-    flagged = table[table["flagged"]]
-    print(f"\nAudit: {len(flagged) or 'none'} of {len(table)} probes flagged.")
-    for name, row in flagged.iterrows():
-        score = f" ({100 * row['score']:.0f}%, chance {100 * row['chance']:.0f}%)"
-        line = f"- {name}{score * (name != 'duplicates')}: {row['note']}"
-        print(textwrap.fill(line, 88, subsequent_indent="  "), flush=True)
+    """Print what each flag means, and what the audit could not tell."""
+    print(f"\nAudit: {audit_summary(table)}")
+    for title, note in audit_notes(table):
+        print(textwrap.fill(f"- {title}: {note}", 88, subsequent_indent="  "))
+    sys.stdout.flush()  # Training comes next, and may take long.
+
+
+def _print_table(table: pd.DataFrame) -> None:
+    print(f"\n{'probe':<24}{'score':>8}{'chance':>8}{'p':>8}")
+    for name, row in table.iterrows():
+        numbers = f"{100 * row['score']:8.1f}{100 * row['chance']:8.1f}{row['p']:8.3f}"
+        if row["status"] == "not tested":
+            numbers = ""
+        status = "" if row["status"] == "clear" else row["status"]
+        print(f"{name:<24}{numbers:<24}  {status}".rstrip())
+    print("\nBalanced accuracy in % on unseen subjects; p is corrected for all probes.")
 
 
 def run(args: Namespace) -> None:
@@ -29,17 +43,14 @@ def run(args: Namespace) -> None:
         X, y, title = built_in(args)
     else:
         study, title = own_study(args)
-        if study.options.changes_samples or study.n_values > 2**27:
+        differs = study.options.changes_samples or study.eog_and_emg
+        if differs or study.n_values > _MOST_VALUES:
             X, y = study.unfiltered(MAX_WINDOWS)
         else:
             X, y = study.load()
     describe(title, X, y)
-    table = audit(X, y, random_state=args.seed)
-    print(f"\n{'probe':<24}{'score':>8}{'chance':>8}{'p':>8}")
-    for name, row in table.iterrows():
-        numbers = f"{100 * row['score']:8.1f}{100 * row['chance']:8.1f}{row['p']:8.3f}"
-        print(f"{name:<24}{numbers}{'  flagged' * row['flagged']}")
-    print("\nBalanced accuracy in % on unseen subjects; p is corrected for all probes.")
+    table = audit(X, y, band_pass=args.band_pass, random_state=args.seed)
+    _print_table(table)
     print_flags(table)
     if args.out:
         write_csv(table.reset_index(), args.out)

@@ -85,7 +85,9 @@ def built_in(args: Namespace) -> BuiltIn:
 def _simulated(args: Namespace) -> BuiltIn:
     _refuse(args, ["path", "subjects", "overlap"], "needs a real --dataset")
     options = set_options(args, "window")
-    X, y = datasets.make_eeg_classification(15, 60, random_state=args.seed, **options)
+    X, y = datasets.make_eeg_classification(
+        15, 60, shuffle=True, random_state=args.seed, **options
+    )
     return X, y, "Simulated EEG"
 
 

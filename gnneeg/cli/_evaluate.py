@@ -27,6 +27,7 @@ from ..model_selection import (
 )
 from ..model_selection._large import after_features
 from ..model_selection._run import flatten
+from ..model_selection._store import checkpoint_folder
 from ..persistence._atomic import check_writable, replacing
 from ._audit import print_flags
 from ._data import Data, load
@@ -83,6 +84,8 @@ def _check_options(args: Namespace) -> None:
         check_output(args, args.recordings)
         if not args.out.lower().endswith((".csv", ".json")):
             raise ValueError("The name of --out must end in .csv or .json.")
+    if args.checkpoint_dir:
+        checkpoint_folder(args.checkpoint_dir)
     if args.scoring and args.scoring not in get_scorer_names():
         raise ValueError(
             f"scikit-learn has no scorer {args.scoring!r}. Set --scoring to one such "
@@ -150,7 +153,8 @@ def _audit(args: Namespace, data: Data) -> pd.DataFrame | None:
     """Look for shortcuts, if there are subjects to hold out."""
     if args.no_audit or data.X.metadata["subject"].nunique() < 2:
         return None
-    table = audit(*data.as_recorded(), random_state=args.seed)
+    X, y = data.as_recorded()
+    table = audit(X, y, band_pass=args.band_pass, random_state=args.seed)
     print_flags(table)
     return table
 

@@ -11,7 +11,16 @@ import pandas as pd
 
 from .._core.versions import versions
 from ..model_selection import Evaluation
-from ..model_selection._verdict import metric_name, score_table, verdict
+from ..model_selection._verdict import (
+    fold_metric,
+    fold_scores,
+    is_percentage,
+    leading_metric,
+    metric_name,
+    score_table,
+    table_notes,
+    verdict,
+)
 from ..persistence._atomic import replacing
 from ._shared import write_csv
 
@@ -19,37 +28,66 @@ BASELINE = "DE + SVM"
 
 
 def print_results(name: str, result: Evaluation, baseline: Evaluation) -> None:
-    """Print the verdict, the usual metrics and each fold."""
-    print("\n" + textwrap.fill(" ".join(verdict(result, baseline, BASELINE)), 88))
-    ours, theirs = (100 * score_table(r) for r in (result, baseline))
+    """Print the verdict, and then the other metrics and each fold as its details."""
+    _print_paragraph(*verdict(result, baseline, BASELINE))
+    _print_scores(name, result, baseline)
+    _print_paragraph(*table_notes(result))
+    _print_folds(name, result, baseline)
+
+
+def _print_paragraph(*sentences: str) -> None:
+    if sentences:
+        print("\n" + textwrap.fill(" ".join(sentences), 88))
+
+
+def _percent(value: float) -> str:
+    return "" if np.isnan(value) else f"{100 * value:.1f}"
+
+
+def _print_scores(name: str, result: Evaluation, baseline: Evaluation) -> None:
+    baseline_scores = score_table(baseline)["score"]
     print(f"\n{'in %':<30}{name:>18}{'95% interval':>16}{BASELINE:>10}{'chance':>8}")
-    for key, row in ours.iterrows():
-        interval = f"{row['low']:.1f} to {row['high']:.1f}" * bool(
-            np.isfinite(row["low"])
+    for metric, row in score_table(result).iterrows():
+        interval = ""
+        if np.isfinite(row["low"]):
+            interval = f"{_percent(row['low'])} to {_percent(row['high'])}"
+        line = f"{metric:<30}{_percent(row['score']):>18}{interval:>16}"
+        line += f"{_percent(baseline_scores[metric]):>10}{_percent(row['chance']):>8}"
+        print(line.rstrip())
+
+
+def _print_folds(name: str, result: Evaluation, baseline: Evaluation) -> None:
+    metric, by_subject = fold_metric(result)
+    ours = fold_scores(result, metric, by_subject)
+    theirs = fold_scores(baseline, metric, by_subject)
+    in_percent = is_percentage(metric)
+    unit = ", in %" if in_percent else ""
+    caption = [f"The {metric_name(metric, by_subject)} of each fold{unit}."]
+    if metric != leading_metric(result)[0]:
+        caption.append("Some folds lack a class, so they cannot show the score above.")
+    if result.nested:
+        caption.append(
+            "Its settings were chosen on inner folds of its training set, by "
+            f"{metric_name(result.metric)}."
         )
-        line = f"{key:<30}{row['score']:18.1f}{interval:>16}"
-        line += f"{theirs['score'][key]:10.1f}{row['chance']:8.1f}"
-        print(line.removesuffix("nan").rstrip())
-    print(f"\n{'fold':<6}{name:>18}{BASELINE:>18}{'   chosen' * any(result.choices)}")
+    _print_paragraph(*caption)
+
+    def column(score: float) -> str:
+        return f"{100 * score:18.1f}" if in_percent else f"{score:18.3f}"
+
+    header = f"{'fold':<6}{name:>18}{BASELINE:>18}"
+    print(f"{header}   chosen" if result.nested else header)
     for k, choice in enumerate(result.choices):
-        chosen = ", ".join(f"{key.split('__')[-1]}={v:g}" for key, v in choice.items())
-        scores = "".join(f"{100 * r.scores[k]:18.1f}" for r in (result, baseline))
-        print(f"{k:<6}{scores}   {chosen}".rstrip())
-    means = (
-        f"{100 * r.mean:.1f} ± {100 * r.standard_error:.1f}" for r in (result, baseline)
-    )
-    print(f"{'mean':<6}" + "".join(f"{mean:>18}" for mean in means))
-    print(f"{'chance':<6}{100 * result.chance:18.1f}")
-    metric = metric_name(result.metric)
-    print(
-        f"\n{metric[0].upper()}{metric[1:]} in %, mean ± standard error over folds. "
-        f"Protocol: {result.label}."
-    )
+        line = f"{k:<6}{column(ours[k])}{column(theirs[k])}"
+        chosen = (f"{key.split('__')[-1]}={value:g}" for key, value in choice.items())
+        print(f"{line}   {', '.join(chosen)}".rstrip())
+    print(f"{'chance':<6}{column(result._outputs(by_subject).chance(metric))}")
 
 
 def _tables(
     results: dict[str, Evaluation], ids: pd.DataFrame
 ) -> dict[str, pd.DataFrame]:
+    """Give a table of scores, one of folds and one of windows, each for all models."""
     parts: dict[str, list[pd.DataFrame]] = {"score": [], "fold": [], "window": []}
     for name, result in results.items():
         windows = ids.filter(["subject", "file", "trial", "onset"]).assign(
@@ -57,14 +95,14 @@ def _tables(
         )
         if result.probabilities is not None:
             windows[[f"p_{label}" for label in result.classes]] = result.probabilities
-        own = {
+        tables = {
             "score": score_table(result).rename_axis("metric").reset_index(),
             "fold": result.to_frame().assign(metric=result.metric),
             "window": windows,
         }
-        for level, table in own.items():
+        for level, table in tables.items():
             parts[level].append(table.assign(model=name)[["model", *table]])
-    return {level: pd.concat(own, ignore_index=True) for level, own in parts.items()}
+    return {level: pd.concat(parts[level], ignore_index=True) for level in parts}
 
 
 def write_results(
@@ -80,26 +118,31 @@ def write_results(
         tables["audit"] = audit.reset_index()
     options = {k: v for k, v in vars(args).items() if v is not None and k != "command"}
     if Path(args.out).suffix.lower() == ".json":
-        content: dict[str, Any] = {
+        summary = {
             "seed": args.seed,
             "options": options,
             "versions": versions(),
+            "verdict": " ".join(verdict(result, baseline, BASELINE)),
         }
-        content["verdict"] = " ".join(verdict(result, baseline, BASELINE))
-        for level, table in tables.items():
-            content[level + "s" * (level != "audit")] = json.loads(
-                table.to_json(orient="records")
-            )
-        with replacing(args.out) as file:
-            file.write_text(json.dumps(content, indent=1, ensure_ascii=False), "utf-8")
+        _write_json(summary, tables, args.out)
         return
     for level, values in (("option", options), ("version", versions())):
         tables[level] = pd.DataFrame(
             {"name": list(values), "value": map(str, values.values())}
         )
-    windows = tables.pop("window")
-    ordered = (
-        t.assign(level=k)[["level", *t]]
-        for k, t in (tables | {"window": windows}).items()
-    )
-    write_csv(pd.concat(ordered), args.out)
+    tables["window"] = tables.pop("window")  # The longest goes last.
+    labelled = [
+        table.assign(level=level)[["level", *table]] for level, table in tables.items()
+    ]
+    write_csv(pd.concat(labelled), args.out)
+
+
+def _write_json(
+    summary: dict[str, Any], tables: dict[str, pd.DataFrame], path: str
+) -> None:
+    content = dict(summary)
+    for level, table in tables.items():
+        key = "audit" if level == "audit" else f"{level}s"
+        content[key] = json.loads(table.to_json(orient="records"))
+    with replacing(path) as file:
+        file.write_text(json.dumps(content, indent=1, ensure_ascii=False), "utf-8")

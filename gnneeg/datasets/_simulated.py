@@ -83,6 +83,7 @@ def make_eeg_classification(
     coupling_sites: tuple[str, str] = ("F4", "P4"),
     subject_spread: float = 0.25,
     label_per_subject: bool = False,
+    shuffle: bool = False,
     random_state: int | None = None,
 ) -> tuple[mne.EpochsArray, np.ndarray]:
     """Simulate a multi-subject EEG study with known class effects.
@@ -120,6 +121,10 @@ def make_eeg_classification(
         Standard deviation of the subjects' log amplitudes.
     label_per_subject : bool, default=False
         Give each subject one label, as in a clinical study.
+    shuffle : bool, default=False
+        Give each subject the trials in a random order, as a sound experiment does.
+        Otherwise the classes take turns, which :func:`~gnneeg.inspection.audit` may
+        flag, because a window's place in the recording then tells its class.
     random_state : int, optional
         The seed.
 
@@ -150,6 +155,8 @@ def make_eeg_classification(
     data, labels = [], []
     for subject in range(n_subjects):
         y = np.full(n_epochs, subject) if label_per_subject else trials
+        if shuffle and not label_per_subject:
+            y = rng.permutation(trials[-1] + 1)[trials]
         level = (y % n_classes / (n_classes - 1))[:, None]
         slope = rng.normal(1.0, 0.4 * subject_spread)
         pink = np.maximum(freqs, 1.0) ** (-slope / 2) * (freqs > 0)

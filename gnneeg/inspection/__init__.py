@@ -2,7 +2,12 @@
 
 from ._audit import audit
 from ._graphs import edge_importance, gradient_weighted_graphs, learned_adjacency
-from ._perturbation import band_importance, channel_occlusion, robustness
+from ._perturbation import (
+    band_importance,
+    channel_occlusion,
+    robustness,
+    time_importance,
+)
 
 __all__ = [
     "audit",
@@ -12,4 +17,5 @@ __all__ = [
     "gradient_weighted_graphs",
     "learned_adjacency",
     "robustness",
+    "time_importance",
 ]

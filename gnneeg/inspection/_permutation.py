@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
+from ..model_selection._shuffles import Cells
+
 _N_FOLDS = 10
 #: A numeric column is cut into this many bins.
 _N_BINS = 6
@@ -38,9 +40,9 @@ def encoded(column: pd.Series) -> np.ndarray:
 class ShuffleTest:
     """Scores ridge classifiers under the true labels and under many shuffles.
 
-    A shuffle deals the subjects' classes out among subjects who have as many, in any
-    order. All of a subject's windows of one class stay together, so however alike they
-    are, a subject counts once.
+    All of a subject's windows of one class stay together in a shuffle, so however alike
+    they are, a subject counts once. No labelling is used twice. A small study has
+    fewer than ``n_shuffles`` of them, and its test is then exact.
     """
 
     def __init__(
@@ -50,24 +52,20 @@ class ShuffleTest:
         n_shuffles: int,
         rng: np.random.RandomState,
     ) -> None:
-        pairs, self.cell = np.unique(np.c_[subjects, y], axis=0, return_inverse=True)
-        owners, labels = pairs.T
+        cells = Cells(subjects, y)
+        self.cell = cells.of_window
         self.n_classes, n_subjects = y.max() + 1, subjects.max() + 1
         self.folds = rng.permutation(n_subjects)[subjects] % _N_FOLDS
-        self.labels = np.tile(labels, (n_shuffles + 1, 1))
-        counts = np.bincount(owners)
-        for count in np.unique(counts):
-            cells = np.flatnonzero(counts[owners] == count).reshape(-1, count)
-            across = rng.rand(n_shuffles, len(cells)).argsort(axis=1)
-            within = rng.rand(n_shuffles, *cells.shape).argsort(axis=2)
-            dealt = np.take_along_axis(labels[cells][across], within, axis=2)
-            self.labels[1:, cells.ravel()] = dealt.reshape(n_shuffles, -1)
-        sizes = np.bincount(self.cell)
-        self.members = np.eye(len(pairs), dtype=np.float32)[self.cell]
-        # Shape (n_classes, n_cells, n_shuffles + 1); each class weighs the same.
-        self.targets = np.arange(self.n_classes)[:, None, None] == self.labels.T
-        self.totals = np.maximum(sizes @ self.targets, 1)
-        self.targets = (self.targets / self.totals[:, None]).astype(np.float32)
+        few_ways = cells.least_p() > 1 / (50 * n_shuffles)
+        shuffled = cells.shuffled(10 * n_shuffles if few_ways else n_shuffles, rng)
+        #: Shape (n_labellings, n_cells). The first row holds the true labels.
+        self.labels = _distinct(np.vstack([cells.labels, shuffled]))[: n_shuffles + 1]
+        self.is_exact = len(self.labels) <= n_shuffles and few_ways
+        self.members = np.eye(len(cells.labels), dtype=np.float32)[self.cell]
+        # Shape (n_classes, n_cells, n_labellings); each class weighs the same.
+        in_class = np.arange(self.n_classes)[:, None, None] == self.labels.T
+        totals = np.maximum(np.bincount(self.cell) @ in_class, 1)
+        self.targets = (in_class / totals[:, None]).astype(np.float32)
 
     def scores(self, features: np.ndarray) -> np.ndarray | None:
         """Give the balanced accuracy of each labelling; None if no feature varies."""
@@ -94,8 +92,23 @@ class ShuffleTest:
         return weighted.sum(axis=0) / self.n_classes
 
 
+def _distinct(labellings: np.ndarray) -> np.ndarray:
+    """Drop the rows that repeat an earlier one, if only with the classes renamed."""
+    classes = np.arange(labellings.max() + 1)
+    first_places = (labellings[..., None] == classes).argmax(axis=1)
+    nameless = np.take_along_axis(first_places, labellings, axis=1)
+    return labellings[np.sort(np.unique(nameless, axis=0, return_index=True)[1])]
+
+
 def corrected_p(scores: np.ndarray) -> np.ndarray:
-    """Give each probe's p, for the best of all probes; scores are (n_probes, n + 1)."""
+    """Give each probe's p, corrected for looking at all probes.
+
+    ``scores`` has a row a probe and a column a labelling, the true one first. This is
+    Westfall and Young's min-p: each score is ranked among its own probe's, so a probe
+    with erratic scores cannot hide another. Among equal ranks, the z-score decides.
+    """
+    n_as_high = rankdata(-scores.round(5), method="max", axis=1)
     centred = scores - scores.mean(axis=1, keepdims=True)
     z = centred / (scores.std(axis=1, keepdims=True) + 1e-6)
-    return (z.max(axis=0) >= z[:, :1] - 1e-6).mean(axis=1)
+    places = n_as_high - np.arctan(z) / np.pi
+    return (places.min(axis=0) <= places[:, :1] + 1e-6).mean(axis=1)

@@ -1,5 +1,6 @@
 """What a model loses when part of its input is taken away."""
 
+import itertools
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy.fft
+from scipy.ndimage import uniform_filter1d
 from sklearn.base import BaseEstimator
 from sklearn.metrics import check_scoring, recall_score
 from sklearn.utils import check_random_state
@@ -15,7 +17,7 @@ from .._core.checks import check_count, check_option, check_range
 from .._core.gate import EEGData, check_input
 from .._core.layout import choose_channels
 from .._core.rebuild import like
-from .._core.sources import open_source
+from .._core.sources import Source, open_source
 from .._signal.geometry import distance_weights
 from .._signal.spectra import Bands, band_bins, bands_below
 from ..exceptions import GnneegWarning
@@ -179,6 +181,79 @@ def band_importance(
         scores.append(_call_on(score, data, scipy.fft.irfft(changed, n_times)))
     before = score(X)
     return ((before - np.array(scores)) / np.where(before, abs(before), 1)).T
+
+
+def time_importance(
+    estimator: BaseEstimator,
+    X: Any,
+    y: Any,
+    n_segments: int = 8,
+    *,
+    scoring: Any = None,
+    sfreq: float | None = None,
+    random_state: int | None = 0,
+) -> pd.Series:
+    """Measure the share of its score that a model loses without each stretch of time.
+
+    The stretch is replaced, in all channels, by that of another epoch. This is of use
+    where the epochs are locked to an event.
+
+    Parameters
+    ----------
+    estimator : fitted classifier or Pipeline
+        It must take the signal.
+    X : Epochs or array, shape (n_epochs, n_channels, n_times)
+        Data that it was not trained on.
+    y : array-like, shape (n_epochs,)
+        The labels.
+    n_segments : int, default=8
+        The number of equal stretches that the window is cut into.
+    scoring : str or callable, optional
+        A scikit-learn scorer. The default is accuracy.
+    sfreq : float, optional
+        The sampling rate of a bare array, in Hz.
+    random_state : int, default=0
+        Seeds the permutation.
+
+    Returns
+    -------
+    pandas.Series
+        The fall in score, divided by the absolute score on the unchanged data. The
+        index holds each stretch as an interval in seconds from the event, or from the
+        start of the window if X has no times.
+    """
+    check_count("n_segments", n_segments, 2)
+    data = _every_channel(X, sfreq=sfreq, signal=True)
+    n_times = data.layout.n_times
+    if n_segments > n_times:
+        raise ValueError(f"A window has only {n_times} samples. Lower n_segments.")
+    score = _scorer(estimator, scoring, open_source(X, y).labels)
+    values = _values(data)
+    others = check_random_state(random_state).permutation(len(data))
+    # Each epoch keeps its own offset, which would otherwise leave a step.
+    centred = values - values.mean(axis=2, keepdims=True)
+    change = centred[others] - centred
+    edges = np.linspace(0, n_times, n_segments + 1).astype(int)
+    scores = []
+    for start, stop in itertools.pairwise(edges):
+        mask = np.zeros(n_times)
+        mask[start:stop] = 1
+        # Sharp edges would add power at all frequencies.
+        mask = uniform_filter1d(mask, max(1, (stop - start) // 5), mode="nearest")
+        scores.append(_call_on(score, data, values + mask * change))
+    before = score(X)
+    times = first_time(data.source) + edges / data.sfreq
+    return pd.Series(
+        (before - np.array(scores)) / (abs(before) or 1),
+        index=pd.IntervalIndex.from_breaks(times, closed="left", name="time"),
+        name="loss",
+    )
+
+
+def first_time(X: Source) -> float:
+    """Give the time of a window's first sample from its event, or 0 if X has none."""
+    epochs = X.origin[0] if isinstance(X.origin, list | tuple) else X.origin
+    return float(getattr(epochs, "tmin", 0))
 
 
 def _recalls(estimator: BaseEstimator, y: np.ndarray) -> Callable[[Any], Any]:

@@ -1,6 +1,7 @@
 """What a recording holds besides brain activity, as a few numbers a window."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,24 @@ _BOOKKEEPING = {
     *("i_window_in_trial", "i_start_in_trial", "i_stop_in_trial", "i_trial_in_dataset"),
 }
 _SNIPPET = 16
+_N_SEGMENTS = 10
 
 
-def _lines(sfreq: float, step: float) -> list[float]:
+@dataclass
+class NotTested:
+    """Stands in for the features of a probe that cannot run."""
+
+    #: It completes the sentence "This was not tested, because ...".
+    reason: str
+
+
+def segment_means(x: np.ndarray, n_segments: int) -> np.ndarray:
+    """Average the last axis over this many stretches of about equal length."""
+    edges = np.unique(np.linspace(0, x.shape[-1], n_segments + 1).astype(int))
+    return np.add.reduceat(x, edges[:-1], axis=-1) / np.diff(edges)
+
+
+def mains_lines(sfreq: float, step: float) -> list[float]:
     """Give the mains frequencies and harmonics that have room below Nyquist's."""
     lines = (base * k for base in MAINS for k in (1, 2, 3))
     return [line for line in lines if line + 1.5 * step + 1 < sfreq / 2]
@@ -36,7 +52,7 @@ def measure(x: np.ndarray, sfreq: float) -> dict[str, np.ndarray]:
         part = spectrum[..., bins]
         return (part.real**2 + part.imag**2).sum(axis=-1) / max(1, bins.sum())
 
-    lines = _lines(sfreq, step)
+    lines = mains_lines(sfreq, step)
     peaks, sides = np.zeros((2, *x.shape[:2], len(lines)))
     for k, line in enumerate(lines):
         offset = freqs - line
@@ -55,7 +71,7 @@ def measure(x: np.ndarray, sfreq: float) -> dict[str, np.ndarray]:
     return {
         "peaks": peaks,
         "sides": sides,
-        "mean": mean[..., 0],
+        "levels": segment_means(x, _N_SEGMENTS),
         "spread": np.sqrt(np.einsum("nct,nct->nc", centred, centred) / n_times),
         "floor": power((freqs > 0.8 * sfreq / 2) & clear),
         "flat": _stretches(still, run),
@@ -85,11 +101,11 @@ def _snippets(change: np.ndarray) -> np.ndarray:
     return (cut / np.where(norms > 0, norms, 1)).astype(np.float32)
 
 
-def lost_rank(x: np.ndarray) -> int:
-    """Count the dimensions that some windows of one recording lack."""
+def lost_rank(x: np.ndarray) -> float:
+    """Count the dimensions that some windows of one recording lack, or give NaN."""
     change = np.hstack(list(np.diff(x)))
     if change.shape[1] < 2 * len(change):
-        return 0
+        return np.nan
     values = np.linalg.eigvalsh(change @ change.T)
     return int((values <= 1e-8 * values[-1]).sum())
 
@@ -126,17 +142,23 @@ def signal_probes(
         )
         excess = np.maximum(peaks - 2 * sides, 0) * present
     yield "mains", excess.reshape(len(peaks), -1)
-    # A window's own mean counts only if large: a small one is part of its waveform.
-    large = np.abs(measures["mean"]) > 4 * np.median(measures["spread"], axis=0)
-    yield (
-        "offset",
-        np.hstack(
-            [_group_means(measures["mean"], recordings), measures["mean"] * large]
-        ),
-    )
+    yield "offset", _offsets(measures, recordings)
     yield "noise floor", measures["floor"]
     yield "flat", measures["flat"]
     yield "clipped", measures["clipped"]
+
+
+def _offsets(measures: dict[str, np.ndarray], recordings: np.ndarray) -> np.ndarray:
+    """Give the offsets of each window's recording, and of the window itself.
+
+    An evoked response has a mean too. So a level counts only if it lasts through the
+    window, and is read at the window's start, before any response.
+    """
+    levels = measures["levels"]
+    averaged = _group_means(levels, recordings)
+    lasts = np.abs(averaged.mean(axis=-1)) > 2 * averaged.std(axis=-1)
+    large = np.abs(levels.mean(axis=-1)) > 4 * np.median(measures["spread"], axis=0)
+    return np.hstack([averaged[..., 0] * lasts, levels[..., 0] * large])
 
 
 def recording_codes(

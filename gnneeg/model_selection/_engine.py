@@ -1,5 +1,6 @@
 """The one evaluation engine: training runs over folds and grid points."""
 
+import os
 import pickle
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,7 +12,7 @@ import joblib
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, clone
-from sklearn.metrics import check_scoring
+from sklearn.metrics import check_scoring, get_scorer_names
 from sklearn.model_selection import ParameterGrid
 from tqdm.auto import tqdm
 
@@ -20,8 +21,10 @@ from .._core.ids import wants_groups
 from .._core.labels import Groups, check_classes
 from .._core.sources import open_source
 from .._core.transformer import is_per_epoch
+from .._core.workers import end_with_parent
 from ..exceptions import _warn
 from ..persistence._fingerprint import data_fingerprint, fingerprint
+from ._fold_warnings import collecting, warn_once
 from ._leaks import Split, warn_of_leaks
 from ._overlap import COLUMNS, Spans
 from ._pooling import PooledScorer
@@ -31,11 +34,14 @@ from ._run import (
     fit_final,
     fit_transformers,
     flatten,
+    is_regression,
+    is_search,
+    leading_step,
     run,
     takes,
     trains_in_passes,
 )
-from ._split import CrossSubjectKFold
+from ._split import CrossSubjectKFold, CrossTrialKFold
 from ._store import RunStore
 
 Grid = Mapping[str, Sequence[Any]] | Sequence[Mapping[str, Sequence[Any]]]
@@ -82,8 +88,12 @@ class Engine:
         self.source = open_source(X)
         labelled = open_source(self.source, y, groups)
         self.y, self.ids = labelled.labels, labelled.ids
-        self.classes = check_classes(self.y)
-        self.groups, self.spans = groups, Spans.of(labelled)
+        self.regression = is_regression(flatten(estimator)[-1][1])
+        self.classes = np.unique(self.y) if self.regression else check_classes(self.y)
+        self.groups = groups
+        #: The ids that leaks and intervals go by. Steps and splitters get ``ids``.
+        self.subject_ids = _with_true_subjects(self.ids, self.source.ids)
+        self.spans = Spans.of(open_source(self.source, groups=self.subject_ids))
         self.scorer = check_scoring(estimator, scoring)
         self.params = list(ParameterGrid(param_grid or {}))
         self.models = [
@@ -100,10 +110,12 @@ class Engine:
         self.transductive = transductive or self._any_step("_transductive")
         self.n_jobs = n_jobs
         self.progress = progress
-        self.metric = _metric_name(scoring)
+        self.metric = _metric_name(estimator, scoring)
         self.store = None
         if checkpoint_dir is not None:
-            self.store = RunStore(checkpoint_dir, self.classes)
+            self.store = RunStore(
+                checkpoint_dir, None if self.regression else self.classes
+            )
             self._key = fingerprint(
                 data_fingerprint(self.source), self.y, self.ids, scoring, transductive
             )
@@ -111,19 +123,24 @@ class Engine:
         #: The fitted steps that were computed once, by grid point.
         self.leading: dict[int, list[BaseEstimator]] = {}
         self._sent: dict[int, Any] = {}
+        self._warnings_shown: set[object] = set()
 
     def _any_step(self, flag: str) -> bool:
         return any(getattr(step, flag, False) for steps in self.steps for step in steps)
 
-    def splits(self, cv: Any, rows: np.ndarray | None = None) -> list[Split]:
+    def splits(
+        self, cv: Any, rows: np.ndarray | None = None, is_outer: bool = True
+    ) -> list[Split]:
         """Split some rows; an integer means that many folds of whole subjects."""
         rows = np.arange(len(self.y)) if rows is None else rows
-        is_outer = len(rows) == len(self.y)
         if isinstance(cv, Integral):
-            cv = CrossSubjectKFold(int(cv), stratify=True)
+            if not is_outer and self._has_trials_of_one_subject():
+                cv = CrossTrialKFold(int(cv))
+            else:
+                cv = CrossSubjectKFold(int(cv), stratify=not self.regression)
         if hasattr(cv, "split"):
             cv = cv.split(self._id_table(rows), self.y[rows], self._groups(cv, rows))
-        elif not is_outer or not isinstance(cv, Iterable):
+        elif len(rows) < len(self.y) or not isinstance(cv, Iterable):
             raise ValueError(f"Expected a splitter or a number of folds; got {cv!r}.")
         splits = [(rows[train], rows[test]) for train, test in cv]
         for k, (train, test) in enumerate(splits):
@@ -135,6 +152,23 @@ class Engine:
         if is_outer:
             self._warn_of_leaks(splits)
         return splits
+
+    def inner_splits(self, cv: Any, rows: np.ndarray) -> list[Split]:
+        """Split a training set, and name the argument at fault if that fails."""
+        try:
+            return self.splits(cv, rows, is_outer=False)
+        except ValueError as error:
+            raise ValueError(
+                f"A training set cannot be split by inner_cv={cv!r}: {error} Change "
+                "inner_cv (--inner-folds in the command), or set it to None to choose "
+                "nothing."
+            ) from error
+
+    def _has_trials_of_one_subject(self) -> bool:
+        ids = self.subject_ids
+        return "trial" in ids and (
+            "subject" not in ids or ids["subject"].nunique() == 1
+        )
 
     def _id_table(self, rows: np.ndarray) -> pd.DataFrame:
         """Give what a splitter sees in place of the samples: the user's own ids."""
@@ -157,11 +191,12 @@ class Engine:
         return np.asarray(self.groups)[rows]
 
     def _warn_of_leaks(self, splits: list[Split]) -> None:
+        ids = self.subject_ids
         for *_, final in self.steps:
             if hasattr(final, "_check_unseen"):
                 for train, test in splits:
-                    final._check_unseen(self.ids.iloc[test], self.ids.iloc[train])
-        warn_of_leaks(self.ids, self.y, self.spans, splits)
+                    final._check_unseen(ids.iloc[test], ids.iloc[train])
+        warn_of_leaks(ids, self.y, self.spans, splits)
 
     def _prepared(self, point: int) -> tuple[list[BaseEstimator], Any]:
         """Give the steps that learn, and their input for all rows."""
@@ -169,8 +204,8 @@ class Engine:
         self.leading[point] = []
         while len(steps) > 1 and is_per_epoch(steps[0]):
             X, key = self._once(point, steps.pop(0), X, key)
-        if len(steps) == 1 and hasattr(steps[0], "_leading_step"):
-            builder = steps[0]._leading_step(X)
+        if len(steps) == 1:
+            builder = leading_step(steps[0], X)
             if builder is not None:
                 X, key = self._once(point, builder, X, key)
         return steps, X
@@ -226,7 +261,9 @@ class Engine:
                 if self.store is not None:
                     self.store.put(keys[number], result)
                 bar.update()
-        return [done[number] for number in range(len(tasks))]
+        runs = [done[number] for number in range(len(tasks))]
+        warn_once((result.warnings for result in runs), self._warnings_shown)
+        return runs
 
     def _checkpoint_key(self, task: Task) -> str:
         # A point's place in the grid and keeping the model do not change a result.
@@ -249,6 +286,7 @@ class Engine:
                 task,
                 self.scorer,
                 self.passes_test_data,
+                os.getpid(),
             )
             calls.append(call)
         return calls
@@ -312,12 +350,41 @@ class Engine:
         return model
 
 
-def _metric_name(scoring: Any) -> str:
+def _with_true_subjects(ids: pd.DataFrame, metadata: pd.DataFrame) -> pd.DataFrame:
+    """Put the metadata's subjects back if ``groups`` cuts through them.
+
+    Such groups are sessions or trials, and holding them out leaves a subject on both
+    sides. Groups that keep each subject whole, such as sites, remain the unit.
+    """
+    if "subject" not in metadata or metadata["subject"].isna().any():
+        return ids
+    by_subject = ids["subject"].groupby(metadata["subject"], observed=True)
+    if by_subject.nunique().max() > 1:
+        return ids.assign(subject=metadata["subject"])
+    return ids
+
+
+def _metric_name(estimator: BaseEstimator, scoring: Any) -> str:
+    """Name what the folds are scored by; "score" if that is not known."""
     if isinstance(scoring, str):
         return scoring
     if isinstance(scoring, PooledScorer) and scoring.by == "subject":
         return f"{scoring.scoring} by subject"
-    return "accuracy" if scoring is None else "score"
+    if scoring is not None:
+        return "score"
+    # Without a scorer the estimator scores itself, and a search does so by its metric.
+    final = flatten(estimator)[-1][1]
+    if is_search(final):
+        if isinstance(final.scoring, list | tuple | set):
+            return _metric_name(final.estimator, final.refit)
+        return _metric_name(final.estimator, final.scoring)
+    built_in = getattr(final, "scoring", None)
+    if (
+        type(final).__name__ == "LogisticRegressionCV"
+        and built_in in get_scorer_names()
+    ):
+        return str(built_in)
+    return "r2" if is_regression(final) else "accuracy"
 
 
 def _parallel(n_jobs: int | None) -> joblib.Parallel:
@@ -326,11 +393,14 @@ def _parallel(n_jobs: int | None) -> joblib.Parallel:
     # torch cannot train in a forked process, so loky stands in for multiprocessing.
     forks = isinstance(backend, joblib.parallel.MultiprocessingBackend)
     streams = forks or backend.supports_return_generator
+    is_local = forks or isinstance(backend, joblib.parallel.LokyBackend)
+    options = {"initializer": end_with_parent} if is_local else {}
     return joblib.Parallel(
         n_jobs,
         backend="loky" if forks else None,
         return_as="generator_unordered" if streams else "list",
         batch_size=1,
+        **options,
     )
 
 
@@ -341,12 +411,24 @@ def _run_numbered(
     task: Task,
     scorer: Scorer,
     transductive: bool,
+    caller_pid: int,
 ) -> tuple[int, Run]:
     """Run a task in a worker. Results come back in any order, hence the number."""
     X, y, ids = data
-    return number, run(
-        steps, X, y, ids, task.split, scorer, task.each_pass, transductive, task.keep
-    )
+    with collecting(caller_pid, is_search=task.each_pass) as collected:
+        result = run(
+            steps,
+            X,
+            y,
+            ids,
+            task.split,
+            scorer,
+            task.each_pass,
+            transductive,
+            task.keep,
+        )
+    result.warnings = collected
+    return number, result
 
 
 def best_index(scores: np.ndarray) -> tuple[int, ...]:

@@ -20,6 +20,7 @@ from .._core.transformer import is_per_epoch
 from ..graphs import GraphBuilder
 from ..io._options import Options
 from ..io._study import Study
+from ._run import leading_step
 
 #: With fewer values, the fits end before a worker has imported torch.
 _WORTH_WORKERS = 2**23
@@ -127,7 +128,7 @@ def _leading_builder(model: BaseEstimator, study: Study) -> GraphBuilder | None:
     step = model[0] if isinstance(model, Pipeline) else model
     if hasattr(step, "_leading_step"):
         blank = np.zeros((1, len(study.info["ch_names"]), study.grid.length))
-        step = step._leading_step(mne.EpochsArray(blank, study.info, verbose="error"))
+        step = leading_step(step, mne.EpochsArray(blank, study.info, verbose="error"))
     return step if isinstance(step, GraphBuilder) and is_per_epoch(step) else None
 
 
@@ -161,6 +162,8 @@ def read_features(
         for epochs, y in study.batches():
             if not fitted:
                 fitted.extend(clone(builder).fit(epochs) for builder in builders)
+                for builder in fitted:
+                    builder.profile_ = None  # One block is no fair summary of a study.
             labels.append(np.atleast_1d(np.asarray(y)))
             tables.append(epochs.metadata)
             for nodes, builder in zip(other_nodes, fitted[1:], strict=True):

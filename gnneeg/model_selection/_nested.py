@@ -43,7 +43,8 @@ class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
     param_grid : dict or list of dict, optional
         Parameters to choose from, as in ``GridSearchCV``.
     outer_cv, inner_cv : splitter or int, default=5 and 3
-        The folds for testing and for choosing. An integer holds out whole subjects.
+        The folds for testing and for choosing. An integer holds out whole subjects;
+        as ``inner_cv`` in a study of one subject, it holds out whole trials.
     scoring : str or callable, optional
         A scikit-learn scorer. The default is accuracy.
     refit : bool, default=True
@@ -62,7 +63,7 @@ class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
     Attributes
     ----------
     outer_scores_ : ndarray, shape (n_outer_folds,)
-        The test scores. Their mean is the figure to report.
+        The test scores. ``result_.estimate()`` gives the figure to report.
     outer_params_ : list of dict
         Each outer fold's choice, with ``max_epochs`` for a network.
     cv_results_ : dict of arrays

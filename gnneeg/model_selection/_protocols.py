@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import make_pipeline
 
+from .. import __version__
 from .._core.checks import PathLike, check_option
 from .._core.labels import Groups
 from ._engine import Choice, Engine, Grid, Task, best_index
@@ -15,7 +16,7 @@ from ._run import Run
 
 
 def _result(engine: Engine, protocol: str, **parts: Any) -> Evaluation:
-    subjects = engine.ids["subject"].to_numpy() if "subject" in engine.ids else None
+    ids = engine.subject_ids
     return Evaluation(
         protocol,
         metric=engine.metric,
@@ -23,7 +24,9 @@ def _result(engine: Engine, protocol: str, **parts: Any) -> Evaluation:
         transductive=engine.transductive,
         y=engine.y,
         classes=engine.classes,
-        subjects=subjects,
+        subjects=ids["subject"].to_numpy() if "subject" in ids else None,
+        regression=engine.regression,
+        version=__version__,
         **parts,
     )
 
@@ -50,19 +53,56 @@ def flat(engine: Engine, cv: Any, protocol: str) -> Evaluation:
     )
 
 
-def _gathered(
-    engine: Engine, splits: list[Split], runs: list[Run], name: str
-) -> np.ndarray | None:
-    """Join the folds' values for each class. One that a fold lacked gets the least."""
-    table = np.full((len(engine.y), len(engine.classes)), np.nan)
-    for (_, test), run in zip(splits, runs, strict=True):
+def _by_class(engine: Engine, runs: list[Run], name: str) -> np.ndarray | None:
+    """Join the runs' values for each class. One that a run lacked gets the least."""
+    tables = []
+    for run in runs:
         values = getattr(run, name)
-        if values is None or run.classes is None:
-            continue
-        if values.shape[1] == len(run.classes):
-            table[test] = min(0, values.min())
-            table[test[:, None], np.searchsorted(engine.classes, run.classes)] = values
-    return None if np.isnan(table).all() else table
+        if values is None or run.classes is None or values.shape[1] != len(run.classes):
+            return None
+        table = np.full(
+            (len(values), len(engine.classes)), min(0.0, values.min()), float
+        )
+        table[:, np.searchsorted(engine.classes, run.classes)] = values
+        tables.append(table)
+    return np.concatenate(tables)
+
+
+def _out_of_fold(
+    engine: Engine, splits: list[Split], runs: list[Run]
+) -> dict[str, Any]:
+    """Give the attributes of an Evaluation that hold each epoch's outputs."""
+    predicted = np.concatenate([np.ravel(np.asarray(run.predictions)) for run in runs])
+    tests = {
+        "predictions": predicted.astype(float if engine.regression else engine.y.dtype),
+        "probabilities": _by_class(engine, runs, "probabilities"),
+        "decisions": _by_class(engine, runs, "decisions"),
+    }
+    n_epochs = len(engine.y)
+    folds, last_test, n_tests = np.full(n_epochs, -1), np.zeros(n_epochs, int), 0
+    for k, (_, test) in enumerate(splits):
+        folds[test] = k
+        last_test[test] = n_tests + np.arange(len(test))
+        n_tests += len(test)
+    untested = folds < 0
+    parts: dict[str, Any] = {"folds": folds}
+    for name, values in tests.items():
+        if values is not None:
+            parts[name] = values[last_test]
+            if name != "predictions":
+                parts[name][untested] = np.nan
+    if untested.any():
+        parts["predictions"] = np.ma.array(parts["predictions"], mask=untested)
+    if n_tests > np.sum(~untested):
+        parts["all_tests"] = tests
+    return parts
+
+
+def _scored_by_accuracy(engine: Engine, splits: list[Split], runs: list[Run]) -> bool:
+    return all(
+        np.isclose(run.curve[-1], np.mean(run.predictions == engine.y[test]))
+        for (_, test), run in zip(splits, runs, strict=True)
+    )
 
 
 def nested(
@@ -86,7 +126,7 @@ def nested(
     elif inner_cv is None:
         raise ValueError("Choosing from a grid needs inner folds. Set inner_cv.")
     else:
-        inner = engine.curves([engine.splits(inner_cv, rows) for rows in pools])
+        inner = engine.curves([engine.inner_splits(inner_cv, rows) for rows in pools])
         choices = [engine.choose(table) for table in inner]
         curves = np.stack([table.mean(axis=1) for table in inner[: len(outer)]], axis=1)
     final_choice = choices.pop() if refit else None
@@ -96,12 +136,6 @@ def nested(
     ]
     runs = engine.run(tasks, "Test")
 
-    folds = np.full(len(engine.y), -1)
-    predictions = np.full(len(engine.y), engine.classes[0], dtype=engine.y.dtype)
-    for k, ((_, test), run) in enumerate(zip(outer, runs, strict=True)):
-        folds[test], predictions[test] = k, run.predictions
-    if (folds < 0).any():
-        predictions = np.ma.array(predictions, mask=folds < 0)
     result = _result(
         engine,
         "ncv",
@@ -110,11 +144,10 @@ def nested(
         curves=curves,
         fit_times=np.array([run.fit_time for run in runs]),
         splits=outer,
-        folds=folds,
-        predictions=predictions,
-        probabilities=_gathered(engine, outer, runs, "probabilities"),
-        decisions=_gathered(engine, outer, runs, "decisions"),
+        **_out_of_fold(engine, outer, runs),
     )
+    if result.metric == "accuracy" and not _scored_by_accuracy(engine, outer, runs):
+        result.metric = "score"  # The estimator's own score is something else.
     if keep and all(run.steps for run in runs):
         result.estimators = [
             make_pipeline(*engine.leading[task.point], *(run.steps or []))
@@ -154,7 +187,8 @@ def evaluate(
     y : array-like, shape (n_epochs,)
         The labels.
     groups : array-like, shape (n_epochs,), optional
-        Subject ids, if they are not in the metadata.
+        Subject ids, if they are not in the metadata, or other groups for ``cv`` to
+        hold out. If they cut through the metadata's subjects, intervals go by those.
     protocol : {"ncv", "fcv", "cv"}, default="ncv"
         "ncv" is nested, as in :class:`NestedCV`. "fcv" reports the best pass of the
         mean over folds and "cv" each fold's own best pass; both are optimistic.
@@ -163,10 +197,12 @@ def evaluate(
     cv : splitter or int, default=5
         The folds that are reported. An integer holds out whole subjects.
     inner_cv : splitter, int or None, default=3
-        The folds in which "ncv" chooses. None chooses nothing, and scores the
+        The folds in which "ncv" chooses. An integer holds out whole subjects, or whole
+        trials if the study has only one subject. None chooses nothing, and scores the
         estimator as it is.
     scoring : str or callable, optional
-        A scikit-learn scorer. The default is accuracy.
+        A scikit-learn scorer. The default is the estimator's own ``score``, which for
+        most classifiers is accuracy.
     transductive : bool, default=False
         Hand each fold's held-out data, without labels, to ``fit`` as ``X_target``.
     n_jobs : int, optional

@@ -1,24 +1,22 @@
 """The result of a protocol."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.metrics import get_scorer_names
+from sklearn.pipeline import Pipeline
 
 from .._core.checks import check_range
-from ._statistics import Comparison, Estimate, Outputs, standard_error, t_test
+from ..exceptions import _warn
+from . import _statistics
+from ._outputs import Outputs
+from ._statistics import Comparison, Estimate
 
-_SHARES = ("accuracy", "balanced_accuracy", "roc_auc", "roc_auc_ovr")
-
-
-class _Jackknife(NamedTuple):
-    score: float
-    #: The score without each subject in turn.
-    left_out: np.ndarray
-    chance: float
-    least_error: float
+#: A score that unstratified folds may have lowered by more than this draws a warning.
+_LARGE_BIAS = 0.05
+_SCORERS = frozenset(get_scorer_names())
 
 
 @dataclass(eq=False, repr=False)
@@ -63,6 +61,14 @@ class Evaluation:
         Its decision values, if it gives those instead.
     estimators : list of Pipeline or None
         Each fold's fitted model, with ``keep_estimators``.
+    all_tests : dict of ndarray, or None
+        Only if some epochs were tested more than once, as in repeated
+        cross-validation: ``predictions``, ``probabilities`` and ``decisions`` for the
+        test rows of all ``splits`` in turn. The attributes above hold the last test.
+    regression : bool
+        Whether the estimator was a regressor. Then only the folds' scores are used.
+    version : str or None
+        The version of gnneeg that ran the evaluation, from 0.2.0 on.
     """
 
     protocol: str
@@ -81,11 +87,18 @@ class Evaluation:
     predictions: np.ndarray | None = None
     probabilities: np.ndarray | None = None
     decisions: np.ndarray | None = None
-    estimators: list[Any] | None = None
+    estimators: list[Pipeline] | None = None
+    all_tests: dict[str, np.ndarray | None] | None = None
+    regression: bool = False
+    version: str | None = None
 
     @property
     def mean(self) -> float:
-        """The mean score, with each fold weighted alike."""
+        """The mean of the folds' scores. The score to report is :meth:`estimate`'s.
+
+        The two differ if the folds differ in size. If a fold lacks a class, its
+        balanced accuracy has another chance level, and this mean is misleading.
+        """
         return float(self.scores.mean())
 
     @property
@@ -97,74 +110,121 @@ class Evaluation:
     @property
     def chance(self) -> float:
         """What the metric gives without skill; NaN for a scorer of your own."""
-        metric, by_subject = self._fold_metric()
-        if metric not in get_scorer_names():
+        metric, by_subject = self._resolve(None, False)
+        if not self._can_rescore(metric):
             return np.nan
-        outputs = self._outputs()
-        return (outputs.by_unit() if by_subject else outputs).chance(metric)
+        return self._outputs(by_subject).chance(metric)
 
     @property
     def one_label_a_subject(self) -> bool:
         """Whether each subject has one label, as in a clinical study."""
         if self.subjects is None:
             return False
-        return bool(pd.Series(self.y).groupby(self.subjects).nunique().max() == 1)
+        subjects, names = pd.factorize(self.subjects, use_na_sentinel=False)
+        cells = subjects * len(self.classes) + np.searchsorted(self.classes, self.y)
+        return len(np.unique(cells)) == len(names)
 
-    def _fold_metric(self) -> tuple[str, bool]:
-        return self.metric.removesuffix(" by subject"), self.metric.endswith(
-            " by subject"
+    def _resolve(self, metric: str | None, by_subject: bool) -> tuple[str, bool]:
+        """Put the evaluation's own metric in the place of None."""
+        if metric is not None:
+            return metric, by_subject
+        metric = self.metric.removesuffix(" by subject")
+        return metric, by_subject or metric != self.metric
+
+    def _can_rescore(self, metric: str) -> bool:
+        """Tell whether a metric can be computed from the stored predictions."""
+        return not self.regression and metric in _SCORERS
+
+    def _outputs(self, by_subject: bool = False) -> Outputs:
+        """Give every test of an epoch, or of a subject."""
+        if by_subject and not self.one_label_a_subject:
+            raise ValueError(
+                "A score by subject needs subject ids, and one label each."
+            )
+        tests = [test for _, test in self.splits]
+        rows = np.concatenate(tests)
+        folds = np.repeat(np.arange(len(tests)), [len(test) for test in tests])
+        y = np.searchsorted(self.classes, self.y)
+        n_classes = len(self.classes)
+        priors = [
+            np.bincount(y[train], minlength=n_classes) / len(train)
+            for train, _ in self.splits
+        ]
+        n_tests, repeats = np.zeros(len(y), dtype=int), []
+        for test in tests:
+            repeats.append(n_tests[test])
+            n_tests[test] += 1
+        # The subjects are the units, unless the study has only one.
+        has_subjects = self.subjects is not None and len(pd.unique(self.subjects)) > 1
+        units = folds
+        if self.subjects is not None and has_subjects:
+            units = pd.factorize(self.subjects[rows], True, use_na_sentinel=False)[0]
+        elif n_tests.max() > 1:
+            # Folds that share windows are not independent, but their first tests are.
+            first_folds = np.zeros(len(y), dtype=int)
+            first_folds[rows[::-1]] = folds[::-1]
+            units = np.unique(first_folds[rows], return_inverse=True)[1]
+        predictions = self._of_tests("predictions", rows)
+        probabilities = self._of_tests("probabilities", rows)
+        calibrated = probabilities is not None
+        outputs = Outputs(
+            classes=self.classes,
+            y=y[rows],
+            predicted=y[rows]
+            if predictions is None
+            else np.searchsorted(self.classes, predictions),
+            values=probabilities if calibrated else self._of_tests("decisions", rows),
+            calibrated=calibrated,
+            units=units,
+            folds=folds,
+            repeats=np.concatenate(repeats),
+            priors=np.array(priors)[folds],
+            units_are_subjects=has_subjects,
         )
+        return outputs.by_subject() if by_subject else outputs
 
-    def _outputs(self) -> Outputs:
-        """Give the tested epochs. Without several subjects, the folds are the units."""
-        folds = np.zeros(len(self.y), int) if self.folds is None else self.folds
-        predicted = self.y if self.predictions is None else np.asarray(self.predictions)
-        units = (
-            folds
-            if self.subjects is None
-            else pd.factorize(self.subjects, sort=True)[0]
-        )
-        calibrated = self.probabilities is not None
-        return Outputs(
-            self.classes,
-            np.searchsorted(self.classes, self.y),
-            np.searchsorted(self.classes, predicted),
-            self.probabilities if calibrated else self.decisions,
-            calibrated,
-            units if units.max() > 0 else folds,
-        )[folds >= 0]
+    def _of_tests(self, name: str, rows: np.ndarray) -> np.ndarray | None:
+        if self.all_tests is not None:
+            return self.all_tests[name]
+        values = getattr(self, name)
+        return None if values is None else np.asarray(values)[rows]
 
-    def _jackknife(self, metric: str | None, by_subject: bool) -> _Jackknife:
-        """Give the score, those without each unit, chance, and the least error."""
+    def _check_request(self, metric: str | None, level: float) -> None:
+        check_range("level", level, 0, 1)
         if self.optimistic:
             raise ValueError(
                 f"A {self.protocol.upper()} score is optimistic by an unknown amount, "
                 'so it has no interval. Use protocol="ncv".'
             )
-        as_run = metric is None and not by_subject
-        if metric is None:
-            metric, pooled = self._fold_metric()
-            by_subject |= pooled
-        if as_run and metric not in get_scorer_names():
-            others = (self.scores.sum() - self.scores) / max(len(self.scores) - 1, 1)
-            return _Jackknife(self.mean, others, np.nan, 0.0)
-        if by_subject and not self.one_label_a_subject:
+        if metric is not None and not self._can_rescore(metric):
             raise ValueError(
-                "A score by subject needs subject ids, and one label each."
+                f"The predictions cannot be scored by {metric!r}. Name one of "
+                "scikit-learn's scorers of a classifier, or leave metric out."
             )
-        outputs = self._outputs().by_unit() if by_subject else self._outputs()
-        score, least, count = (
-            self.mean if as_run else outputs.score(metric),
-            0.0,
-            len(outputs.y),
-        )
-        if metric in _SHARES:
-            # Subjects who all agree do not make a share of few cases certain.
-            share = (count * score + 1) / (count + 2)
-            least = (share * (1 - share) / count) ** 0.5
-        return _Jackknife(
-            score, outputs.left_out(metric), outputs.chance(metric), least
-        )
+
+    def _caveat(self, metric: str, by_subject: bool) -> str | None:
+        """Say what a reader of this score must know, if anything."""
+        if not self._can_rescore(metric):
+            if len(self.scores) > 1 and np.isfinite(self.scores).all():
+                return None
+            return "There is no interval, because it needs scores of several folds."
+        outputs = self._outputs(by_subject)
+        obstacle = _statistics.obstacle(outputs, metric)
+        if obstacle:
+            return f"There is no interval and no p-value, because {obstacle}."
+        if _statistics.prior_bias(outputs, metric) > _LARGE_BIAS:
+            return (
+                "The score may be too low, because a class that is held out becomes "
+                "rarer in training. The interval allows for that. Fewer folds, with "
+                "every class in each, avoid it."
+            )
+        return None
+
+    def _estimate(self, metric: str, by_subject: bool, level: float = 0.95) -> Estimate:
+        if self._can_rescore(metric):
+            return _statistics.estimate(self._outputs(by_subject), metric, level)
+        mean, low, high, _ = _statistics.over_folds(self.scores, level)
+        return Estimate(mean, low, high, chance=np.nan, p=np.nan)
 
     def estimate(
         self,
@@ -173,16 +233,18 @@ class Evaluation:
         by_subject: bool = False,
         level: float = 0.95,
     ) -> Estimate:
-        """Give a score with its uncertainty, treating subjects as the unit.
+        """Give the score of all out-of-fold predictions, with its uncertainty.
 
-        The error is the jackknife's over subjects, or over folds if there is only one.
-        Its variance is doubled, since each subject also trains the other folds' models.
+        Subjects are the unit, or folds if there is only one subject. The manual's page
+        :ref:`false-alarms` describes the method and how well it holds. If the study
+        cannot support an interval, as when a class has a single subject, ``low``,
+        ``high`` and ``p`` are NaN and a warning gives the reason.
 
         Parameters
         ----------
         metric : str, optional
-            The name of a scikit-learn scorer, applied to all out-of-fold predictions at
-            once. The default is the evaluation's own, whose score is ``mean``.
+            The name of a scikit-learn scorer. The default is the evaluation's own. For
+            a scorer of your own, the score is the mean over folds.
         by_subject : bool, default=False
             Score one prediction a subject: the class that most of their epochs get.
         level : float, default=0.95
@@ -193,17 +255,14 @@ class Evaluation:
         Estimate
             With ``score``, ``low``, ``high``, ``chance`` and ``p``.
         """
-        check_range("level", level, 0, 1)
-        score, left_out, chance, least = self._jackknife(metric, by_subject)
-        error = np.maximum(standard_error(left_out), least)
-        half, p = t_test(score - chance, error, len(left_out), level)
-        bounds = (
-            (0, 1)
-            if (metric or self._fold_metric()[0]) in _SHARES
-            else (-np.inf, np.inf)
-        )
-        low, high = np.clip([score - half, score + half], *bounds).tolist()
-        return Estimate(score, low, high, chance, p)
+        self._check_request(metric, level)
+        metric, by_subject = self._resolve(metric, by_subject)
+        if by_subject and not self._can_rescore(metric):
+            raise ValueError('A score by subject needs a metric, such as "accuracy".')
+        caveat = self._caveat(metric, by_subject)
+        if caveat:
+            _warn(caveat)
+        return self._estimate(metric, by_subject, level)
 
     def interval(self, level: float = 0.95, **options: Any) -> tuple[float, float]:
         """Give the confidence interval of the score; see :meth:`estimate`."""
@@ -240,34 +299,53 @@ class Evaluation:
         Comparison
             With ``difference``, ``low``, ``high`` and the two-sided ``p``.
         """
-        check_range("level", level, 0, 1)
-        ours, theirs = (r._jackknife(metric, by_subject) for r in (self, other))
-        parts = (
-            (getattr(r, n) for r in (self, other)) for n in ("y", "folds", "subjects")
-        )
-        if not all(np.array_equal(*pair) for pair in parts):
+        self._check_request(metric, level)
+        other._check_request(metric, level)
+        if not self._has_same_tests(other):
             raise ValueError("The two differ in labels, subjects or folds. Use one cv.")
         if metric is None and self.metric != other.metric:
             raise ValueError(
                 f"One is {self.metric} and one {other.metric}. Pass metric=."
             )
-        difference = ours.score - theirs.score
-        error = standard_error(ours.left_out - theirs.left_out)
-        half, p = t_test(abs(difference), error, len(ours.left_out), level)
-        return Comparison(difference, difference - half, difference + half, 2 * p)
+        metric, by_subject = self._resolve(metric, by_subject)
+        comparison = self._compare(other, metric, by_subject, level)
+        if np.isnan(comparison.p):
+            caveats = [result._caveat(metric, by_subject) for result in (self, other)]
+            _warn(" ".join(dict.fromkeys(filter(None, caveats))))
+        return comparison
+
+    def _has_same_tests(self, other: "Evaluation") -> bool:
+        if len(self.splits) != len(other.splits):
+            return False
+        pairs: list[tuple[Any, Any]] = [
+            (self.y, other.y),
+            (self.subjects, other.subjects),
+        ]
+        for (_, ours), (_, theirs) in zip(self.splits, other.splits, strict=True):
+            pairs.append((ours, theirs))
+        return all(np.array_equal(ours, theirs) for ours, theirs in pairs)
+
+    def _compare(
+        self, other: "Evaluation", metric: str, by_subject: bool, level: float = 0.95
+    ) -> Comparison:
+        if not self._can_rescore(metric):
+            return _statistics.over_folds(self.scores - other.scores, level)
+        ours, theirs = self._outputs(by_subject), other._outputs(by_subject)
+        return _statistics.compare(ours, theirs, metric, level)
 
     @property
     def recalls(self) -> pd.Series | None:
         """The share of each class's tested epochs that were predicted right."""
-        if self.predictions is None:
+        if self.predictions is None or self.regression:
             return None
         outputs = self._outputs()
-        right = pd.Series(outputs.predicted == outputs.y).groupby(outputs.y).mean()
-        return (
-            right.reindex(range(len(self.classes)))
-            .set_axis(self.classes)
-            .rename("recall")
-        )
+        counts = pd.Series(outputs.counts.sum(axis=0), index=self.classes)
+        return (outputs.hits.sum(axis=0) / counts).rename("recall")
+
+    @property
+    def nested(self) -> bool:
+        """Whether inner folds of each training set chose any setting."""
+        return not self.optimistic and bool(np.isfinite(self.curves).any())
 
     @property
     def optimistic(self) -> bool:
@@ -282,7 +360,8 @@ class Evaluation:
             notes.append("optimistic")
         if self.transductive:
             notes.append("transductive")
-        return self.protocol.upper() + (f" ({', '.join(notes)})" if notes else "")
+        name = self.protocol.upper() if self.optimistic or self.nested else "held out"
+        return f"{name} ({', '.join(notes)})" if notes else name
 
     @property
     def subject_scores(self) -> pd.Series | None:
@@ -291,6 +370,8 @@ class Evaluation:
         It is accuracy whatever the scorer, as a subject may have one class only.
         """
         if self.subjects is None or self.predictions is None or self.folds is None:
+            return None
+        if self.regression:
             return None
         tested = self.folds >= 0
         correct = pd.Series(np.asarray(self.predictions)[tested] == self.y[tested])
@@ -329,7 +410,11 @@ class Evaluation:
         )
 
     def __repr__(self) -> str:
+        metric, by_subject = self._resolve(None, False)
+        score = self.mean
+        if not self.optimistic and self._can_rescore(metric):
+            score = self._outputs(by_subject).score(metric)
         return (
-            f"<Evaluation | {self.label}: {self.mean:.3f} ± {self.standard_error:.3f}, "
+            f"<Evaluation | {self.label}: {self.metric} {score:.3f}, "
             f"{len(self.scores)} folds>"
         )

@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from sklearn.base import BaseEstimator, ClassifierMixin, clone, is_regressor
 from sklearn.pipeline import Pipeline
+from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 
 from .._core.sources import open_source
 from .._core.transformer import EEGTransformer
 from ..exceptions import DivergenceError
+from ._fold_warnings import FoldWarning
 
 Scorer = Callable[[Any, Any, np.ndarray], float]
 
@@ -33,9 +35,29 @@ def flatten(
     ]
 
 
+def is_search(estimator: BaseEstimator) -> bool:
+    """Tell whether an estimator tunes another, as GridSearchCV and NestedCV do."""
+    names = ("estimator", "scoring", "refit")
+    return all(hasattr(estimator, name) for name in names)
+
+
+def is_regression(final: BaseEstimator) -> bool:
+    """Tell whether an estimator is a regressor. One without tags is not."""
+    return isinstance(final, BaseEstimator) and is_regressor(final)
+
+
 def trains_in_passes(estimator: BaseEstimator) -> bool:
     """Tell whether an estimator is a skorch net, without importing skorch."""
     return all(hasattr(estimator, a) for a in ("max_epochs", "callbacks", "fit_loop"))
+
+
+def leading_step(final: BaseEstimator, X: Any) -> BaseEstimator | None:
+    """Give the step with which a network turns X into features, if it can run apart."""
+    # A network that repairs electrodes does so on the signal, before that step.
+    repairs = getattr(final, "missing", "raise") != "raise"
+    if repairs or not hasattr(final, "_leading_step"):
+        return None
+    return final._leading_step(X)
 
 
 def takes(method: Callable[..., Any], name: str) -> bool:
@@ -102,6 +124,11 @@ class _Fitted(ClassifierMixin, BaseEstimator):
             return getattr(self.final, name)
         raise AttributeError(name)
 
+    def __sklearn_tags__(self) -> Tags:
+        if is_regression(self.final):
+            return get_tags(self.final)
+        return super().__sklearn_tags__()
+
     def _input(self, X: Any) -> Any:
         return self.transformed if X is self.X else apply(self.steps, X, pd.DataFrame())
 
@@ -141,6 +168,7 @@ class Run:
     decisions: np.ndarray | None = None
     #: The fitted steps, if they were asked for.
     steps: list[BaseEstimator] | None = None
+    warnings: list[FoldWarning] = field(default_factory=list)
 
 
 def run(

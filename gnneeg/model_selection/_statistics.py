@@ -1,23 +1,36 @@
-"""Scores of out-of-fold predictions, and their errors with subjects as the unit."""
+"""Intervals and p-values of out-of-fold scores, with subjects as the unit.
 
-import warnings
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+The jackknife's t interval is the base. It fails where a class has few subjects, where
+those all agree, and where holding a subject out shifts the classes' shares. Each has
+a remedy here, which can only widen the interval or raise p. doc/false_alarms.rst
+gives the sources, and benchmarks/false_alarms.py the evidence.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from scipy import stats
-from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.metrics import get_scorer
+from scipy.special import betaincinv, ndtri, stdtr, stdtrit
+
+from ._outputs import ACCURACIES, ROC_AUCS, Outputs
+from ._shuffles import Cells, evidence, shuffle_p, sign_flip_p
 
 #: A subject is tested once but also trains the other folds' models. Under random
 #: labels, that up to doubles the variance that the subjects alone show.
 INFLATION = 2.0
-_MOST_UNITS = 200
+#: With this many subjects in every class, the t-test needs no check by permutation.
+_MANY_SUBJECTS = 20
+#: Metrics whose names start so lie between 0 and 1.
+_SHARES = (
+    *("accuracy", "balanced_accuracy", "roc_auc", "average_precision", "top_k"),
+    *("f1", "precision", "recall", "jaccard"),
+)
 
 
 class Estimate(NamedTuple):
-    """A score with its interval, its chance level and the one-sided p against that."""
+    """A score with its interval, its chance level and the one-sided p against that.
+
+    What the study cannot support is NaN.
+    """
 
     score: float
     low: float
@@ -27,7 +40,10 @@ class Estimate(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    """The difference of two scores, with its interval and its two-sided p."""
+    """The difference of two scores, with its interval and its two-sided p.
+
+    What the study cannot support is NaN.
+    """
 
     difference: float
     low: float
@@ -40,104 +56,248 @@ class Comparison(NamedTuple):
         return self.low, self.high
 
 
-class _Replay(ClassifierMixin, BaseEstimator):
-    """Presents stored outputs to a scikit-learn scorer as if it had made them."""
+def obstacle(outputs: Outputs, metric: str) -> str | None:
+    """Say why a score can have no interval, if there is a reason."""
+    unit = "subject" if outputs.units_are_subjects else "fold"
+    if len(outputs.counts) < 2:
+        return f"only one {unit} was tested"
+    if metric in ROC_AUCS and outputs.values is None:
+        return "the model gives neither probabilities nor decision values"
+    n_units = np.count_nonzero(outputs.counts, axis=0)
+    if metric != "accuracy" and n_units.min() < 2:
+        where = f"only one {unit}" if n_units.min() else f"no {unit}"
+        return f"the class {outputs.classes[n_units.argmin()]} was tested in {where}"
+    return None
 
-    def predict(self, X: "Outputs") -> np.ndarray:
-        return self.classes_[X.predicted]
 
-    def predict_proba(self, X: "Outputs") -> np.ndarray:
-        if not X.calibrated or X.values is None:
-            raise ValueError("This metric needs probabilities, which the model lacks.")
-        return X.values
+def estimate(outputs: Outputs, metric: str, level: float) -> Estimate:
+    """Give a score of all predictions together, with its interval and p."""
+    score, chance = outputs.score(metric), outputs.chance(metric)
+    if obstacle(outputs, metric):
+        return Estimate(score, np.nan, np.nan, chance, np.nan)
+    tail = (1 - level) / 2
+    variance = _jackknife_variance(outputs.left_out(metric))
+    error = np.sqrt(max(INFLATION * variance, _least_variance(outputs, metric, score)))
+    freedom = _freedom(outputs, metric)
+    below = above = error * stdtrit(freedom, 1 - tail)
+    if metric.startswith(_SHARES):
+        exact_below, exact_above = _exact_margins(outputs, metric, variance, tail)
+        below, above = max(below, exact_below), max(above, exact_above)
+    low, high = score - below, score + above + prior_bias(outputs, metric)
+
+    p = stdtr(freedom, -(score - chance) / max(error, 1e-12))
+    if outputs.units_are_subjects and p < 0.5:
+        cells = Cells(outputs.units, outputs.y)
+        p = max(p, cells.least_p())
+        if _effective_count(outputs.counts).min() < _MANY_SUBJECTS:
+            p = max(p, shuffle_p(outputs, metric, cells))
+    if p > tail:
+        low = min(low, chance)
+    if metric.startswith(_SHARES):
+        low, high = max(low, 0), min(high, 1)
+    elif metric.startswith("neg_"):
+        high = min(high, 0)
+    return Estimate(score, float(low), float(high), chance, float(p))
 
 
-@dataclass
-class Outputs:
-    """Tested epochs: class indices, probabilities or decision values, and units."""
+def compare(ours: Outputs, theirs: Outputs, metric: str, level: float) -> Comparison:
+    """Give the difference of two models' scores on the same rows."""
+    difference = ours.score(metric) - theirs.score(metric)
+    if obstacle(ours, metric) or obstacle(theirs, metric):
+        return Comparison(difference, np.nan, np.nan, np.nan)
+    same_labels = np.array_equal(ours.predicted, theirs.predicted)
+    if same_labels and _have_same_values(ours, theirs):
+        return Comparison(0.0, 0.0, 0.0, 1.0)
+    left_out = ours.left_out(metric) - theirs.left_out(metric)
+    variance = INFLATION * _jackknife_variance(left_out)
+    if metric.startswith(_SHARES):
+        variance = max(variance, _least_paired_variance(ours, metric))
+    error, freedom = max(np.sqrt(variance), 1e-12), _freedom(ours, metric)
+    margin = error * stdtrit(freedom, (1 + level) / 2)
+    # Either score may be too low by its bias.
+    least = difference - prior_bias(theirs, metric)
+    most = difference + prior_bias(ours, metric)
+    p = 2 * stdtr(freedom, -max(least, -most, 0) / error)
+    if ours.units_are_subjects:
+        if metric in ACCURACIES + ROC_AUCS:
+            parts = _subjects_parts(ours, metric) - _subjects_parts(theirs, metric)
+        else:
+            parts = len(left_out) * difference - (len(left_out) - 1) * left_out
+        p = max(p, sign_flip_p(parts))
+    low, high = least - margin, most + margin
+    if p > 1 - level:
+        low, high = min(low, 0), max(high, 0)
+    if metric.startswith(_SHARES):
+        low, high = max(low, -1), min(high, 1)
+    return Comparison(difference, float(low), float(high), float(p))
 
-    classes: np.ndarray
-    y: np.ndarray
-    predicted: np.ndarray
-    values: np.ndarray | None
-    calibrated: bool
-    units: np.ndarray
 
-    def __getitem__(self, rows: Any) -> "Outputs":
-        values = None if self.values is None else self.values[rows]
-        own = {name: getattr(self, name)[rows] for name in ("y", "predicted", "units")}
-        return replace(self, values=values, **own)
+def over_folds(scores: np.ndarray, level: float) -> Comparison:
+    """Give the mean of the folds' scores with its interval, and the p that it is 0.
 
-    def by_unit(self) -> "Outputs":
-        """Give a row a subject, with the class that most of their epochs are given."""
-        table = pd.DataFrame(np.eye(len(self.classes))[self.predicted])
-        votes, values = table.groupby(self.units).mean().to_numpy(), self.values
-        if values is not None:
-            values = pd.DataFrame(values).groupby(self.units).mean().to_numpy()
-            votes = votes + 1e-9 * np.tanh(values)
-        first = self[np.unique(self.units, return_index=True)[1]]
-        return replace(first, predicted=votes.argmax(axis=1), values=values)
+    This is for a scorer that cannot be applied to stored predictions.
+    """
+    mean, n_folds = float(scores.mean()), len(scores)
+    if n_folds < 2:
+        return Comparison(mean, np.nan, np.nan, np.nan)
+    error = np.sqrt(INFLATION * scores.var(ddof=1) / n_folds)
+    margin = float(error * stdtrit(n_folds - 1, (1 + level) / 2))
+    # Folds that agree exactly show no error, which is not to say that there is none.
+    least_p = min(1.0, 2 * 0.5**n_folds)
+    p = 2 * stdtr(n_folds - 1, -abs(mean) / max(error, 1e-12))
+    return Comparison(mean, mean - margin, mean + margin, float(max(p, least_p)))
 
-    def score(self, metric: str) -> float:
-        """Give a scikit-learn metric; ROC-AUC is each class's against the rest."""
-        right, present = self.predicted == self.y, np.unique(self.y)
-        if metric == "accuracy":
-            return float(right.mean())
-        if metric == "balanced_accuracy":
-            return float(np.mean([right[self.y == k].mean() for k in present]))
-        if metric in ("roc_auc", "roc_auc_ovr"):
-            if self.values is None or len(present) < 2:
-                return np.nan
-            ranks, truth = (
-                stats.rankdata(self.values[:, present], axis=0),
-                self.y[:, None] == present,
-            )
-            counts = truth.sum(axis=0)
-            above = (ranks * truth).sum(axis=0) - counts * (counts + 1) / 2
-            return float(np.mean(above / (counts * (len(self.y) - counts))))
-        replay = _Replay()
-        replay.classes_ = self.classes
-        with warnings.catch_warnings(
-            action="ignore"
-        ):  # Of classes that a subset lacks.
-            return float(get_scorer(metric)(replay, self, self.classes[self.y]))
 
-    def chance(self, metric: str) -> float:
-        """Give what naming the commonest class scores, or shuffled outputs if more."""
-        prior = np.bincount(self.y, minlength=len(self.classes)) / len(self.y)
-        constant = np.full(len(self.y), prior.argmax())
-        values = np.tile(prior, (len(self.y), 1))
-        blind = replace(self, predicted=constant, values=values, calibrated=True).score(
-            metric
+def prior_bias(outputs: Outputs, metric: str) -> float:
+    """Give how far the score may be too low because the folds are not stratified.
+
+    Holding out a patient leaves fewer patients to train on, so that model leans
+    towards the controls (Austin et al. 2025). How far it leans is unknown, so this is
+    the largest of three guesses.
+    """
+    usual = outputs.priors.mean(axis=0)
+    deficits = usual - outputs.priors
+    if np.abs(deficits).max() < 1e-9:
+        return 0.0
+    # A model without skill, which names the commonest class of its training set.
+    blind = outputs.blind(outputs.priors).score(metric)
+    guesses = [0.0, outputs.chance(metric) - max(blind, outputs.score(metric))]
+    # A model that names each class as often as it has seen it.
+    if metric.startswith(_SHARES):
+        of_true_class = deficits[np.arange(len(outputs.y)), outputs.y]
+        guesses.append(of_true_class @ _row_weights(outputs, metric))
+    # A model whose odds follow those shares, by Bayes' rule.
+    if outputs.values is not None:
+        log_factors = np.log((usual + 1e-6) / (outputs.priors + 1e-6))
+        corrected = outputs.rescored(log_factors).score(metric)
+        guesses.append(corrected - outputs.rescored(0.0).score(metric))
+    return float(np.nanmax(guesses))
+
+
+def _have_same_values(ours: Outputs, theirs: Outputs) -> bool:
+    """Tell whether two outputs are of one model, and not just in agreement."""
+    if ours.values is None or theirs.values is None:
+        return False
+    return np.array_equal(ours.values, theirs.values)
+
+
+def _jackknife_variance(left_out: np.ndarray) -> float:
+    return float((len(left_out) - 1) * np.var(left_out))
+
+
+def _class_weights(outputs: Outputs, metric: str) -> np.ndarray:
+    """Give each class's part in a score: its share for accuracy, or else equal."""
+    sizes = outputs.counts.sum(axis=0)
+    weights = sizes if metric == "accuracy" else np.sign(sizes)
+    return weights / weights.sum()
+
+
+def _row_weights(outputs: Outputs, metric: str) -> np.ndarray:
+    sizes = np.maximum(outputs.counts.sum(axis=0), 1)
+    return (_class_weights(outputs, metric) / sizes)[outputs.y]
+
+
+def _effective_count(sizes: np.ndarray) -> np.ndarray:
+    """Give the number of equal units that unequal ones are worth, for each column."""
+    return np.maximum(sizes.sum(axis=0) ** 2 / ((sizes**2).sum(axis=0) + 1e-300), 1)
+
+
+def _n_windows(outputs: Outputs) -> np.ndarray:
+    """Count each class's windows, however often they were tested."""
+    once = outputs.y[outputs.repeats == 0]
+    return np.maximum(np.bincount(once, minlength=len(outputs.classes)), 1)
+
+
+def _freedom(outputs: Outputs, metric: str) -> float:
+    """Give Satterthwaite's degrees of freedom, from the units' weights in the score.
+
+    Equal weights give one less than the units. Three patients among 40 give about 2.5.
+    """
+    weights = np.bincount(outputs.units, _row_weights(outputs, metric))
+    return max(float(_effective_count(weights**2)) - 1, 1)
+
+
+def _least_variance(outputs: Outputs, metric: str, score: float) -> float:
+    """Give the variance that a share has even if all windows are independent."""
+    if metric not in ACCURACIES + ROC_AUCS:
+        return 0.0
+    count = _n_windows(outputs).sum()
+    share = (count * score + 1) / (count + 2)
+    return share * (1 - share) / count
+
+
+def _least_paired_variance(outputs: Outputs, metric: str) -> float:
+    """Give what one disagreement each way in every class would add to the variance."""
+    n_windows = _n_windows(outputs)
+    n_units = (
+        _effective_count(outputs.counts) if outputs.units_are_subjects else n_windows
+    )
+    weights = _class_weights(outputs, metric)
+    return float(np.sum(weights**2 * 2 / ((n_windows + 2) * (n_units + 2))))
+
+
+def _subjects_parts(outputs: Outputs, metric: str) -> np.ndarray:
+    """Split a score into what each subject adds to it."""
+    for_true_class = evidence(outputs, metric)[np.arange(len(outputs.y)), outputs.y]
+    return np.bincount(outputs.units, for_true_class * _row_weights(outputs, metric))
+
+
+def _exact_margins(
+    outputs: Outputs, metric: str, variance: float, tail: float
+) -> tuple[float, float]:
+    """Give the margins below and above a score that hold near 0 and 1 too.
+
+    An accuracy is a weighted sum of recalls. Each recall gets margins of its own, and
+    they are added in squares, with their correlations (MOVER; Zou et al. 2009). Any
+    other score is taken for a share among the subjects of the rarest class.
+    """
+    n_windows, n_units = _n_windows(outputs), _effective_count(outputs.counts)
+    if metric not in ACCURACIES:
+        score, rarest = np.array(outputs.score(metric)), n_units.argmin()
+        below, above = _korn_graubard(
+            score,
+            np.array(variance),
+            n_windows.sum(),
+            n_units[rarest],
+            tail,
+            outputs.units_are_subjects,
         )
-        if metric.startswith(("accuracy", "balanced", "roc_auc", "neg_")):
-            return blind
-        rng = np.random.default_rng(0)
-        shuffled = [
-            replace(self, y=rng.permutation(self.y)).score(metric) for _ in range(20)
-        ]
-        return max(blind, float(np.mean(shuffled)))
-
-    def left_out(self, metric: str) -> np.ndarray:
-        """Give the score without each unit in turn."""
-        units = self.units % _MOST_UNITS
-        return np.array([self[units != k].score(metric) for k in np.unique(units)])
-
-
-def standard_error(left_out: np.ndarray) -> float:
-    """Give the jackknife's standard error, widened for the dependence of folds."""
-    count = len(left_out)
+        return float(below), float(above)
+    recalls = outputs.hits.sum(axis=0) / np.maximum(outputs.counts.sum(axis=0), 1)
+    deviations = outputs.recalls_left_out() - recalls
+    covariance = deviations.T @ deviations * (1 - 1 / len(deviations))
+    variances = covariance.diagonal()
+    correlation = covariance / np.sqrt(np.outer(variances, variances) + 1e-30)
+    np.fill_diagonal(correlation, 1)
+    margins = _korn_graubard(
+        recalls, variances, n_windows, n_units, tail, outputs.units_are_subjects
+    )
+    below, above = (_class_weights(outputs, metric) * margin for margin in margins)
     return (
-        float(np.sqrt(INFLATION * (count - 1) * np.var(left_out)))
-        if count > 1
-        else np.nan
+        float(np.sqrt(max(below @ correlation @ below, 0))),
+        float(np.sqrt(max(above @ correlation @ above, 0))),
     )
 
 
-def t_test(
-    effect: float, error: float, count: int, level: float
-) -> tuple[float, float]:
-    """Give half the interval's width, and the p that the effect is not above zero."""
-    freedom = max(count - 1, 1)
-    half = error * stats.t.ppf((1 + level) / 2, freedom)
-    return float(half), float(stats.t.sf(effect / np.maximum(error, 1e-12), freedom))
+def _korn_graubard(
+    share: np.ndarray,
+    variance: np.ndarray,
+    n_windows: np.ndarray,
+    n_units: np.ndarray,
+    tail: float,
+    units_are_subjects: bool,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give Clopper and Pearson's margins for the effective number of windows.
+
+    That number lies between the subjects', if each is all right or all wrong, and the
+    windows', if those are independent (Korn and Graubard 1998).
+    """
+    fewest = n_units if units_are_subjects else n_windows
+    # Without any error the ratio is 0 / 0. One more error makes it tend to the fewest.
+    size = (share * (1 - share) + 1 / n_windows) / (variance + 1 / (n_windows * fewest))
+    size = size * (ndtri(tail) / stdtrit(np.maximum(n_units - 1, 1), tail)) ** 2
+    size = np.minimum(np.maximum(size, fewest), n_windows)
+    right, wrong = size * share, size * (1 - share)
+    low = np.where(right > 0, betaincinv(right, wrong + 1, tail), 0)
+    high = np.where(wrong > 0, betaincinv(right + 1, wrong, 1 - tail), 1)
+    return share - low, high - share

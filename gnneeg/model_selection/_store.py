@@ -1,21 +1,44 @@
 """Finished runs on disk, so that an evaluation can resume."""
 
+import os
 import zipfile
 from pathlib import Path
 
 import numpy as np
 
+from .. import exceptions
 from .._core.checks import PathLike
 from ..persistence._atomic import replacing
+from ._fold_warnings import FoldWarning
 from ._run import Run
+
+_LABELS = ("predictions", "classes")
+
+
+def checkpoint_folder(path: PathLike) -> Path:
+    """Make the folder of the checkpoints, or say why it is of no use."""
+    folder = Path(path).expanduser()
+    remedy = "Name a folder that you can write to."
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise type(error)(
+            f"Checkpoints cannot be kept in {folder}: {error.strerror}. {remedy}"
+        ) from None
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise PermissionError(f"Checkpoints cannot be written to {folder}. {remedy}")
+    return folder
 
 
 class RunStore:
-    """Keeps each run in a file named by its fingerprint."""
+    """Keeps each run in a file named by its fingerprint.
 
-    def __init__(self, folder: PathLike, classes: np.ndarray) -> None:
-        self.folder = Path(folder).expanduser()
-        self.folder.mkdir(parents=True, exist_ok=True)
+    Labels may be any objects, so they are stored as indices into ``classes``. For a
+    regressor, ``classes`` is None.
+    """
+
+    def __init__(self, folder: PathLike, classes: np.ndarray | None) -> None:
+        self.folder = checkpoint_folder(folder)
         self.classes = classes
 
     def get(self, key: str) -> Run | None:
@@ -25,23 +48,33 @@ class RunStore:
                 parts = dict(np.load(stream))
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
             return None
-        labels = {
-            k: self.classes[parts[k]] for k in ("predictions", "classes") if k in parts
-        }
+        for name in _LABELS:
+            if name in parts and self.classes is not None:
+                parts[name] = self.classes[parts[name]]
         return Run(
-            parts["curve"].tolist(),
-            float(parts["fit_time"]),
+            curve=parts["curve"].tolist(),
+            fit_time=float(parts["fit_time"]),
+            predictions=parts.get("predictions"),
             probabilities=parts.get("probabilities"),
             decisions=parts.get("decisions"),
+            classes=parts.get("classes"),
             diverged=bool(parts["diverged"]),
-            **labels,
+            warnings=[
+                FoldWarning(getattr(exceptions, name, UserWarning), str(message))
+                for name, message in parts.get("warnings", [])
+            ],
         )
 
     def put(self, key: str, run: Run) -> None:
-        """Keep a run. Labels are stored as numbers, since they may be any objects."""
+        """Keep a run, with those of its warnings that are gnneeg's."""
         parts = {k: v for k, v in vars(run).items() if v is not None and k != "steps"}
-        for name in ("predictions", "classes"):
-            if name in parts:
+        for name in _LABELS:
+            if name in parts and self.classes is not None:
                 parts[name] = np.searchsorted(self.classes, parts[name])
+        parts["warnings"] = [
+            (warning.category.__name__, warning.message)
+            for warning in run.warnings
+            if issubclass(warning.category, exceptions.GnneegWarning)
+        ]
         with replacing(self.folder / f"{key}.npz") as file:
             np.savez(file, **parts)

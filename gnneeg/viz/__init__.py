@@ -5,6 +5,7 @@ from ._plots import (
     plot_channel_importance,
     plot_connectivity_circle,
     plot_scalp_graph,
+    plot_time_importance,
 )
 from ._prediction_report import make_prediction_report
 from ._report import make_report
@@ -30,4 +31,5 @@ __all__ = [
     "plot_roc",
     "plot_scalp_graph",
     "plot_scores",
+    "plot_time_importance",
 ]

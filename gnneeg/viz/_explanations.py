@@ -1,21 +1,27 @@
 """What the models of all folds rely on, each seen on the data that it held out."""
 
 import copy
+import warnings
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from sklearn.base import BaseEstimator, clone
+from sklearn.metrics import recall_score
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from .. import inspection
 from .._core.sources import Source, open_source
 from .._core.transformer import is_per_epoch
+from .._signal.spectra import bands_below
+from ..exceptions import GnneegWarning
 from ..graphs import GraphBuilder
 from ..inspection._graphs import final_net
+from ..inspection._perturbation import first_time
 from ..model_selection import Evaluation
 from ..model_selection._run import fit_final, fit_transformers, flatten
 from . import _plots
@@ -37,6 +43,9 @@ class Explainer:
 
     def __init__(self, estimator: BaseEstimator, X: Any, result: Evaluation) -> None:
         source = open_source(X, groups=result.subjects)
+        self._is_event_locked = is_event_locked(open_source(X))
+        # Plain accuracy would hide what a rare class loses.
+        self._scoring = None if result.regression else _mean_recall
         self.folds: list[Fold] = []
         for k, (_, test) in enumerate(result.splits):
             if result.estimators is None:
@@ -74,6 +83,8 @@ class Explainer:
 
     def channels(self) -> Figure:
         """Draw the mean on the scalp, and each fold for the ten that matter most."""
+        if not hasattr(self._built[0].model, "classes_"):
+            raise ValueError("This needs a classifier.")
         info = open_source(self._built[0].X).info
         if info is None:
             raise ValueError("A bare array has no electrode positions.")
@@ -96,10 +107,24 @@ class Explainer:
         return figure
 
     def bands(self) -> Figure:
-        """Draw each fold's loss without each band."""
-        return _plots.plot_band_importance(
-            np.array([inspection.band_importance(*fold) for fold in self.folds])
-        )
+        """Draw each fold's loss without each band, from the slowest waves on."""
+        source = open_source(self.folds[0].X)
+        if source.kind != "signal" or source.info is None:
+            raise ValueError("This needs the signal, with its sampling rate.")
+        bands = _resolved_bands(source.info["sfreq"], source.shape[2])
+        losses = [
+            inspection.band_importance(*fold, bands, scoring=self._scoring)
+            for fold in self.folds
+        ]
+        return _plots.plot_band_importance(np.array(losses), bands)
+
+    def times(self) -> Figure:
+        """Draw each fold's loss without each stretch of the window."""
+        losses = [
+            inspection.time_importance(*fold, scoring=self._scoring)
+            for fold in self.folds
+        ]
+        return _plots.plot_time_importance(pd.concat(losses, axis=1))
 
     def __iter__(self) -> Iterator[tuple[str, Figure | str, str]]:
         """Yield a title, a figure or the reason for none, and a caption."""
@@ -113,11 +138,47 @@ class Explainer:
             "Channel importance": (self.channels, spread),
             "Band importance": (self.bands, spread),
         }
+        if self._is_event_locked:
+            parts["Time importance"] = (self.times, f"When the model looks. {spread}")
         for title, (draw, caption) in parts.items():
             try:
                 yield title, draw(), caption
             except ValueError as error:
                 yield title, f"Not available. {error}", ""
+
+
+def is_event_locked(X: Source) -> bool:
+    """Tell whether each window is a whole trial, and not a piece of one."""
+    if X.kind != "signal":
+        return False
+    if first_time(X) != 0:
+        return True
+    if "trial" in X.ids:
+        return (
+            not X.ids.filter(["subject", "session", "run", "trial"]).duplicated().any()
+        )
+    return len(getattr(X.origin, "event_id", ())) > 1
+
+
+def _resolved_bands(sfreq: float, n_times: int) -> dict[str, tuple[float, float]]:
+    """Give the usual bands and the slow waves, as far as a window can tell them apart.
+
+    A band that holds no frequency of the window's spectrum, or only its mean, joins the
+    next one.
+    """
+    step = sfreq / n_times
+    bands, names, start = {}, [], 0.0
+    for name, (_, high) in {"slow": (0.0, 1.0), **bands_below(sfreq)}.items():
+        names.append(name)
+        if np.ceil(high / step - 1e-9) > max(1, np.ceil(start / step - 1e-9)):
+            bands[" and\n".join(names)] = (start, high)
+            names, start = [], high
+    return bands
+
+
+def _mean_recall(model: Pipeline, X: Any, y: np.ndarray) -> float:
+    """Give the balanced accuracy over the classes that a fold has."""
+    return recall_score(y, model.predict(X), labels=np.unique(y), average="macro")
 
 
 def _refitted(
@@ -128,8 +189,10 @@ def _refitted(
     model = clone(estimator).set_params(**result.choices[fold])
     *steps, final = (step for _, step in flatten(model))
     y, ids = result.y[train], source.ids.iloc[train]
-    X = fit_transformers(steps, source.take(train), y, ids)
-    fit_final(final, X, y, ids)
+    # The evaluation has given these warnings already.
+    with warnings.catch_warnings(action="ignore", category=GnneegWarning):
+        X = fit_transformers(steps, source.take(train), y, ids)
+        fit_final(final, X, y, ids)
     return make_pipeline(*steps, final)
 
 

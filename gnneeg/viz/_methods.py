@@ -1,87 +1,238 @@
-"""A paragraph on the method, for a paper."""
+"""A paragraph on the method, for a paper.
 
+People paste it unread, so a sentence is derived from what ran, or it is left out.
+"""
+
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator, clone
+from sklearn.pipeline import Pipeline
 
-from .. import __version__
+from .._core.gate import check_input
+from .._core.layout import Layout
 from .._core.sources import Source, open_source
+from .._core.transformer import is_per_epoch
 from ..graphs import GraphBuilder
+from ..inspection._audit_text import statuses
 from ..model_selection import Evaluation
-from ..model_selection._run import flatten
-
-
-def _steps(estimator: Any) -> str:
-    names = []
-    for _, step in flatten(estimator):
-        parts = step._steps() if hasattr(step, "_steps") else []
-        inner = ", ".join(dict.fromkeys(type(part).__name__ for part in parts))
-        names.append(type(step).__name__ + f" ({inner})" * bool(inner))
-    return " followed by ".join(names)
-
-
-def _preparation(estimator: Any, X: Source) -> str:
-    """Say what a leading GraphBuilder does to the channels."""
-    builder = flatten(estimator)[0][1]
-    if not isinstance(builder, GraphBuilder) or X.kind == "features":
-        return ""
-    done, most = [], builder.max_channels
-    if most is not None and most < X.shape[1]:
-        done.append(f"used up to {most} channels where their positions were known")
-    if builder.missing == "interpolate":
-        done.append("rebuilt any failed electrodes by spherical splines")
-    if builder.reference == "average" and X.shape[1] > 2:
-        done.append("took the average reference")
-    return f" The first step {'; '.join(done)}." if done else ""
+from ..model_selection._run import flatten, is_search, leading_step
+from ..model_selection._verdict import leading_metric, metric_name
 
 
 def methods(
-    result: Evaluation, estimator: Any, X: Any, audit: pd.DataFrame | None
+    result: Evaluation,
+    estimator: BaseEstimator,
+    X: Any,
+    audit: pd.DataFrame | None,
+    fitted: Sequence[Pipeline] | None = None,
 ) -> str:
-    """Say what was done, as far as the evaluation knows."""
-    source, subjects = open_source(X), result.subjects
-    n_epochs, n_channels, n_times = source.shape
-    data = f"{n_epochs} windows"
-    if source.kind == "signal" and source.info is not None:
-        rate = source.info["sfreq"]
-        data += f" of {n_times / rate:g} s at {rate:g} Hz"
-    data += f" on {n_channels} channels"
-    apart = False
+    """Say what was done. ``fitted`` are the folds' models, if the result lacks them."""
+    source = open_source(X)
+    layout = _used_channels(estimator, source, result.estimators or fitted)
+    sentences = [
+        _data(result, estimator, source, layout),
+        _preparation(estimator, source, layout),
+        _folds(result, source),
+        _tuning(result, estimator),
+        _transduction(result),
+        _statistics(result, source),
+        _audit(audit),
+    ]
+    return " ".join(sentence for sentence in sentences if sentence)
+
+
+def _listed(words: Sequence[str]) -> str:
+    if len(words) < 3:
+        return " and ".join(words)
+    return f"{', '.join(words[:-1])} and {words[-1]}"
+
+
+def _steps(estimator: BaseEstimator) -> str:
+    names = []
+    for _, step in flatten(estimator):
+        name = type(step).__name__
+        if is_search(step):
+            name += f" over {_steps(step.estimator)}"
+        elif isinstance(step, GraphBuilder) and step._steps():
+            parts = dict.fromkeys(type(part).__name__ for part in step._steps())
+            name += f" ({', '.join(parts)})"
+        names.append(name)
+    return " followed by ".join(names)
+
+
+def _used_channels(
+    estimator: BaseEstimator, X: Source, fitted: Sequence[Pipeline] | None
+) -> Layout | None:
+    """Give the channels that reached the model, if that is known for all folds."""
+    if fitted:
+        layouts = [_last_layout(model) for model in fitted]
+        counts = {None if layout is None else layout.n_channels for layout in layouts}
+        return layouts[0] if len(counts) == 1 else None
+    first, *rest = (step for _, step in flatten(estimator))
+    if not rest:
+        first = leading_step(first, X.origin)
+    if len(rest) > 1 or not is_per_epoch(first):
+        return None
+    return _last_layout(clone(first).fit(X.take(np.arange(1))))
+
+
+def _last_layout(model: BaseEstimator) -> Layout | None:
+    layout = None
+    for _, step in flatten(model):
+        if hasattr(step, "best_estimator_"):
+            layout = _last_layout(step.best_estimator_) or layout
+        else:
+            of_network = getattr(getattr(step, "input_", None), "layout", None)
+            layout = of_network or getattr(step, "layout_", layout)
+    return layout
+
+
+def _subjects(result: Evaluation, X: Source) -> np.ndarray | None:
+    """Give the subjects. The result's may be larger groups, such as sites."""
+    return X.ids["subject"].to_numpy() if "subject" in X.ids else result.subjects
+
+
+def _data(
+    result: Evaluation, estimator: BaseEstimator, X: Source, layout: Layout | None
+) -> str:
+    data = f"{len(result.y)} windows"
+    if X.kind == "signal" and X.info is not None:
+        rate = X.info["sfreq"]
+        data += f" of {X.shape[2] / rate:g} s at {rate:g} Hz"
+    if layout is not None:
+        data += f" on {layout.n_channels} channels"
+    subjects = _subjects(result, X)
     if subjects is not None:
-        data += f", from {len(set(subjects))} subjects,"
-        apart = not any(
-            np.isin(subjects[b], subjects[a]).any() for a, b in result.splits
-        )
+        count = len(set(subjects))
+        data += ", from one subject," if count == 1 else f", from {count} subjects,"
+    tool = "gnneeg" if result.version is None else f"gnneeg {result.version}"
+    how = f"with {tool}, using {_steps(estimator)}."
+    if result.regression:
+        return f"We predicted a number for each of {data} {how}"
     counts = pd.Series(result.y).value_counts().sort_index()
     classes = ", ".join(f"{label}: {count}" for label, count in counts.items())
-    sentences = [
-        f"We classified {data} into {len(counts)} classes ({classes}) with gnneeg "
-        f"{__version__}, using {_steps(estimator)}.{_preparation(estimator, source)}",
-        f"Scores are from {len(result.splits)}-fold cross-validation"
-        + (", with no subject in both training and test data." if apart else "."),
-    ]
+    return f"We classified {data} into {len(counts)} classes ({classes}) {how}"
+
+
+def _preparation(estimator: BaseEstimator, X: Source, layout: Layout | None) -> str:
+    """Say what a leading GraphBuilder did to the channels."""
+    builder = flatten(estimator)[0][1]
+    if not isinstance(builder, GraphBuilder) or X.kind == "features" or layout is None:
+        return ""
+    done = []
+    n_picked = check_input(X, info=builder.info, picks=builder.picks).layout.n_channels
+    if layout.n_channels == builder.max_channels and layout.n_channels < n_picked:
+        done.append(f"kept up to {layout.n_channels} channels, evenly spread")
+    if builder.missing == "interpolate":
+        done.append("was set to rebuild any failed electrode by spherical splines")
+    n_eeg = (
+        layout.n_channels if layout.ch_types is None else layout.ch_types.count("eeg")
+    )
+    if builder.reference == "average" and n_eeg > 2:
+        done.append("took the average reference")
+    return f"The first step {_listed(done)}." if done else ""
+
+
+def _folds(result: Evaluation, X: Source) -> str:
+    n_splits = len(result.splits)
+    tested = np.concatenate([test for _, test in result.splits])
+    n_tests = np.bincount(tested, minlength=len(result.y))
+    n_repeats = n_tests.max()
+    if n_splits == 1:
+        scheme = f"a single split that tested {len(tested)} windows"
+    elif n_tests.min() < n_repeats or n_splits % n_repeats or n_splits == n_repeats:
+        scheme = f"{n_splits} splits that tested {np.sum(n_tests > 0)} of the windows"
+    else:
+        scheme = f"{n_splits // n_repeats}-fold cross-validation"
+        if n_repeats > 1:
+            scheme += f" repeated {n_repeats} times"
+    subjects = _subjects(result, X)
+    if subjects is None or len(set(subjects)) == 1:
+        return f"Scores are from {scheme}."
+    if any(np.isin(subjects[a], subjects[b]).any() for a, b in result.splits):
+        return f"Scores are from {scheme}, in which test subjects were also trained on."
+    return f"Scores are from {scheme}, with no subject in both training and test data."
+
+
+def _tuning(result: Evaluation, estimator: BaseEstimator) -> str:
+    """Name what was tuned. That nothing was, by hand or by a step, cannot be known."""
+    names = [key for choice in result.choices for key in choice]
+    if len(result.params) == 1:  # A grid of one point leaves no choice.
+        names = [name for name in names if name not in result.params[0]]
     if result.optimistic:
-        return " ".join([*sentences, "Settings were chosen on the reported folds."])
-    chosen = dict.fromkeys(key.split("__")[-1] for own in result.choices for key in own)
-    sentences.append(
-        f"The settings {', '.join(chosen)} were chosen within each training set."
-        if chosen
-        else "No setting was tuned within the folds."
-    )
-    if result.transductive:
-        sentences.append(
-            "Unlabelled test data were used, so the result is transductive."
+        if not names:
+            return ""
+        return (
+            "Settings were chosen on the reported folds, so the scores are optimistic."
         )
-    units = "subjects" if subjects is not None and len(set(subjects)) > 1 else "folds"
-    sentences.append(
-        f"Intervals and p-values are from the jackknife over {units}, with its "
-        "variance doubled to allow for the dependence between folds."
+    for _, step in flatten(estimator):
+        if is_search(step):
+            grid = getattr(step, "param_grid", getattr(step, "param_distributions", {}))
+            for part in grid if isinstance(grid, list | tuple) else [grid or {}]:
+                names.extend(part)
+    short = list(dict.fromkeys(name.split("__")[-1] for name in names))
+    if not short:
+        return ""
+    if len(short) == 1:
+        return f"The setting {short[0]} was chosen within each training set."
+    return f"The settings {_listed(short)} were chosen within each training set."
+
+
+def _transduction(result: Evaluation) -> str:
+    if not result.transductive:
+        return ""
+    return "Unlabelled test data were used, so the result is transductive."
+
+
+def _statistics(result: Evaluation, X: Source) -> str:
+    if result.optimistic:
+        return ""
+    metric, by_subject = leading_metric(result)
+    has_interval = np.isfinite(result._estimate(metric, by_subject).low)
+    if result.regression:
+        score = f"We report the mean {metric_name(metric)} over folds."
+        interval = " Its interval is Student's over folds, with the variance doubled."
+        return score + interval if has_interval else score
+    score = f"We report the {metric_name(metric)} of all test predictions together."
+    units, subjects = "folds", _subjects(result, X)
+    if result._outputs().units_are_subjects:
+        assert result.subjects is not None
+        assert subjects is not None
+        are_subjects = len(set(result.subjects)) == len(set(subjects))
+        units = "subjects" if are_subjects else "the held-out groups of subjects"
+    if by_subject:
+        unit = "subject" if units == "subjects" else "group"
+        score += f" Each {unit} was given the class that most of their windows got."
+    if not has_interval:
+        return score
+    return (
+        f"{score} Intervals and p-values are from the jackknife over {units}, with its "
+        "variance doubled to allow for the dependence between folds, and with "
+        "corrections for small samples that can only widen an interval or raise a p."
     )
-    if audit is not None:
-        flagged = ", ".join(audit.index[audit["flagged"]]) or "none"
-        sentences.append(
-            f"We tested whether {len(audit)} properties of the recordings predict the "
-            f"label, by permutation with family-wise correction; flagged: {flagged}."
-        )
-    return " ".join(sentences)
+
+
+def _audit(table: pd.DataFrame | None) -> str:
+    if table is None:
+        return ""
+    status = statuses(table)
+    flagged, untested = (
+        table.index[status == kind].tolist() for kind in ("flagged", "not tested")
+    )
+    # Duplicates are searched for, and take no part in the permutation test.
+    n_probes = (status.drop("duplicates", errors="ignore") != "not tested").sum()
+    text = (
+        f"We tested whether {n_probes} properties of the recordings predict the label, "
+        "by permutation with family-wise correction"
+    )
+    if status.get("duplicates", "not tested") != "not tested":
+        text += ", and searched for duplicated recordings"
+    text += f"; flagged: {', '.join(flagged) or 'none'}."
+    if (status == "inconclusive").any():
+        text += " The subjects were too few for this test to rule a shortcut out."
+    if untested:
+        text += f" These could not be tested: {', '.join(untested)}."
+    return text

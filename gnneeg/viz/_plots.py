@@ -1,4 +1,4 @@
-"""Explanations on the scalp, on a circle and by band."""
+"""Explanations on the scalp, on a circle, by band and over time."""
 
 from collections.abc import Sequence
 from typing import Any, TypeAlias, cast
@@ -6,6 +6,7 @@ from typing import Any, TypeAlias, cast
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -272,5 +273,38 @@ def plot_band_importance(
         ax.plot(rows.T, "o", color="0.15", ms=3)
     ax.axhline(0, color="k", lw=0.8)
     ax.set(xlabel="Band (Hz)", ylabel="Share of the score lost (%)")
+    ax.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def plot_time_importance(
+    values: pd.Series | pd.DataFrame, *, ax: Axes | None = None
+) -> Figure:
+    """Draw a bar for each stretch of the window.
+
+    Parameters
+    ----------
+    values : pandas.Series or pandas.DataFrame
+        From :func:`~gnneeg.inspection.time_importance`. The columns of a table, such as
+        those of several folds, are drawn as points around their mean.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    table = 100 * pd.DataFrame(values)
+    stretches = table.index
+    figure, ax = axes(ax, (5.4, 3.4))
+    widths = 0.94 * stretches.length
+    ax.bar(stretches.mid, table.mean(axis=1), widths, color="#4477aa")
+    if table.shape[1] > 1:
+        ax.plot(stretches.mid, table.to_numpy(), "o", color="0.15", ms=3)
+    ax.axhline(0, color="k", lw=0.8)
+    if stretches.left[0] < 0 < stretches.right[-1]:
+        ax.axvline(0, color="0.5", ls="--", lw=1)
+    ax.set(xlabel="Time (s)", ylabel="Share of the score lost (%)")
     ax.spines[["top", "right"]].set_visible(False)
     return figure

@@ -1,5 +1,6 @@
 """An evaluation as one HTML page."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from html import escape
 from pathlib import Path
@@ -11,12 +12,14 @@ import mne
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from sklearn.base import BaseEstimator
 
 from .. import inspection
 from .._core.versions import versions
+from ..inspection._audit_text import audit_notes, statuses
 from ..model_selection import Evaluation
 from ..model_selection._run import flatten
-from ..model_selection._verdict import score_table, verdict
+from ..model_selection._verdict import score_table, table_notes, verdict
 from . import _scores
 from ._explanations import Explainer
 from ._methods import methods
@@ -26,7 +29,11 @@ def _paragraph(*sentences: str) -> str:
     return f"<p>{escape(' '.join(sentences))}</p>"
 
 
-def _table(rows: dict[str, Any] | pd.DataFrame) -> str:
+def _number(value: float) -> str:
+    return f"{value:.3f}" if value == 0 or abs(value) >= 0.001 else f"{value:.1e}"
+
+
+def _table(rows: Mapping[str, object] | pd.DataFrame) -> str:
     frame = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(rows.items())
     with pd.option_context("display.max_colwidth", None):
         return frame.to_html(
@@ -35,22 +42,30 @@ def _table(rows: dict[str, Any] | pd.DataFrame) -> str:
             border=0,
             justify="left",
             classes="table table-sm table-striped",
-            float_format="{:.3g}".format,
+            float_format=_number,
             na_rep="",
         )
 
 
-def _summary(result: Evaluation, baseline: Evaluation | None) -> dict[str, Any]:
-    rows: dict[str, Any] = {"Metric": result.metric}
-    for name, shown in (("Model", result), ("Baseline", baseline)):
-        if shown is not None:
-            rows[name] = f"{shown.mean:.3f} ± {shown.standard_error:.3f}, {shown.label}"
-    classes = pd.Series(result.y).value_counts().sort_index()
-    rows["Chance"] = f"{result.chance:.3f}"
-    rows["Windows"] = ", ".join(f"{name}: {count}" for name, count in classes.items())
+def _study_table(result: Evaluation) -> dict[str, object]:
+    counts = pd.Series(result.y).value_counts().sort_index()
+    rows: dict[str, object] = {"Windows": len(result.y)}
+    if not result.regression:
+        rows["Windows"] = ", ".join(
+            f"{name}: {count}" for name, count in counts.items()
+        )
     if result.subjects is not None:
         rows["Subjects"] = len(set(result.subjects))
+    rows["Folds"] = len(result.splits)
     return rows
+
+
+def _score_table(result: Evaluation, baseline: Evaluation | None) -> str:
+    table = score_table(result)
+    if baseline is not None and baseline.predictions is not None:
+        table["baseline"] = score_table(baseline)["score"]
+    notes = table_notes(result)
+    return _table(table.reset_index(names="metric")) + _paragraph(*notes)
 
 
 def _subject_table(result: Evaluation) -> pd.DataFrame:
@@ -68,26 +83,75 @@ def _subject_table(result: Evaluation) -> pd.DataFrame:
     rows["accuracy"] = 1 - rows["errors"] / rows["windows"]
     if result.one_label_a_subject:
         rows["label"] = groups["label"].first()
-        rows["predicted"] = result.classes[result._outputs().by_unit().predicted]
+        by_subject = result._outputs(by_subject=True)
+        first_tests = by_subject.repeats == 0
+        rows["predicted"] = result.classes[by_subject.predicted[first_tests]]
     return rows.sort_values("accuracy", kind="stable").reset_index()
 
 
-def _audit_text(table: pd.DataFrame) -> str:
-    flagged = table[table["flagged"]]
-    items = (
-        f"<li><b>{escape(k)}.</b> {escape(v)}</li>" for k, v in flagged["note"].items()
+def _audit_verdict(table: pd.DataFrame) -> list[str]:
+    """Say what the audit found, and clear the study only as far as it could look."""
+    status = statuses(table)
+    flagged, untested = (
+        ", ".join(table.index[status == kind]) for kind in ("flagged", "not tested")
     )
+    if flagged:
+        sentences = [f"The label can also be told from: {flagged}. See the audit."]
+    elif (status == "inconclusive").any():
+        sentences = ["The subjects are too few for the audit to rule out a shortcut."]
+    else:
+        sentences = ["The audit found no shortcut."]
+    if untested:
+        sentences.append(f"These probes were not tested: {untested}.")
+    return sentences
+
+
+def _audit_text(table: pd.DataFrame) -> str:
     lead = _paragraph(
         "Each probe tries to tell the labels of unseen subjects from something that",
         "should not carry them. Scores are balanced accuracies.",
     )
-    numbers = _table(table.drop(columns="note").reset_index())
-    return f"{lead}<ul>{''.join(items)}</ul>{numbers}"
+    items = "".join(
+        f"<li><b>{escape(title)}.</b> {escape(note)}</li>"
+        for title, note in audit_notes(table)
+    )
+    numbers = table[["score", "chance", "p"]].assign(status=statuses(table))
+    return f"{lead}<ul>{items}</ul>{_table(numbers.reset_index())}"
+
+
+class Page:
+    """An ``mne.Report`` that takes HTML and figures in the same way."""
+
+    def __init__(self, title: str) -> None:
+        self.report = mne.Report(
+            title=escape(title), image_format="png", verbose="error"
+        )
+
+    def add(
+        self,
+        name: str,
+        content: Figure | str,
+        section: str | None = None,
+        caption: str | None = None,
+    ) -> None:
+        """Add HTML, or a figure, which is then closed."""
+        tags = (section or "summary").lower()
+        if isinstance(content, str):
+            self.report.add_html(content, name, section=section, tags=tags)
+            return
+        # add_figure shears a figure whose width in pixels is not a whole number.
+        with TemporaryDirectory() as folder:
+            file = Path(folder) / "figure.png"
+            content.savefig(file, dpi=100, bbox_inches="tight")
+            self.report.add_image(
+                file, name, caption=caption, section=section, tags=tags
+            )
+        plt.close(content)
 
 
 def make_report(
     result: Evaluation,
-    estimator: Any,
+    estimator: BaseEstimator,
     X: Any,
     *,
     baseline: Evaluation | None = None,
@@ -119,83 +183,61 @@ def make_report(
     mne.Report
         Write it with ``report.save("report.html")``.
     """
-    report = mne.Report(title=escape(title), image_format="png", verbose="error")
-
-    def add(
-        name: str,
-        content: Figure | str,
-        section: str | None,
-        caption: str | None = None,
-    ) -> None:
-        if isinstance(content, str):
-            report.add_html(
-                content, name, section=section, tags=(section or "summary").lower()
-            )
-        else:
-            # add_figure shears a figure whose width in pixels is not a whole number.
-            with TemporaryDirectory() as folder:
-                file = Path(folder) / "figure.png"
-                content.savefig(file, dpi=100, bbox_inches="tight")
-                report.add_image(
-                    file,
-                    name,
-                    caption=caption,
-                    section=section,
-                    tags=(section or "summary").lower(),
-                )
-            plt.close(content)
-
     table = audit if isinstance(audit, pd.DataFrame) else None
-    if audit is True:
-        with suppress(ValueError):  # It needs subjects, and a signal's rate.
+    no_audit = "The audit was not run."
+    if audit is True and not result.regression:
+        try:
             table = inspection.audit(X, result.y, result.subjects)
+        except ValueError as error:  # It needs subjects, and a signal's rate.
+            no_audit = f"The audit could not run. {error}"
     sentences = verdict(result, baseline)
-    if table is not None and (flags := ", ".join(table.index[table["flagged"]])):
-        sentences.append(
-            f"But the label can also be told from: {flags}. See the audit."
-        )
-    elif table is not None:
-        sentences.append("The audit found no shortcut.")
-    add("Verdict", _paragraph(*sentences), None)
-    add("Audit", _paragraph("Not run.") if table is None else _audit_text(table), None)
-    add("Methods", _paragraph(methods(result, estimator, X, table)), None)
-    if result.predictions is not None:
-        add(
-            "All folds together",
-            _table(score_table(result).reset_index(names="metric")),
-            "Scores",
-        )
-    add("Mean over folds", _table(_summary(result, baseline)), "Scores")
-    add("By fold", _scores.plot_scores(result, baseline), "Scores")
-    for name, plot in (
-        ("Confusion matrix", _scores.plot_confusion),
-        ("ROC", _scores.plot_roc),
-        ("Calibration", _scores.plot_calibration),
-    ):
-        with suppress(ValueError):  # Not every model and protocol has each.
-            add(name, plot(result), "Scores")
-    if result.subject_scores is not None:
-        add(
-            "By subject",
-            _scores.plot_scores(result, baseline, by="subject"),
-            "Subjects",
-        )
-        rows = _table(_subject_table(result))
-        scrolling = f'<div style="max-height: 24em; overflow-y: auto">{rows}</div>'
-        add("Errors by subject", scrolling, "Subjects")
+    if table is not None:
+        sentences += _audit_verdict(table)
+    explainer = Explainer(estimator, X, result)
+    fitted = [fold.model for fold in explainer.folds]
+
+    page = Page(title)
+    page.add("Verdict", _paragraph(*sentences))
+    page.add("Audit", _paragraph(no_audit) if table is None else _audit_text(table))
+    page.add("Methods", _paragraph(methods(result, estimator, X, table, fitted)))
+    _add_scores(page, result, baseline)
     if result.curves.shape[2] > 1 and np.isfinite(result.curves).any():
-        add("Learning curves", _scores.plot_curves(result), "Training")
+        page.add("Learning curves", _scores.plot_curves(result), "Training")
     if any(result.choices):
-        add("Choices", _table(result.to_frame()), "Training")
-    for name, content, caption in Explainer(estimator, X, result):
-        shown = _paragraph(content) if isinstance(content, str) else content
-        add(name, shown, "Explanations", caption)
+        choices = pd.DataFrame(result.choices).reset_index(names="fold")
+        page.add("Choices", _table(choices), "Training")
+    for name, content, caption in explainer:
+        if isinstance(content, str):
+            content = _paragraph(content)
+        page.add(name, content, "Explanations", caption)
     parameters = {
         f"{type(step).__name__}.{name}": repr(value)
         for _, step in flatten(estimator)
         for name, value in sorted(step.get_params(deep=False).items())
         if not name.startswith("_")
     }
-    add("Parameters", _table(parameters), "Setup")
-    add("Versions", _table(versions()), "Setup")
-    return report
+    page.add("Study", _table(_study_table(result)), "Setup")
+    page.add("Parameters", _table(parameters), "Setup")
+    page.add("Versions", _table(versions()), "Setup")
+    return page.report
+
+
+def _add_scores(page: Page, result: Evaluation, baseline: Evaluation | None) -> None:
+    if result.recalls is not None:
+        page.add("All folds together", _score_table(result, baseline), "Scores")
+    page.add("By fold", _scores.plot_scores(result, baseline), "Scores")
+    for name, plot in (
+        ("Confusion matrix", _scores.plot_confusion),
+        ("ROC", _scores.plot_roc),
+        ("Calibration", _scores.plot_calibration),
+    ):
+        with suppress(ValueError):  # Not every model and protocol has each.
+            page.add(name, plot(result), "Scores")
+    if result.subject_scores is not None:
+        if baseline is not None and baseline.subject_scores is None:
+            baseline = None
+        figure = _scores.plot_scores(result, baseline, by="subject")
+        page.add("By subject", figure, "Subjects")
+        rows = _table(_subject_table(result))
+        scrolling = f'<div style="max-height: 24em; overflow-y: auto">{rows}</div>'
+        page.add("Errors by subject", scrolling, "Subjects")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -11,6 +12,12 @@ from sklearn.metrics import ConfusionMatrixDisplay, roc_curve
 
 from .._core.checks import check_option
 from ..model_selection import Evaluation
+from ..model_selection._verdict import (
+    fold_metric,
+    fold_scores,
+    is_percentage,
+    metric_name,
+)
 from ._plots import axes, plain
 
 
@@ -34,6 +41,9 @@ def plot_scores(
 ) -> Figure:
     """Draw the score of each fold, or the accuracy of each subject.
 
+    Folds are scored by the metric of the report's verdict. If some fold lacks a class,
+    they are scored by their accuracy.
+
     Parameters
     ----------
     result : Evaluation
@@ -52,6 +62,7 @@ def plot_scores(
     """
     check_option("by", by, ("fold", "subject"))
     figure, ax = axes(ax, (5.0 if by == "fold" else 8.0, 3.4))
+    metric, by_subject = fold_metric(result) if by == "fold" else ("accuracy", False)
     order = None
     for evaluation, name, style in (
         (result, "Model", "o"),
@@ -59,20 +70,16 @@ def plot_scores(
     ):
         if evaluation is None:
             continue
-        scores = (
-            evaluation.to_frame()["score"]
-            if by == "fold"
-            else evaluation.subject_scores
-        )
+        scores = evaluation.subject_scores
+        if by == "fold":
+            scores = pd.Series(fold_scores(evaluation, metric, by_subject))
         if scores is None:
             raise ValueError('Scores by subject need subject ids and protocol="ncv".')
         if order is None:
             order = scores.index if by == "fold" else scores.sort_values().index
-        ax.plot(
-            scores[order].to_numpy(),
-            style,
-            label=f"{name}, {evaluation.label}: {scores.mean():.3f}",
-        )
+        if evaluation.optimistic or evaluation.transductive:
+            name += f", {evaluation.label}"
+        ax.plot(scores[order].to_numpy(), style, label=name)
     assert order is not None
     if len(order) <= 40:
         ax.set_xticks(
@@ -81,13 +88,13 @@ def plot_scores(
             rotation=0 if by == "fold" else 90,
             fontsize="x-small" if len(order) > 24 else None,
         )
-    is_accuracy = by == "subject" or result.metric == "accuracy"
-    chance = result.chance if by == "fold" else result.estimate("accuracy").chance
-    if np.isfinite(chance):
+    if result._can_rescore(metric):
+        chance = result._outputs(by_subject).chance(metric)
         ax.axhline(chance, color="0.5", ls="--", label=f"Chance: {chance:.3f}")
-    if is_accuracy:
+    if is_percentage(metric):
         ax.set_ylim(-0.03, 1.03)
-    ax.set(xlabel=by.capitalize(), ylabel="Accuracy" if is_accuracy else result.metric)
+    words = metric_name(metric, by_subject)
+    ax.set(xlabel=by.capitalize(), ylabel=words[0].upper() + words[1:])
     ax.spines[["top", "right"]].set_visible(False)
     legend_above(ax)
     return figure
@@ -108,8 +115,8 @@ def plot_confusion(result: Evaluation, *, ax: Axes | None = None) -> Figure:
     matplotlib.figure.Figure
         The figure.
     """
-    if result.predictions is None or result.folds is None:
-        raise ValueError('Only protocol="ncv" gives out-of-fold predictions.')
+    if result.predictions is None or result.folds is None or result.regression:
+        raise ValueError('Only protocol="ncv" gives out-of-fold labels.')
     figure, ax = axes(ax, (4.4, 3.8))
     tested = result.folds >= 0
     ConfusionMatrixDisplay.from_predictions(
@@ -166,9 +173,10 @@ def plot_curves(result: Evaluation, *, ax: Axes | None = None) -> Figure:
 
 def _by_class(result: Evaluation) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     """Yield each class's name, its epochs and its scores; of two, only the rarer."""
-    outputs = result._outputs()
-    if result.predictions is None or outputs.values is None:
+    if result.probabilities is None and result.decisions is None:
         raise ValueError('This needs protocol="ncv", and a model that gives scores.')
+    outputs = result._outputs()
+    assert outputs.values is not None
     present, counts = np.unique(outputs.y, return_counts=True)
     if len(present) == 2:
         present = present[:1] if counts[0] < counts[1] else present[1:]

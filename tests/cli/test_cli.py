@@ -30,7 +30,7 @@ def run(tmp_path, capsys, monkeypatch):
     return command
 
 
-def test_evaluate_prints_folds_mean_chance_and_baseline(capsys):
+def test_evaluate_prints_folds_chance_and_baseline(capsys):
     assert (
         main("evaluate --folds 3 --inner-folds 2 --max-epochs 3 --lr 1e-3 3e-3".split())
         == 0
@@ -39,10 +39,11 @@ def test_evaluate_prints_folds_mean_chance_and_baseline(capsys):
     folds = np.array(
         re.findall(r"^\d +([\d.]+) +([\d.]+) +lr=", out, re.M), dtype=float
     )
-    means = np.array(re.findall(r"([\d.]+) ± ([\d.]+)", out), dtype=float)
+    leading = re.search(r"^balanced accuracy +([\d.]+) .* ([\d.]+) +50.0$", out, re.M)
     assert folds.shape == (3, 2)
-    assert means[:, 0] == pytest.approx(folds.mean(axis=0), abs=0.11)
-    assert means[:, 1] == pytest.approx(folds.std(axis=0, ddof=1) / 3**0.5, abs=0.11)
+    assert np.array(leading.groups(), float) == pytest.approx(folds.mean(0), abs=0.11)
+    assert "±" not in out
+    assert "chosen on inner folds" in out
     assert "Simulated" in out
     assert re.search(r"chance +50.0", out)
 
@@ -160,7 +161,7 @@ def test_scoring_weights_and_files_of_results(run, tmp_path, rng):
     content = json.loads((tmp_path / "r.json").read_text("utf-8"))
     assert (content["seed"], content["versions"]["gnneeg"]) == (3, gnneeg.__version__)
     assert content["options"]["class_weight"] == "balanced"
-    assert re.search(r"chance +90.0", run(f"{options} --out r.csv"))
+    assert re.search(r"^accuracy .* 90.0$", run(f"{options} --out r.csv"), re.M)
     rows = pd.read_csv("r.csv")
     windows = rows[(rows["level"] == "window") & (rows["model"] == "dgcnn")]
     scores = rows[rows["level"] == "score"].set_index(["model", "metric"])["score"]
@@ -175,4 +176,4 @@ def test_scoring_weights_and_files_of_results(run, tmp_path, rng):
         f"{options} --class-weight c=2", 1
     )
     assert "no scorer 'best'" in run(f"{options} --scoring best", 1)
-    assert "Neg log loss" in run(f"{options} --scoring neg_log_loss")
+    assert "neg log loss of each fold" in run(f"{options} --scoring neg_log_loss")

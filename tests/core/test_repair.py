@@ -6,12 +6,14 @@ import pytest
 from _registry import CLASSIFIERS, name
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
+from sklearn.model_selection import cross_val_score
 
 from gnneeg import DGCNNClassifier, EEGGraphs, GraphBuilder, default_pipeline, graphs
 from gnneeg._signal import splines
 from gnneeg.connectivity import PearsonAdjacency
 from gnneeg.datasets import make_eeg_classification
 from gnneeg.exceptions import GnneegWarning
+from gnneeg.model_selection import CrossSubjectKFold, evaluate
 
 BADS = ["Fp2", "T7", "Cz", "P3"]
 
@@ -90,6 +92,25 @@ def test_another_spline_is_recognised_by_the_rank_it_takes(study):
     other = marked(X, ["T7"]).interpolate_bads(origin=(0, 0, 0.02))
     with pytest.warns(GnneegWarning, match=r"needed: T7 \(interpolated\)"):
         GraphBuilder(missing="interpolate").fit(X).transform(other)
+
+
+@pytest.mark.parametrize("n_removed", [2, 10, 30])
+def test_removed_components_are_not_taken_for_interpolation(rng, n_removed):
+    names = mne.channels.make_standard_montage("biosemi64").ch_names
+    x = 1e-5 * rng.lognormal(0, 0.6, (64, 1)) * rng.normal(size=(4, 64, 256))
+    removed = np.linalg.qr(rng.normal(size=(64, n_removed)))[0]
+    X = mne.EpochsArray(x - removed @ removed.T @ x, mne.create_info(names, 128, "eeg"))
+    assert not GraphBuilder(missing="interpolate").fit_transform(X).rebuilt.any()
+
+
+def test_evaluate_repairs_as_a_plain_fit_does(epochs, y):
+    epochs.get_data(copy=False)[:10, 2:4] = 0
+    model = DGCNNClassifier(missing="interpolate", max_epochs=2, random_state=0)
+    options = {"cv": CrossSubjectKFold(2), "scoring": "neg_log_loss"}
+    with pytest.warns(GnneegWarning):
+        ours = evaluate(model, epochs, y, inner_cv=None, **options).scores
+        expected = cross_val_score(model, epochs, y, **options)
+    assert_allclose(ours, expected, atol=1e-5)
 
 
 def test_sound_data_is_left_as_it_is_in_any_blocks(study, monkeypatch):

@@ -27,9 +27,10 @@ def study(rng, n_subjects=20, within=False, **columns):
 
 
 def flags(x, y, metadata):
-    found = audit(mne.EpochsArray(x, INFO, metadata=metadata), y)
-    assert (found["note"] != "").tolist() == found["flagged"].tolist()
-    return set(found.index[found["flagged"]])
+    probes = audit(mne.EpochsArray(x, INFO, metadata=metadata), y)
+    assert (probes["status"] == "flagged").tolist() == probes["flagged"].tolist()
+    assert probes.loc[probes["status"] != "clear", "note"].all()
+    return set(probes.index[probes["flagged"]])
 
 
 def dropout(x):
@@ -97,9 +98,9 @@ def test_a_copy_is_found_though_scaled_and_cut_elsewhere(rng):
     x, y, metadata = study(rng)
     shifted = np.roll(np.hstack(x[24:36]), 50, axis=1)
     x[84:96] = 1e3 * shifted.reshape(4, 12, 128).swapaxes(0, 1) + 5
-    found = audit(x, y, metadata["subject"], sfreq=128).loc["duplicates"]
-    assert found["flagged"]
-    assert "Subjects 2 and 7 share" in found["note"]
+    probes = audit(x, y, metadata["subject"], sfreq=128).loc["duplicates"]
+    assert probes["flagged"]
+    assert "Subjects 2 and 7 share" in probes["note"]
 
 
 @pytest.mark.parametrize("within", [False, True])
@@ -144,6 +145,8 @@ def test_the_command_audits_before_its_filters(tmp_path, capsys, rng):
 
 def test_real_studies(data_dir):
     assert audit(*load_adhd()).loc["mains", "flagged"]
+    dementia = load_recordings(data_dir / "dementia", window=4)
+    assert audit(*dementia).loc["mains", "status"] == "not tested"
     assert not audit(*load_eegmat()).loc["mains", "flagged"]
     ssvep = load_recordings(data_dir / "ssvep", events=[1, 2, 3, 4], window=5)
     assert audit(*ssvep).loc["order", "flagged"]

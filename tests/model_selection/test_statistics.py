@@ -41,13 +41,19 @@ def run(x, y, model=None, **options):
 def test_the_interval_is_students_over_subjects_with_twice_the_variance(rng):
     x, y = data(rng, 0.7)
     result, other = run(x, y), run(x[:, :1], y)
-    own = result.subject_scores
-    error = 2**0.5 * stats.sem(own)
-    assert result.interval(0.9) == pytest.approx(
-        stats.t.interval(0.9, 19, own.mean(), error)
+    ours = result.subject_scores
+    error = 2**0.5 * stats.sem(ours)
+    # The corrections for small samples can only widen it, and here they hardly do.
+    (low, high), plain = (
+        result.interval(0.9),
+        stats.t.interval(0.9, 19, ours.mean(), error),
     )
-    assert result.p_value() == pytest.approx(stats.t.sf((own.mean() - 0.5) / error, 19))
-    paired, gap = stats.ttest_rel(own, other.subject_scores), result.compare(other)
+    assert plain[0] - 0.01 < low <= plain[0] + 1e-9
+    assert plain[1] - 1e-9 <= high < plain[1] + 0.01
+    assert result.p_value() == pytest.approx(
+        stats.t.sf((ours.mean() - 0.5) / error, 19)
+    )
+    paired, gap = stats.ttest_rel(ours, other.subject_scores), result.compare(other)
     assert gap.difference == pytest.approx(result.mean - other.mean)
     assert gap.p == pytest.approx(2 * stats.t.sf(abs(paired.statistic) / 2**0.5, 19))
     assert gap.low < gap.difference < gap.high
@@ -85,8 +91,8 @@ def test_metrics_and_their_chance_on_a_rare_class(rng):
         ),
     }
     for metric, values in expected.items():
-        found = result.estimate(metric)
-        assert (found.score, found.chance) == pytest.approx(values)
+        estimate = result.estimate(metric)
+        assert (estimate.score, estimate.chance) == pytest.approx(values)
         assert run(x, y, scoring=metric).chance == pytest.approx(values[1])
     assert svm.estimate("roc_auc").score == pytest.approx(
         metrics.roc_auc_score(y, svm.decisions[:, 1])

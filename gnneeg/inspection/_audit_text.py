@@ -1,0 +1,34 @@
+"""The table of an audit in words, for the command and the report."""
+
+import pandas as pd
+
+
+def audit_summary(table: pd.DataFrame) -> str:
+    """Count the probes of each status, in a sentence."""
+    status = statuses(table)
+    n_flagged, n_tested = (status == "flagged").sum(), (status != "not tested").sum()
+    sentence = f"{n_flagged or 'none'} of {n_tested} probes flagged"
+    for kind in ("inconclusive", "not tested"):
+        if (status == kind).any():
+            sentence += f", {(status == kind).sum()} {kind}"
+    return f"{sentence}."
+
+
+def audit_notes(table: pd.DataFrame) -> list[tuple[str, str]]:
+    """Give each note once, with the probes that it is about. Flags come first."""
+    noted = table[table["note"] != ""].sort_values(
+        "flagged", ascending=False, kind="stable"
+    )
+    notes = []
+    for note, rows in noted.groupby("note", sort=False):
+        title = ", ".join(rows.index)
+        if rows["flagged"].all() and title != "duplicates":
+            score, chance = 100 * rows[["score", "chance"]].iloc[0]
+            title += f" ({score:.0f}%, chance {chance:.0f}%)"
+        notes.append((title, str(note)))
+    return notes
+
+
+def statuses(table: pd.DataFrame) -> pd.Series:
+    """Give each probe's status, also of a table from before that column."""
+    return table.get("status", table["flagged"].map({True: "flagged", False: "clear"}))
