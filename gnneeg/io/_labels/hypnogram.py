@@ -14,7 +14,6 @@ from .headings import is_heading
 from .lines import head, numbered_lines
 from .stages import stage_events
 
-_SUFFIXES = (".txt", ".csv", ".tsv", ".hyp", ".eannot")
 _COMMENT = ("#", "%")
 # A .hyp file starts with settings, of which this is the seconds of a stage.
 _TIME_BASE = re.compile(r"time_base\s+([\d.]+)")
@@ -27,8 +26,6 @@ _STAGE_WORD = re.compile(
 
 def recognise(file: Path) -> bool:
     """Tell lines that hold one stage each from those of a table."""
-    if file.suffix.lower() not in _SUFFIXES:
-        return False
     text = head(file)
     if _TIME_BASE.match(text):
         return True
@@ -49,9 +46,9 @@ def recognise(file: Path) -> bool:
 
 
 def _may_be_stage(text: str) -> bool:
-    """Tell a word or a whole number from a time, or from several numbers."""
+    """Tell a word or a whole number from a time, several numbers or prose."""
     if not re.match(r"[-+]?[\d.]", text):
-        return True
+        return len(text.split()) <= 4 and ":" not in text
     return bool(re.fullmatch(r"-?\d+(\.0*([eE][+-]?0+)?)?", text))
 
 
