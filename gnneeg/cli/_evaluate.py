@@ -136,10 +136,13 @@ def _faced_design(args: Namespace, data: Data) -> Design:
 
 def _plain_design(args: Namespace, data: Data) -> Design:
     model, baseline = make_model(args), de_svm(data.X.info["sfreq"])
+    n_subjects = data.X.metadata["subject"].nunique()
     n_folds, inner_cv = args.folds, args.inner_folds
     if n_folds is None:
         n_folds = 6 if args.dataset == "eegmat" else 5
-    if data.X.metadata["subject"].nunique() == 1:
+        if n_subjects > 1:
+            n_folds = min(n_folds, n_subjects)
+    if n_subjects == 1:
         if inner_cv is not None:
             inner_cv = CrossTrialKFold(inner_cv)
         held_out = "whole trials of the one subject"

@@ -49,7 +49,7 @@ _COLUMN_NOTE = (
 )
 _SPREAD_NOTE = (
     "These channels tell the classes apart, but the difference is clearer or larger "
-    "elsewhere on the cap, as a brain response would be."
+    "elsewhere on the cap, so this artefact does not explain it."
 )
 _NO_POWER_NOTE = (
     "With so few subjects even a perfect shortcut can go unflagged, so this is no "

@@ -41,6 +41,7 @@ from ._run import (
     takes,
     trains_in_passes,
 )
+from ._scorers import named_scorer, positive_class
 from ._split import CrossSubjectKFold, CrossTrialKFold
 from ._store import RunStore
 
@@ -95,6 +96,10 @@ class Engine:
         self.subject_ids = _with_true_subjects(self.ids, self.source.ids)
         self.spans = Spans.of(open_source(self.source, groups=self.subject_ids))
         self.scorer = check_scoring(estimator, scoring)
+        if isinstance(scoring, str):
+            self.scorer = named_scorer(
+                scoring, len(self.classes), positive_class(self.y)
+            )
         self.params = list(ParameterGrid(param_grid or {}))
         self.models = [
             clone(estimator).set_params(**{k: _copied(k, v) for k, v in point.items()})

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import softmax
 from scipy.stats import rankdata
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.metrics import get_scorer
 from sklearn.utils.metaestimators import available_if
+
+from ._scorers import named_scorer
 
 ACCURACIES = ("accuracy", "balanced_accuracy")
 ROC_AUCS = ("roc_auc", "roc_auc_ovr")
@@ -43,15 +44,17 @@ class Outputs:
     values : ndarray, shape (n_rows, n_classes), or None
         Probabilities if ``calibrated``, or else decision values.
     units : ndarray of int, shape (n_rows,)
-        What counts as independent, from 0: subjects, or folds if there is only one.
+        What counts as independent, from 0.
     folds : ndarray of int, shape (n_rows,)
         The fold that made the prediction.
     repeats : ndarray of int, shape (n_rows,)
         How often the window had been tested before.
     priors : ndarray, shape (n_rows, n_classes)
         The classes' shares in the training set of that fold.
-    units_are_subjects : bool
-        False if the units are folds.
+    unit : {"subject", "trial", "fold"}
+        What the units are.
+    positive : object
+        The class that a binary metric such as F1 is about.
     """
 
     classes: np.ndarray
@@ -63,7 +66,8 @@ class Outputs:
     folds: np.ndarray
     repeats: np.ndarray
     priors: np.ndarray
-    units_are_subjects: bool
+    unit: str
+    positive: object
 
     def __getitem__(self, rows: np.ndarray) -> "Outputs":
         return replace(
@@ -126,9 +130,10 @@ class Outputs:
         if reads_values(metric) and self.values is None:
             raise ValueError(f"{metric} needs more than labels from the model.")
         model = _Replay(self)
+        scorer = named_scorer(metric, len(self.classes), self.positive)
         # scikit-learn warns of the classes that a subset lacks.
         with warnings.catch_warnings(action="ignore"):
-            return float(get_scorer(metric)(model, self, model.classes_[self.y]))
+            return float(scorer(model, self, self.classes[self.y]))
 
     def left_out(self, metric: str) -> np.ndarray:
         """Give the score without each unit in turn."""
@@ -210,9 +215,6 @@ class _Replay(ClassifierMixin, BaseEstimator):
     def __init__(self, outputs: Outputs) -> None:
         self.outputs = outputs
         self.classes_ = outputs.classes
-        # Binary metrics such as F1 need a label 1. Of words, the later one stands in.
-        if 1 not in outputs.classes.tolist():
-            self.classes_ = np.arange(len(outputs.classes))
 
     def predict(self, X: Outputs) -> np.ndarray:
         return self.classes_[X.predicted]

@@ -8,6 +8,7 @@ from sklearn.pipeline import make_pipeline
 
 from .. import __version__
 from .._core.checks import PathLike, check_option
+from .._core.ids import trial_codes
 from .._core.labels import Groups
 from ._engine import Choice, Engine, Grid, Task, best_index
 from ._leaks import Split
@@ -17,6 +18,7 @@ from ._run import Run
 
 def _result(engine: Engine, protocol: str, **parts: Any) -> Evaluation:
     ids = engine.subject_ids
+    complete = ids.dropna(axis="columns")
     return Evaluation(
         protocol,
         metric=engine.metric,
@@ -25,6 +27,7 @@ def _result(engine: Engine, protocol: str, **parts: Any) -> Evaluation:
         y=engine.y,
         classes=engine.classes,
         subjects=ids["subject"].to_numpy() if "subject" in ids else None,
+        trials=trial_codes(complete, None, "") if "trial" in complete else None,
         regression=engine.regression,
         version=__version__,
         **parts,

@@ -12,6 +12,7 @@ from .._core.checks import check_range
 from ..exceptions import _warn
 from . import _statistics
 from ._outputs import Outputs
+from ._scorers import positive_class
 from ._statistics import Comparison, Estimate
 
 #: A score that unstratified folds may have lowered by more than this draws a warning.
@@ -65,6 +66,8 @@ class Evaluation:
         Only if some epochs were tested more than once, as in repeated
         cross-validation: ``predictions``, ``probabilities`` and ``decisions`` for the
         test rows of all ``splits`` in turn. The attributes above hold the last test.
+    trials : ndarray of int, shape (n_epochs,), or None
+        Each epoch's trial, numbered from 0.
     regression : bool
         Whether the estimator was a regressor. Then only the folds' scores are used.
     version : str or None
@@ -89,6 +92,7 @@ class Evaluation:
     decisions: np.ndarray | None = None
     estimators: list[Pipeline] | None = None
     all_tests: dict[str, np.ndarray | None] | None = None
+    trials: np.ndarray | None = None
     regression: bool = False
     version: str | None = None
 
@@ -154,16 +158,7 @@ class Evaluation:
         for test in tests:
             repeats.append(n_tests[test])
             n_tests[test] += 1
-        # The subjects are the units, unless the study has only one.
-        has_subjects = self.subjects is not None and len(pd.unique(self.subjects)) > 1
-        units = folds
-        if self.subjects is not None and has_subjects:
-            units = pd.factorize(self.subjects[rows], True, use_na_sentinel=False)[0]
-        elif n_tests.max() > 1:
-            # Folds that share windows are not independent, but their first tests are.
-            first_folds = np.zeros(len(y), dtype=int)
-            first_folds[rows[::-1]] = folds[::-1]
-            units = np.unique(first_folds[rows], return_inverse=True)[1]
+        unit, units = self._units(rows, folds)
         predictions = self._of_tests("predictions", rows)
         probabilities = self._of_tests("probabilities", rows)
         calibrated = probabilities is not None
@@ -179,9 +174,27 @@ class Evaluation:
             folds=folds,
             repeats=np.concatenate(repeats),
             priors=np.array(priors)[folds],
-            units_are_subjects=has_subjects,
+            unit=unit,
+            positive=positive_class(self.y),
         )
         return outputs.by_subject() if by_subject else outputs
+
+    def _units(self, rows: np.ndarray, folds: np.ndarray) -> tuple[str, np.ndarray]:
+        """Say what counts as independent, and give the unit of each test of a row."""
+        if self.subjects is not None and len(pd.unique(self.subjects)) > 1:
+            subjects = self.subjects[rows]
+            return "subject", pd.factorize(subjects, sort=True, use_na_sentinel=False)[
+                0
+            ]
+        # In one subject, folds allow for drift, but not for a few long trials.
+        if self.trials is not None:
+            n_trials = pd.Series(self.trials).groupby(self.y).nunique()
+            if n_trials.min() < _statistics.MANY_UNITS and self.trials.max() > 0:
+                return "trial", np.unique(self.trials[rows], return_inverse=True)[1]
+        # Folds that share windows are not independent, so a window's first one counts.
+        first_folds = np.zeros(len(self.y), dtype=int)
+        first_folds[rows[::-1]] = folds[::-1]
+        return "fold", np.unique(first_folds[rows], return_inverse=True)[1]
 
     def _of_tests(self, name: str, rows: np.ndarray) -> np.ndarray | None:
         if self.all_tests is not None:
@@ -235,8 +248,8 @@ class Evaluation:
     ) -> Estimate:
         """Give the score of all out-of-fold predictions, with its uncertainty.
 
-        Subjects are the unit, or folds if there is only one subject. The manual's page
-        :ref:`false-alarms` describes the method and how well it holds. If the study
+        Subjects are the unit. With only one subject the folds are, or the trials if
+        those are few. :ref:`false-alarms` describes the method. If the study
         cannot support an interval, as when a class has a single subject, ``low``,
         ``high`` and ``p`` are NaN and a warning gives the reason.
 

@@ -17,8 +17,8 @@ from ._shuffles import Cells, evidence, shuffle_p, sign_flip_p
 #: A subject is tested once but also trains the other folds' models. Under random
 #: labels, that up to doubles the variance that the subjects alone show.
 INFLATION = 2.0
-#: With this many subjects in every class, the t-test needs no check by permutation.
-_MANY_SUBJECTS = 20
+#: With this many units in every class, the t-test needs no check by permutation.
+MANY_UNITS = 20
 #: Metrics whose names start so lie between 0 and 1.
 _SHARES = (
     *("accuracy", "balanced_accuracy", "roc_auc", "average_precision", "top_k"),
@@ -58,7 +58,7 @@ class Comparison(NamedTuple):
 
 def obstacle(outputs: Outputs, metric: str) -> str | None:
     """Say why a score can have no interval, if there is a reason."""
-    unit = "subject" if outputs.units_are_subjects else "fold"
+    unit = outputs.unit
     if len(outputs.counts) < 2:
         return f"only one {unit} was tested"
     if metric in ROC_AUCS and outputs.values is None:
@@ -86,13 +86,13 @@ def estimate(outputs: Outputs, metric: str, level: float) -> Estimate:
     low, high = score - below, score + above + prior_bias(outputs, metric)
 
     p = stdtr(freedom, -(score - chance) / max(error, 1e-12))
-    if outputs.units_are_subjects and p < 0.5:
+    if outputs.unit != "fold" and p < 0.5:
         cells = Cells(outputs.units, outputs.y)
         p = max(p, cells.least_p())
-        if _effective_count(outputs.counts).min() < _MANY_SUBJECTS:
+        if _effective_count(outputs.counts).min() < MANY_UNITS:
             p = max(p, shuffle_p(outputs, metric, cells))
-    if p > tail:
-        low = min(low, chance)
+    # The interval must not contradict the test.
+    low = min(low, chance) if p > tail else max(low, chance)
     if metric.startswith(_SHARES):
         low, high = max(low, 0), min(high, 1)
     elif metric.startswith("neg_"):
@@ -118,7 +118,7 @@ def compare(ours: Outputs, theirs: Outputs, metric: str, level: float) -> Compar
     least = difference - prior_bias(theirs, metric)
     most = difference + prior_bias(ours, metric)
     p = 2 * stdtr(freedom, -max(least, -most, 0) / error)
-    if ours.units_are_subjects:
+    if ours.unit != "fold":
         if metric in ACCURACIES + ROC_AUCS:
             parts = _subjects_parts(ours, metric) - _subjects_parts(theirs, metric)
         else:
@@ -229,9 +229,7 @@ def _least_variance(outputs: Outputs, metric: str, score: float) -> float:
 def _least_paired_variance(outputs: Outputs, metric: str) -> float:
     """Give what one disagreement each way in every class would add to the variance."""
     n_windows = _n_windows(outputs)
-    n_units = (
-        _effective_count(outputs.counts) if outputs.units_are_subjects else n_windows
-    )
+    n_units = _effective_count(outputs.counts) if outputs.unit != "fold" else n_windows
     weights = _class_weights(outputs, metric)
     return float(np.sum(weights**2 * 2 / ((n_windows + 2) * (n_units + 2))))
 
@@ -260,7 +258,7 @@ def _exact_margins(
             n_windows.sum(),
             n_units[rarest],
             tail,
-            outputs.units_are_subjects,
+            outputs.unit != "fold",
         )
         return float(below), float(above)
     recalls = outputs.hits.sum(axis=0) / np.maximum(outputs.counts.sum(axis=0), 1)
@@ -270,7 +268,7 @@ def _exact_margins(
     correlation = covariance / np.sqrt(np.outer(variances, variances) + 1e-30)
     np.fill_diagonal(correlation, 1)
     margins = _korn_graubard(
-        recalls, variances, n_windows, n_units, tail, outputs.units_are_subjects
+        recalls, variances, n_windows, n_units, tail, outputs.unit != "fold"
     )
     below, above = (_class_weights(outputs, metric) * margin for margin in margins)
     return (
@@ -285,14 +283,14 @@ def _korn_graubard(
     n_windows: np.ndarray,
     n_units: np.ndarray,
     tail: float,
-    units_are_subjects: bool,
+    are_clustered: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give Clopper and Pearson's margins for the effective number of windows.
 
     That number lies between the subjects', if each is all right or all wrong, and the
     windows', if those are independent (Korn and Graubard 1998).
     """
-    fewest = n_units if units_are_subjects else n_windows
+    fewest = n_units if are_clustered else n_windows
     # Without any error the ratio is 0 / 0. One more error makes it tend to the fewest.
     size = (share * (1 - share) + 1 / n_windows) / (variance + 1 / (n_windows * fewest))
     size = size * (ndtri(tail) / stdtrit(np.maximum(n_units - 1, 1), tail)) ** 2

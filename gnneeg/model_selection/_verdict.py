@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ._result import Evaluation
+from ._scorers import OF_ONE_CLASS, positive_class
 from ._shuffles import Cells
 
 _ALPHA = 0.05
@@ -62,7 +63,10 @@ def verdict(
     if np.isfinite(estimate.chance):
         details.append(f"chance is {chance}")
     unit = "subject" if by_subject else "window"
-    opening = f"With one prediction a {unit}, the {metric_name(metric)} is {score}"
+    words = metric_name(metric)
+    if metric in OF_ONE_CLASS and len(result.classes) == 2:
+        words += f" for the class {positive_class(result.y)}"
+    opening = f"With one prediction a {unit}, the {words} is {score}"
     sentences = [f"{opening} ({'; '.join(details)})." if details else f"{opening}."]
     if np.isfinite(estimate.p):
         sentences.append(_against_chance(result, estimate.p, by_subject))
@@ -81,10 +85,10 @@ def _against_chance(result: Evaluation, p: float, by_subject: bool) -> str:
         return f"That is better than chance ({p_text(p)})."
     outputs = result._outputs(by_subject)
     least_p = Cells(outputs.units, outputs.y).least_p()
-    if outputs.units_are_subjects and least_p >= _ALPHA:
+    if outputs.unit != "fold" and least_p >= _ALPHA:
         return (
-            f"The {len(outputs.counts)} subjects are too few to test that against "
-            f"chance: no result could give less than {p_text(least_p)}."
+            f"The {len(outputs.counts)} {outputs.unit}s are too few to test that "
+            f"against chance: no result could give less than {p_text(least_p)}."
         )
     return f"That is no better than chance, as far as these data show ({p_text(p)})."
 

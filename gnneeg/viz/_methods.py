@@ -197,8 +197,8 @@ def _statistics(result: Evaluation, X: Source) -> str:
         interval = " Its interval is Student's over folds, with the variance doubled."
         return score + interval if has_interval else score
     score = f"We report the {metric_name(metric)} of all test predictions together."
-    units, subjects = "folds", _subjects(result, X)
-    if result._outputs().units_are_subjects:
+    units, subjects = f"{result._outputs().unit}s", _subjects(result, X)
+    if units == "subjects":
         assert result.subjects is not None
         assert subjects is not None
         are_subjects = len(set(result.subjects)) == len(set(subjects))

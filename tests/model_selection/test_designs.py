@@ -13,7 +13,7 @@ from sklearn.model_selection import GroupShuffleSplit, ShuffleSplit
 from sklearn.svm import SVC
 
 from gnneeg.exceptions import GnneegWarning
-from gnneeg.model_selection import CrossSubjectKFold, evaluate
+from gnneeg.model_selection import CrossSubjectKFold, CrossTrialKFold, evaluate
 from gnneeg.model_selection._verdict import verdict
 
 SIMULATION = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/_designs.py"))
@@ -144,7 +144,16 @@ def test_a_ranking_metric_reads_decision_values(classes):
     subjects = np.repeat(np.arange(8), 10)
     y = np.array(classes)[subjects % 2]
     x = np.random.default_rng(0).normal(size=(80, 2)) + subjects[:, None] % 2
-    result = evaluate(SVC(), x, y, groups=subjects, cv=2, inner_cv=None)
+    result = evaluate(SVC(), x, y, groups=subjects, cv=2, scoring="average_precision")
     k = classes.index(1) if 1 in classes else 1
     expected = metrics.average_precision_score(y == classes[k], result.decisions[:, k])
-    assert result.estimate("average_precision").score == pytest.approx(expected)
+    assert result.estimate().score == pytest.approx(expected)
+    assert f"for the class {classes[k]}" in verdict(result)[0]
+
+
+def test_six_recordings_of_one_subject_prove_nothing():
+    trials = np.repeat(np.arange(6), 30)
+    ids, y = np.c_[0 * trials, trials], trials % 2
+    result = evaluate(SVC(), y[:, None], y, groups=ids, cv=CrossTrialKFold(3))
+    assert result.mean == 1
+    assert "6 trials are too few" in verdict(result)[1]
