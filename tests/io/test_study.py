@@ -1,11 +1,10 @@
-import csv
-import io
 import re
 
 import mne
 import numpy as np
 import pandas as pd
 import pytest
+from _short_study import ARRAYS, SIGNAL, raw, table_of, text, write
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gnneeg
@@ -17,37 +16,6 @@ from gnneeg.io import _study
 from gnneeg.io._common import text as _text
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:mne")
-NAMES = ["Fp1", "C3", "C4", "O1"]
-ARRAYS = {"sfreq": 100, "ch_names": NAMES}
-SIGNAL = np.random.default_rng(0).normal(0, 20, (4, 600)).round(2)
-ROWS = [
-    ["file", "subject", "label", "age"],
-    ["eeg/a.npy", "007", "rest", "21.5"],
-    ["eeg/é.npy", "012", "tâche", "30"],
-]
-
-
-def raw(names=NAMES, data=SIGNAL, sfreq=100.0):
-    return mne.io.RawArray(1e-6 * data, mne.create_info(names, sfreq, "eeg"))
-
-
-def write(path, recording):
-    if path.suffix == ".fif":
-        recording.save(path, verbose="error")
-    else:
-        mne.export.export_raw(path, recording, verbose="error")
-
-
-def table_of(folder, *files):
-    rows = [f"{file},s{i},{'ab'[i % 2]}" for i, file in enumerate(files)]
-    (folder / "recordings.csv").write_text("\n".join(["file,subject,label", *rows]))
-    return folder / "recordings.csv"
-
-
-def text(rows=ROWS, delimiter=",", **options):
-    out = io.StringIO()
-    csv.writer(out, delimiter=delimiter, **options).writerows(rows)
-    return out.getvalue()
 
 
 @pytest.fixture

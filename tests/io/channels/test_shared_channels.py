@@ -1,31 +1,12 @@
-import mne
 import numpy as np
 import pytest
+from _short_study import SIGNAL, raw, table_of, write
 from numpy.testing import assert_allclose
 
 from gnneeg.datasets import load_recordings
 from gnneeg.exceptions import GnneegWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:mne")
-NAMES = ["Fp1", "C3", "C4", "O1"]
-SIGNAL = np.random.default_rng(0).normal(0, 20, (4, 600)).round(2)
-
-
-def raw(names=NAMES, data=SIGNAL, sfreq=100.0):
-    return mne.io.RawArray(1e-6 * data, mne.create_info(names, sfreq, "eeg"))
-
-
-def write(path, recording):
-    if path.suffix == ".fif":
-        recording.save(path, verbose="error")
-    else:
-        mne.export.export_raw(path, recording, verbose="error")
-
-
-def table_of(folder, *files):
-    rows = [f"{file},s{i},{'ab'[i % 2]}" for i, file in enumerate(files)]
-    (folder / "recordings.csv").write_text("\n".join(["file,subject,label", *rows]))
-    return folder / "recordings.csv"
 
 
 @pytest.fixture

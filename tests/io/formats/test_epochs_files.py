@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from _files import NAMES, RATE, mat, noise, raw, table
+from _files import NAMES, RATE, at, cells, mat, noise, raw, table
 from numpy.testing import assert_allclose
 
 from gnneeg.exceptions import GnneegWarning
@@ -68,26 +68,30 @@ def test_epochs_that_their_metadata_rejects(tmp_path):
         assert load_recordings(table(file))[0].metadata["onset"].tolist() == [0, 2]
 
 
+def structs(rows, *names):
+    made = np.empty(len(rows), [(name, "O") for name in names])
+    for k, row in enumerate(rows):
+        made[k] = row
+    return made
+
+
 def eeglab(file, epochs, **fields):
     """Epochs of 1 s from -0.25 s, each a list of (event, milliseconds)."""
     event, epoch = [], []
     for number, events in enumerate(epochs, 1):
         names, times = np.array(events, object).T
-        epoch.append((len(event) + 1 + np.arange(len(events)), names, times))
+        indices = len(event) + 1 + np.arange(len(events))
+        epoch.append((indices, names, times, indices))
         event += [(name, RATE * number - 95, number) for name in names]
-
-    def structs(rows, *names):
-        made = np.empty(len(rows), [(name, "O") for name in names])
-        for k, row in enumerate(rows):
-            made[k] = row
-        return made
 
     sizes = {"srate": RATE, "nbchan": 6, "pnts": RATE, "trials": len(epochs)}
     fields |= {"xmin": -0.25, "xmax": 0.75 - 1 / RATE, **sizes}
-    fields["data"] = noise(6, RATE, len(epochs))
+    fields.setdefault("data", noise(6, RATE, len(epochs)))
     fields["chanlocs"] = structs([(name,) for name in NAMES], "labels")
     fields["event"] = structs(event, "type", "latency", "epoch")
-    fields["epoch"] = structs(epoch, "event", "eventtype", "eventlatency")
+    fields["epoch"] = structs(
+        epoch, "event", "eventtype", "eventlatency", "eventurevent"
+    )
     return mat(file, EEG=fields)
 
 
@@ -108,3 +112,17 @@ def test_an_eeglab_epoch_is_named_by_its_event_at_time_zero(tmp_path):
     eeglab(file, epochs, reject={"rejmanual": [1, 0, 0, 0], "rejthresh": []})
     with pytest.warns(GnneegWarning, match="Dropped 1 trials"):
         assert load_recordings(file, label="events")[1][0] == "right"
+
+
+def test_eeglab_and_fieldtrip_say_where_overlapping_epochs_lay(tmp_path):
+    trials = at(noise(6, 20 * RATE), CUES - 0.25, RATE)
+    samples = np.round(CUES * RATE) + 1
+    urevent = structs([(sample,) for sample in samples], "latency")
+    data = trials.transpose(1, 2, 0)
+    eeglab(tmp_path / "a.set", [[("cue", 0)]] * 7, data=data, urevent=urevent)
+    times = cells([np.arange(RATE) / RATE - 0.25] * 7)
+    fields = {"trial": cells(trials), "time": times, "label": cells(NAMES)}
+    mat(tmp_path / "a.mat", data=fields | {"sampleinfo": samples[:, None] + [-32, 95]})
+    for name in ("a.set", "a.mat"):
+        X, _ = load_recordings(tmp_path / name, label=None)
+        assert_allclose(X.metadata["onset"], CUES - 0.25)

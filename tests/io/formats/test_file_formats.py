@@ -155,3 +155,12 @@ def test_a_hypnogram_is_no_recording(tmp_path):
     edfio.Edf([], annotations=stages).write(tmp_path / "b.edf")
     with pytest.raises(ValueError, match="only annotations.*column events"):
         load_recordings(tmp_path / "b.edf", label=None)
+
+
+def test_an_xdf_stream_with_a_marker_for_each_sample(tmp_path):
+    stamps = 500 + np.arange(8 * RATE) / RATE
+    codes = np.repeat([*"01020000"], RATE)
+    file = tmp_path / "a.xdf"
+    xdf(file, noise(6, 8 * RATE), stamps, list(zip(stamps, codes, strict=True)), RATE)
+    X, y = load_recordings(file, label="events")
+    assert (y.tolist(), X.metadata["onset"].round(3).tolist()) == (["1", "2"], [1, 3])

@@ -1,16 +1,10 @@
 import mne
-import numpy as np
 import pytest
+from _short_study import raw
 
 from gnneeg.datasets import load_recordings
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:mne")
-NAMES = ["Fp1", "C3", "C4", "O1"]
-SIGNAL = np.random.default_rng(0).normal(0, 20, (4, 600)).round(2)
-
-
-def raw(names=NAMES, data=SIGNAL, sfreq=100.0):
-    return mne.io.RawArray(1e-6 * data, mne.create_info(names, sfreq, "eeg"))
 
 
 def test_bids(tmp_path):

@@ -1,29 +1,15 @@
 import codecs
 import csv
-import io
 
 import numpy as np
 import openpyxl
 import pytest
+from _short_study import ARRAYS, ROWS, SIGNAL, text
 
 from gnneeg.datasets import load_recordings
 from gnneeg.exceptions import GnneegWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:mne")
-NAMES = ["Fp1", "C3", "C4", "O1"]
-ARRAYS = {"sfreq": 100, "ch_names": NAMES}
-SIGNAL = np.random.default_rng(0).normal(0, 20, (4, 600)).round(2)
-ROWS = [
-    ["file", "subject", "label", "age"],
-    ["eeg/a.npy", "007", "rest", "21.5"],
-    ["eeg/é.npy", "012", "tâche", "30"],
-]
-
-
-def text(rows=ROWS, delimiter=",", **options):
-    out = io.StringIO()
-    csv.writer(out, delimiter=delimiter, **options).writerows(rows)
-    return out.getvalue()
 
 
 @pytest.fixture
