@@ -75,7 +75,7 @@ def open_text(file: Path, options: Options) -> Recording:
     channels = None if header is None else [names[k] for k in signals]
     recording = from_array(data, options, channels, sfreq)
     recording.stated_units = np.array([volts_per(units[k]) for k in signals])
-    taken = {*signals, *id_columns.values()}
+    taken = {*signals, *chosen, *id_columns.values()}
     recording.left_out = [names[k] for k in table if k not in taken and names[k]]
     recording.notes += notes
     recording.slow_to_open = True
