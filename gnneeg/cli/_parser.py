@@ -9,6 +9,7 @@ from ._data_flags import add_file_options, add_preparation_options, split_names
 
 DATASETS = ("simulated", "eegmat", "adhd", "eegbci", "faced")
 FACED_TASKS = ("cross-9", "cross-2", "intra-9", "intra-2")
+_STUDY = "a table with the columns file, subject and label, or a BIDS folder"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -37,33 +38,23 @@ def _add_training_options(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, help="default: %(default)s")
 
 
-def make_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="gnneeg", description="Classify EEG with graph networks.")
-    parser.add_argument("--version", action="version", version=f"gnneeg {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
-    source = "a table with the columns file, subject and label, or a BIDS folder"
+def _add_data_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("recordings", nargs="?", help=_STUDY)
+    add("--dataset", choices=DATASETS, help="built-in data (default: simulated)")
+    add("--path", help="its folder (default: GNNEEG_DATA, or a download)")
+    add("--subjects", type=int, nargs="+", metavar="N", help="its subjects to load")
 
-    def command(name: str, summary: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=summary, description=summary)
 
-    evaluate = command("evaluate", "Score a model on unseen subjects, beside DE + SVM.")
-    audit = command("audit", "Look for shortcuts, such as mains noise, to the labels.")
-    for add in (evaluate.add_argument, audit.add_argument):
-        add("recordings", nargs="?", help=source)
-        add("--dataset", choices=DATASETS, help="built-in data (default: simulated)")
-        add("--path", help="its folder (default: GNNEEG_DATA, or a download)")
-        add("--subjects", type=int, nargs="+", metavar="N", help="its subjects to load")
-    audit.add_argument("--seed", type=int, default=0, help="default: %(default)s")
-    audit.add_argument("--out", metavar="FILE.csv", help="write the table of probes")
-    add_preparation_options(audit)
-
-    add = evaluate.add_argument
+def _add_evaluate_options(parser: argparse.ArgumentParser) -> None:
+    _add_data_options(parser)
+    add = parser.add_argument
     add("--scoring", metavar="NAME", help="a scikit-learn scorer (default: accuracy)")
     add("--no-audit", action="store_true", help="do not look for shortcuts")
     add("--out", metavar="FILE", help="write scores and predictions, as .csv or .json")
     add("--report", metavar="FILE.html", help="write a report with figures")
-    _add_training_options(evaluate)
-    add = evaluate.add_argument_group("cross-validation").add_argument
+    _add_training_options(parser)
+    add = parser.add_argument_group("cross-validation").add_argument
     add("--folds", type=int, help="outer folds (default: 5; eegmat 6; faced 10)")
     add("--inner-folds", type=int, help="choose passes too (default: 3 with a grid)")
     add("--lr", type=float, nargs="+", help="learning rates to choose from")
@@ -72,13 +63,22 @@ def make_parser() -> argparse.ArgumentParser:
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add("--checkpoint-dir", metavar="DIR", help="keep finished runs here, and resume")
 
-    fit = command("fit", "Train a model on all recordings, and save it.")
-    fit.add_argument("recordings", help=source)
-    fit.add_argument("--out", default="model.gnneeg", help="default: %(default)s")
-    _add_training_options(fit)
 
-    predict = command("predict", "Predict recordings, prepared as in fit.")
-    add = predict.add_argument
+def _add_audit_options(parser: argparse.ArgumentParser) -> None:
+    _add_data_options(parser)
+    parser.add_argument("--seed", type=int, default=0, help="default: %(default)s")
+    parser.add_argument("--out", metavar="FILE.csv", help="write the table of probes")
+    add_preparation_options(parser)
+
+
+def _add_fit_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recordings", help=_STUDY)
+    parser.add_argument("--out", default="model.gnneeg", help="default: %(default)s")
+    _add_training_options(parser)
+
+
+def _add_predict_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     add(
         "recordings", help="a table with a column file, a BIDS folder, or one recording"
     )
@@ -86,7 +86,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--out", default="predictions.csv", help="default: %(default)s")
     add("--events-out", metavar="DIR", help="write runs of one class as events")
     add("--report", metavar="FILE.html", help="draw the probabilities over time")
-    add = predict.add_argument_group("placing the windows").add_argument
+    add = parser.add_argument_group("placing the windows").add_argument
     add(
         "--cut",
         choices=["auto", "cover", "events"],
@@ -94,5 +94,24 @@ def make_parser() -> argparse.ArgumentParser:
     )
     add("--overlap", type=float, metavar="S", help="of windows (default: as in fit)")
     add("--smooth", type=float, metavar="S", help="take a running median this long")
-    add_file_options(predict)
+    add_file_options(parser)
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """Give the parser of the whole command line."""
+    parser = _Parser(prog="gnneeg", description="Classify EEG with graph networks.")
+    parser.add_argument("--version", action="version", version=f"gnneeg {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary)
+
+    _add_evaluate_options(
+        command("evaluate", "Score a model on unseen subjects, beside DE + SVM.")
+    )
+    _add_audit_options(
+        command("audit", "Look for shortcuts, such as mains noise, to the labels.")
+    )
+    _add_fit_options(command("fit", "Train a model on all recordings, and save it."))
+    _add_predict_options(command("predict", "Predict recordings, prepared as in fit."))
     return parser
