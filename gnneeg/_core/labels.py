@@ -74,8 +74,8 @@ def refuse_continuous(labels: ArrayLike, subjects: ArrayLike, name: str) -> None
     if values_seldom_recur or (one_value_a_subject and count > 10):
         raise ValueError(
             f"The label {name!r} has {count} different numbers and looks continuous, "
-            "but each would be a class. Bin it into a few classes; if the numbers are "
-            "codes, write them as text, such as c1."
+            "but each would be a class. Split it in two with threshold, or bin it into "
+            "a few classes; if the numbers are codes, write them as text, such as c1."
         )
 
 

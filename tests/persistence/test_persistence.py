@@ -152,8 +152,9 @@ class MyLayer(gnneeg.nn.GCNConv):
 
 def test_own_classes_need_trust(epochs, y, tmp_path):
     model = gnneeg.GraphClassifier(MyLayer, **QUICK).fit(epochs, y)
+    file = tmp_path / "m"
     with pytest.warns(GnneegWarning, match="trusted.* test_persistence.MyLayer"):
-        gnneeg.save(model, file := tmp_path / "m")
+        gnneeg.save(model, file)
     with pytest.raises(ValueError, match=r"uses test_persistence.MyLayer.*trusted="):
         gnneeg.load(file)
     loaded = gnneeg.load(file, trusted=[MyLayer])
