@@ -130,15 +130,21 @@ def _measure(
         # What is left of the mean is rounding, which has no pattern.
         pattern = np.zeros(len(names))
         return _Measures(amplitude, np.array(spectrum), _AVERAGE, _AVERAGE_DB, pattern)
-    reference = _linked_pair(fourier[..., middle], names)
+    reference = _named_reference(fourier[..., middle], names)
     return _Measures(amplitude, np.array(spectrum), reference, float(share), pattern)
 
 
-def _linked_pair(fourier: np.ndarray, names: Sequence[str]) -> str:
-    """Name two electrodes whose mean is the reference: each mirrors the other."""
+def _named_reference(fourier: np.ndarray, names: Sequence[str]) -> str:
+    """Name the reference if it is among the electrodes, or else give "".
+
+    A single reference is flat, and two linked ones mirror each other.
+    """
     rows = fourier.swapaxes(0, 1).reshape(len(names), -1)
     products = (rows @ rows.conj().T).real
     powers = products.diagonal()
+    flat = np.flatnonzero(powers <= 1e-8 * np.median(powers))
+    if len(flat) == 1:
+        return f"{names[flat[0]]} (unless that is flat by a fault)"
     mirrored = np.argwhere(products < -0.9999 * np.add.outer(powers, powers) / 2)
     if len(mirrored) == 0:
         return ""
@@ -305,9 +311,9 @@ def _reference_difference(
     if not references or (new.reference and new.reference in references):
         return []
     if new.reference:
-        difference = f"its reference is {new.reference}, which that of training was not"
+        difference = f"its reference is {new.reference}, and that of training was not"
     elif "" not in references:
-        difference = f"its reference is not {' or '.join(references)}, as in training"
+        difference = f"only training had {' or '.join(references)} as reference"
     elif seconds >= _LEAST_SECONDS_FOR_PATTERN and _common_differs(profile, new):
         difference = "it seems to have another reference"
     else:

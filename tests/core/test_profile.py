@@ -46,7 +46,7 @@ def test_predict_names_the_difference(model, halves, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ("its reference is the average", "is not the average"),
+        ("its reference is the average", "training had the average"),
         ("far weaker at 30-47 Hz", "far stronger at 30-47 Hz"),
     ],
 )
@@ -55,6 +55,13 @@ def test_a_step_of_training_that_new_data_lacks_is_named(halves, change, message
     builder.transform(CHANGES[change](halves[2].copy()))
     with pytest.warns(UnlikeTrainingWarning, match=message):
         builder.transform(halves[2])
+
+
+@pytest.mark.filterwarnings("ignore:Channel Cz is flat")
+def test_an_electrode_as_reference_is_named_on_a_small_cap(halves):
+    train, new = (half.copy().pick(["C3", "Cz", "C4"]) for half in halves[::2])
+    with pytest.warns(UnlikeTrainingWarning, match="its reference is Cz"):
+        GraphBuilder().fit(train).transform(new[:5].set_eeg_reference(["Cz"]))
 
 
 def test_what_the_features_do_not_show_is_not_named(halves):
