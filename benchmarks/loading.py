@@ -39,7 +39,8 @@ def study(folder, n_files, minutes):
 def text(folder):
     frame = pd.DataFrame(noise(256 * 1200).T.round(3), columns=NAMES)
     frame.insert(0, "timestamps", (1.7e9 + frame.index / 256).round(3))
-    frame.to_csv(file := folder / "a.csv", index=False)
+    file = folder / "a.csv"
+    frame.to_csv(file, index=False)
     times = np.zeros((5, 2))
     readers = lambda: load_recordings(file, label=None), lambda: pd.read_csv(file)
     for repeat, k in np.ndindex(times.shape):

@@ -23,7 +23,8 @@ def raw(seconds=20, events=(), names=NAMES, sfreq=RATE, first_samp=0):
 
 
 def fif(folder, made, name="a"):
-    made.save(file := folder / f"{name}_raw.fif", fmt="double", overwrite=True)
+    file = folder / f"{name}_raw.fif"
+    made.save(file, fmt="double", overwrite=True)
     return file
 
 

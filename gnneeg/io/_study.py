@@ -167,7 +167,7 @@ class Study:
         with warnings.catch_warnings(action="ignore", category=GnneegWarning):
             study = Study(self.source, options)
             most = min(most, study.n_windows * _UNFILTERED_VALUES // study.n_values)
-            study._keep_share(min(1, most / study.n_windows))
+            study.keep_share(min(1, most / study.n_windows))
             return study._read_all()
 
     # The first look
@@ -252,7 +252,7 @@ class Study:
             message += f" {_warnings.no_events(without_events[0], options)}"
         return [message]
 
-    def _keep_share(self, share: float) -> None:
+    def keep_share(self, share: float) -> None:
         """Keep a random share of each file's windows, and at least two."""
         for part in self._planned:
             count = max(min(2, len(part.plan)), round(share * len(part.plan)))

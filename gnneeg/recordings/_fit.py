@@ -126,7 +126,7 @@ class TrainingSet:
             return [self.X], self.y
         with warnings.catch_warnings(action="ignore", category=GnneegWarning):
             study = Study(self.study.source, self.study.options)
-            study._keep_share(min(1, _SAMPLE_VALUES / study.n_values))
+            study.keep_share(min(1, _SAMPLE_VALUES / study.n_values))
             batches = list(study.batches())
         epochs, labels = zip(*batches, strict=True)
         return list(epochs), np.concatenate(labels)

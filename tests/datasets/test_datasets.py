@@ -77,7 +77,8 @@ def test_eegmat_download(tmp_path, monkeypatch, rng):
         monkeypatch.setattr(
             _public, "_EEGMAT_URL", f"http://127.0.0.1:{server.server_port}/"
         )
-        (cache := tmp_path / "gnneeg" / "eegmat").mkdir(parents=True)
+        cache = tmp_path / "gnneeg" / "eegmat"
+        cache.mkdir(parents=True)
         (cache / "SHA256SUMS.txt").write_text("<html>A page of errors</html>")
         try:
             epochs, y = load_eegmat(subjects=3)

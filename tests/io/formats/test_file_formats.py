@@ -46,9 +46,11 @@ def test_files_of_epochs_keep_their_times_and_events(tmp_path, name, write):
 
 
 def test_a_three_dimensional_array(tmp_path):
-    np.save(file := tmp_path / "a.npy", TRIALS)
+    file = tmp_path / "a.npy"
+    np.save(file, TRIALS)
     assert_allclose(load_recordings(table(file), **BARE)[0], 1e-6 * TRIALS)
-    scipy.io.savemat(file := tmp_path / "a.mat", {"x": TRIALS.transpose(1, 2, 0)})
+    file = tmp_path / "a.mat"
+    scipy.io.savemat(file, {"x": TRIALS.transpose(1, 2, 0)})
     with pytest.warns(GnneegWarning, match="longer axis"):
         assert_allclose(load_recordings(table(file), **BARE)[0], 1e-6 * TRIALS)
 
@@ -128,7 +130,8 @@ def test_egi_simple_binary(tmp_path):
     head = struct.pack(
         ">i6hi5hih", 4, 2020, 1, 1, 0, 0, 0, 0, RATE, 32, 1, 0, 0, 512, 0
     )
-    (file := tmp_path / "a.raw").write_bytes(head + signal.T.tobytes())
+    file = tmp_path / "a.raw"
+    file.write_bytes(head + signal.T.tobytes())
     X, _ = load_recordings(file, label=None)
     assert_allclose(X, 1e-6 * at(signal.astype(float), [0, 2]), rtol=1e-6)
 

@@ -55,9 +55,11 @@ def test_subjects_without_a_label_are_skipped_and_counted(root):
 
 
 def test_links_are_read_and_files_not_fetched_are_named(root):
-    (store := root / ".git/annex").mkdir(parents=True)
+    store = root / ".git/annex"
+    store.mkdir(parents=True)
     for k, file in enumerate(sorted(root.glob("sub-*/*/eeg/*_eeg.*"))):
-        file.rename(kept := store / f"MD5E-{k}{file.suffix}")
+        kept = store / f"MD5E-{k}{file.suffix}"
+        file.rename(kept)
         file.symlink_to(kept)
         if "sub-03" in file.name and file.suffix == ".eeg":
             kept.unlink()
@@ -85,7 +87,8 @@ def test_channels_tsv_gives_types_and_bad_channels(root):
 
 def test_a_split_file_is_read_once(tmp_path):
     (tmp_path / "dataset_description.json").write_text("{}")
-    (folder := tmp_path / "sub-01/eeg").mkdir(parents=True)
+    folder = tmp_path / "sub-01/eeg"
+    folder.mkdir(parents=True)
     options = {"split_size": "2MB", "split_naming": "bids"}
     raw(120, sfreq=1000).save(folder / "sub-01_task-x_eeg.fif", **options)
     assert len(list(folder.iterdir())) > 1
