@@ -108,7 +108,7 @@ def as_evaluation(y, subjects, splits, logits):
 
 
 def new_subjects(design, effect, rng):
-    """Give the features and the outputs-to-be of many subjects who are in no study."""
+    """Give many subjects who are in no study: their features, and blank outputs."""
     copies = N_NEW_SUBJECTS // design.n_subjects
     x, y, subjects = draw_study(design, effect, rng, copies)
     if design.folds == "single":

@@ -37,11 +37,14 @@ search = NestedCV(
     outer_cv=CrossSubjectKFold(4),
     inner_cv=CrossSubjectKFold(2),
 )
-print(search.fit(epochs, y).result_)
+estimate = search.fit(epochs, y).result_.estimate()
+print(f"Accuracy: {estimate.score:.1%}")
+print(f"95% interval: {estimate.low:.1%} to {estimate.high:.1%}")
 
 # %%
-# The mean of the outer folds is the figure to report. The graph is the learned one
-# times the mean coherence.
+# That score, with its interval, is the figure to report. The left panel shows how it
+# varies between people. The right one shows the graph that the network works with: the
+# one that it has learned, multiplied by the mean coherence.
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
 viz.plot_scores(search.result_, by="subject", ax=left)

@@ -24,7 +24,7 @@ else:
 print(f"{source}: {len(y)} windows")
 
 table = audit(epochs, y)
-print(table[["score", "chance", "p", "flagged"]].round(3))
+print(table[["score", "chance", "p", "status"]].round(3))
 print(*table.loc[table["flagged"], "note"], sep="\n")
 
 # %%
@@ -32,7 +32,7 @@ print(*table.loc[table["flagged"], "note"], sep="\n")
 # network on the raw signal does not.
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
-probes = table.drop("duplicates")[::-1]
+probes = table[table["status"] != "not tested"].drop("duplicates")[::-1]
 left.barh(probes.index, probes["score"], color=np.where(probes["flagged"], "C3", "0.7"))
 left.axvline(probes["chance"].iloc[0], color="k", ls="--")
 left.set(xlabel="Balanced accuracy on unseen subjects", title="Flagged probes are red")

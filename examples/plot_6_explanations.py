@@ -27,9 +27,8 @@ held = (epochs.metadata["subject"] % 3 == 0).to_numpy()
 train, test = (epochs[~held], y[~held]), (epochs[held], y[held])
 
 model = MHGSLClassifier(max_epochs=6, random_state=0).fit(*train)
-print(
-    f"Windows: {model.score(*test):.1%}; subjects: {PooledScorer()(model, *test):.1%}"
-)
+print(f"Accuracy on windows: {model.score(*test):.1%}")
+print(f"Accuracy on subjects: {PooledScorer()(model, *test):.1%}")
 
 # %%
 # Always test the band around the mains frequency too. If a model depends on it, it may
