@@ -76,7 +76,9 @@ def verdict(
     if caveat:
         sentences.append(caveat)
     if result.transductive:
-        sentences.append("It used unlabelled data of those it was tested on.")
+        sentences.append(
+            "The model is transductive: it used unlabelled data of the test subjects."
+        )
     return sentences
 
 
