@@ -1,9 +1,9 @@
+from ._default import EnsembleGNNClassifier as EnsembleGNNClassifier
 from ._dgcnn import (
     DGCNNClassifier as DGCNNClassifier,
     SparseDGCNNClassifier as SparseDGCNNClassifier,
 )
 from ._distillation import DistillationClassifier as DistillationClassifier
-from ._ensemble import EnsembleGNNClassifier as EnsembleGNNClassifier
 from ._gcmae import GCMAEPretrainer as GCMAEPretrainer
 from ._geega import GEEGAClassifier as GEEGAClassifier
 from ._gefm import GEFMClassifier as GEFMClassifier, GEFMPretrainer as GEFMPretrainer

@@ -19,12 +19,12 @@ class LearnedGraphClassifier(BaseClassifier):
     differentiating them. The loss in ``history`` therefore leaves them out.
     """
 
-    l1_penalty: float
+    l1_penalty: float | str
     l2_penalty: float
 
     def _check_params(self) -> None:
         super()._check_params()
-        check_range("l1_penalty", self.l1_penalty)
+        check_range("l1_penalty", self._penalty("l1_penalty"))
         check_range("l2_penalty", self.l2_penalty)
 
     def _backward(self, loss: Tensor, terms: Losses) -> None:
@@ -39,8 +39,9 @@ class LearnedGraphClassifier(BaseClassifier):
                 torch._foreach_add_(grads, rest, alpha=2 * self.l2_penalty)
 
     def _penalize_edges(self, edges: Tensor) -> None:
-        if self.l1_penalty and edges.grad is not None:
-            edges.grad.add_(edges.data.sign(), alpha=self.l1_penalty)
+        penalty = self._penalty("l1_penalty")
+        if penalty and edges.grad is not None:
+            edges.grad.add_(edges.data.sign(), alpha=penalty)
 
     def _after_step(self) -> None:
         self.module_.graph.project()
@@ -73,15 +74,16 @@ class DGCNNClassifier(LearnedGraphClassifier):
     l1_penalty : float, default=1e-5
         Weight of the sum of the edges, each pair counted once. The data pulls only
         weakly on an edge, so from about 0.001 the graph fades away.
-    l2_penalty : float, default=0.003
-        Weight of the sum of squares of all other parameters.
-    weight_decay : float, default=10.0
-        AdamW's decay: each step shrinks the matrices by ``lr * weight_decay``. It is
-        strong, to keep the network from learning who the subjects are.
+    l2_penalty : float, default=0.0
+        Weight of the sum of squares of all other parameters. GNN4EEG's values, 0.001
+        to 0.005, leave the network at guessing if the effect is small.
+    weight_decay : float or "auto", default="auto"
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 5,
+        and less in a large study; see :class:`BaseNet`.
     lr : float, default=0.001
         The learning rate.
-    batch_size : int, default=64
-        Epochs of EEG in a training step.
+    batch_size : int or "auto", default="auto"
+        Epochs of EEG in a training step. "auto" makes 25 steps a pass.
     max_epochs : int, default=20
         Passes over the training data.
     random_state : int, optional
@@ -93,6 +95,7 @@ class DGCNNClassifier(LearnedGraphClassifier):
 
     _module_class = DGCNN
     _module_params = ("n_hidden", "n_layers", "graph_filter", "drop_prob")
+    _auto_penalties = {"weight_decay": 5.0}
 
     def __init__(
         self,
@@ -101,11 +104,11 @@ class DGCNNClassifier(LearnedGraphClassifier):
         n_layers: int = 2,
         graph_filter: str = "power",
         drop_prob: float = 0.5,
-        l1_penalty: float = 1e-5,
-        l2_penalty: float = 0.003,
-        weight_decay: float = 10.0,
+        l1_penalty: float | str = 1e-5,
+        l2_penalty: float = 0.0,
+        weight_decay: float | str = "auto",
         lr: float = 0.001,
-        batch_size: int = 64,
+        batch_size: int | str = "auto",
         max_epochs: int = 20,
         random_state: int | None = None,
         **kwargs: Any,
@@ -144,18 +147,20 @@ class SparseDGCNNClassifier(DGCNNClassifier):
         As in :class:`DGCNNClassifier`.
     drop_prob : float, default=0.5
         Dropout before the last layer.
-    l1_penalty : float, default=0.5
+    l1_penalty : float or "auto", default="auto"
         The strength of the shrinkage. Adam's own steps are about ``lr`` long, so
-        values from 0.1 to 1 matter. On 19 electrodes, the default leaves about a fifth
-        of the edges.
-    l2_penalty : float, default=0.003
-        Weight of the sum of squares of all other parameters.
-    weight_decay : float, default=10.0
-        AdamW's decay of the matrices.
+        values from 0.1 to 1 matter. "auto" is 0.5, and less if a pass has more than 25
+        steps, so that a large study does not lose all its edges.
+    l2_penalty : float, default=0.0
+        Weight of the sum of squares of all other parameters. GNN4EEG's values, 0.001
+        to 0.005, leave the network at guessing if the effect is small.
+    weight_decay : float or "auto", default="auto"
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 5,
+        and less in a large study; see :class:`BaseNet`.
     lr : float, default=0.001
         The learning rate.
-    batch_size : int, default=64
-        Epochs of EEG in a training step.
+    batch_size : int or "auto", default="auto"
+        Epochs of EEG in a training step. "auto" makes 25 steps a pass.
     max_epochs : int, default=20
         Passes over the training data.
     random_state : int, optional
@@ -165,6 +170,8 @@ class SparseDGCNNClassifier(DGCNNClassifier):
         :class:`~gnneeg.estimators.BaseClassifier`.
     """
 
+    _auto_penalties = DGCNNClassifier._auto_penalties | {"l1_penalty": 0.5}
+
     def __init__(
         self,
         *,
@@ -172,11 +179,11 @@ class SparseDGCNNClassifier(DGCNNClassifier):
         n_layers: int = 2,
         graph_filter: str = "power",
         drop_prob: float = 0.5,
-        l1_penalty: float = 0.5,
-        l2_penalty: float = 0.003,
-        weight_decay: float = 10.0,
+        l1_penalty: float | str = "auto",
+        l2_penalty: float = 0.0,
+        weight_decay: float | str = "auto",
         lr: float = 0.001,
-        batch_size: int = 64,
+        batch_size: int | str = "auto",
         max_epochs: int = 20,
         random_state: int | None = None,
         **kwargs: Any,
@@ -207,4 +214,4 @@ class SparseDGCNNClassifier(DGCNNClassifier):
         lr = next(
             g["lr"] for g in groups if any(p is graph.weight for p in g["params"])
         )
-        graph.project(shrink=lr * self.l1_penalty)
+        graph.project(shrink=lr * self._penalty("l1_penalty"))

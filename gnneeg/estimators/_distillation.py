@@ -26,7 +26,7 @@ _SHARED = (
     *("encoder", "drop_prob", "lr", "batch_size", "max_epochs", "random_state"),
     *("weight_decay", "lr_schedule", "warmup_epochs", "average_weights", "device"),
     *("class_weight", "undersample", "patience", "validation_fraction"),
-    *("info", "sfreq", "missing", "edge_features", "graph_gain"),
+    *("info", "sfreq", "missing", "edge_features", "whitening", "graph_gain"),
 )
 
 
@@ -40,6 +40,16 @@ def _blended(inputs: Fields, most: float) -> Fields:
         else values
         for name, values in inputs.items()
     }
+
+
+def _variation(nodes: Tensor) -> Tensor:
+    """Give how node embeddings vary over a batch, at a root mean square of 1.
+
+    On whitened features an embedding is mostly its electrode's constant, and matching
+    the constants would teach a student to ignore its input.
+    """
+    centred = nodes - nodes.mean(dim=0)
+    return centred * (centred.square().mean() + 1e-8).rsqrt()
 
 
 class DistillationClassifier(EncoderClassifier):
@@ -87,12 +97,13 @@ class DistillationClassifier(EncoderClassifier):
     threshold : float, optional
         Edges count from this strength, on a scale of 0 to 1. By default each node's
         two strongest do.
-    weight_decay : float, default=3.0
-        AdamW's decay of the matrices.
+    weight_decay : float or "auto", default="auto"
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 10 on
+        the last layer alone, and less in a large study; see :class:`BaseNet`.
     lr : float, default=0.001
         The learning rate.
-    batch_size : int, default=64
-        Epochs of EEG in a training step.
+    batch_size : int or "auto", default="auto"
+        Epochs of EEG in a training step. "auto" makes 25 steps a pass.
     max_epochs : int, default=10
         Passes over the training data.
     random_state : int, optional
@@ -130,9 +141,9 @@ class DistillationClassifier(EncoderClassifier):
         topology_weight: float = 1.0,
         kernel: str = "linear",
         threshold: float | None = None,
-        weight_decay: float = 3.0,
+        weight_decay: float | str = "auto",
         lr: float = 0.001,
-        batch_size: int = 64,
+        batch_size: int | str = "auto",
         max_epochs: int = 10,
         random_state: int | None = None,
         **kwargs: Any,
@@ -172,6 +183,10 @@ class DistillationClassifier(EncoderClassifier):
         check_range("threshold", self.threshold or 0, 0, 1)
         check_range("mixing", self.mixing, 0, 1 + 1e-12)
         check_positive("temperature", self.temperature)
+
+    def _fits_labels(self) -> bool:
+        # A student that follows its teacher may rightly disagree with noisy labels.
+        return not self.logit_weight
 
     def _leading_step(self, X: Any) -> Any:
         needs_signal = self.teacher is not None or self._augmentations()
@@ -226,43 +241,51 @@ class DistillationClassifier(EncoderClassifier):
         dataset.shared["kept"] = torch.tensor(kept)
         yield
 
-    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
-        learned = self.module_.analyze(inputs["x"], inputs.get("adjacency"))
-        terms = {"class_loss": self.criterion_(logits := learned[0], y)}
+    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Tensor | None, Losses]:
+        analysis = self.module_.analyze(inputs["x"], inputs.get("adjacency"))
+        logits = analysis[0]
+        terms = {"class_loss": self.criterion_(logits, y)}
         if self.module_.training and (self.logit_weight or self.topology_weight):
             if self.mixing:
                 inputs = _blended(inputs, self.mixing)
-                learned = self.module_.analyze(inputs["x"], inputs.get("adjacency"))
-            terms |= self._lessons(inputs, *learned)
+                analysis = self.module_.analyze(inputs["x"], inputs.get("adjacency"))
+            terms |= self._distillation_terms(inputs, *analysis)
         return logits, terms
 
-    def _lessons(
+    def _distillation_terms(
         self, inputs: Fields, logits: Tensor, nodes: Tensor, graph: Tensor
     ) -> Losses:
         """Give the terms that compare the student with the teacher."""
-        device = self.teacher_.device
-        dense = {k[6:]: v.to(device) for k, v in inputs.items() if k[:6] == "dense_"}
+        dense = {
+            name.removeprefix("dense_"): values.to(self.teacher_.device)
+            for name, values in inputs.items()
+            if name.startswith("dense_")
+        }
         with torch.no_grad():
-            taught = [
-                v.to(logits.device) for v in self.teacher_.module_.analyze(**dense)
-            ]
-        terms, kept = {}, inputs["kept"]
+            teacher_logits, teacher_nodes, teacher_graph = (
+                part.to(logits.device)
+                for part in self.teacher_.module_.analyze(**dense)
+            )
+        terms = {}
         if self.logit_weight:
-            loss = losses.logit_distillation_loss(logits, taught[0], self.temperature)
+            loss = losses.logit_distillation_loss(
+                logits, teacher_logits, self.temperature
+            )
             terms["logit_loss"] = self.logit_weight * loss
         if self.topology_weight:
-            positives = losses.positive_pairs(self._edges(taught[2]), kept)
-            own = taught[1][:, kept]
-            loss = self._topology_loss(nodes, own, positives, graph)
+            kept = inputs["kept"]
+            positives = losses.positive_pairs(self._edges(teacher_graph), kept)
+            teacher_nodes = teacher_nodes[:, kept]
+            if self.module_.whitens:
+                nodes, teacher_nodes = _variation(nodes), _variation(teacher_nodes)
+            loss = self._topology_loss(nodes, teacher_nodes, positives, graph)
             terms["topology_loss"] = self.topology_weight * loss
             # The ratio keeps its size as both parts shrink, so progress shows here.
-            gap = losses.local_structure_loss(
-                nodes.detach(), own, positives, self.kernel
+            terms["topology_gap"] = losses.local_structure_loss(
+                nodes.detach(), teacher_nodes, positives, self.kernel
             )
-            terms["topology_gap"] = gap
-            terms["positive_share"] = positives.sum() / max(
-                1, len(own) * len(kept) * (len(kept) - 1)
-            )
+            n_pairs = len(nodes) * len(kept) * (len(kept) - 1)
+            terms["positive_share"] = positives.sum() / max(1, n_pairs)
         return terms
 
     def _edges(self, graph: Tensor) -> Tensor:

@@ -38,18 +38,22 @@ class GEEGAClassifier(BaseClassifier):
         Where an encoder's two gradients conflict, follow their Pareto combination.
     learn_graph : bool, default=False
         Learn the fusion's adjacency. The paper's is complete and fixed.
+    patch_maps : bool, default=True
+        Give each patch of the scalp a linear map of its own. With the paper's one map
+        for all, the network hardly learns where on the head a change lies.
     drop_prob : float, default=0.25
         Dropout in the heads; the transformers and the fusion get 0.4 of it.
-    weight_decay : float, default=1.0
-        AdamW's decay of the matrices.
+    weight_decay : float or "auto", default="auto"
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 30 on
+        the maps from the patches, and less in a large study; see :class:`BaseNet`.
     lr_schedule : {"constant", "cosine", "plateau"}, default="plateau"
         The course of the learning rate; see :class:`BaseNet`.
     warmup_epochs : float, default=2
         Passes over which the rate first rises. The paper has 5 of 25.
     lr : float, default=0.001
         The learning rate.
-    batch_size : int, default=64
-        Epochs of EEG in a training step.
+    batch_size : int or "auto", default="auto"
+        Epochs of EEG in a training step. "auto" makes 25 steps a pass.
     max_epochs : int, default=10
         Passes over the training data.
     random_state : int, optional
@@ -60,7 +64,9 @@ class GEEGAClassifier(BaseClassifier):
     """
 
     _module_class = GEEGA
-    _module_params = ("size", "views", "learn_graph", "drop_prob")
+    _module_params = ("size", "views", "learn_graph", "patch_maps", "drop_prob")
+    _auto_penalties = {"weight_decay": 30.0}
+    _wide_weights = ("embed.weight", "patch_weight")
 
     def __init__(
         self,
@@ -70,12 +76,13 @@ class GEEGAClassifier(BaseClassifier):
         git_weight: float = 0.3,
         align: bool = True,
         learn_graph: bool = False,
+        patch_maps: bool = True,
         drop_prob: float = 0.25,
-        weight_decay: float = 1.0,
+        weight_decay: float | str = "auto",
         lr_schedule: str = "plateau",
         warmup_epochs: float = 2,
         lr: float = 0.001,
-        batch_size: int = 64,
+        batch_size: int | str = "auto",
         max_epochs: int = 10,
         random_state: int | None = None,
         **kwargs: Any,
@@ -96,6 +103,7 @@ class GEEGAClassifier(BaseClassifier):
         self.git_weight = git_weight
         self.align = align
         self.learn_graph = learn_graph
+        self.patch_maps = patch_maps
         self.drop_prob = drop_prob
 
     def _make_input(self, X: Source) -> Input:

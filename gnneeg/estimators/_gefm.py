@@ -193,9 +193,14 @@ class GEFMClassifier(BaseClassifier):
     Parameters
     ----------
     head : {"auto", "linear", "bendr", "both"}, default="auto"
-        Read the encoder's output, averaged over four stretches; the transformer's
-        first token; or the outputs of both, averaged over four stretches. "auto" is
-        "both" if the transformer is pre-trained, and else "linear".
+        Read the encoder's output; the transformer's first token; or the outputs of
+        both. "auto" is "both" if the transformer is pre-trained, and else "linear".
+    n_stretches : int, optional
+        Average those outputs over this many stretches of the window; the paper has 4.
+        By default each step of 0.375 s is read, which keeps the timing of a response.
+    start_token : float or "auto", default="auto"
+        Fills the transformer's first token. "auto" is BENDR's -5 in a pre-trained
+        transformer. In a new one it is 0, since -5 drowns what the token attends to.
     size : {"small", "paper"}, default="small"
         32 filters and 2 transformer layers, or BENDR's 512 and 8.
     gnn : {"gcn", "gat", "sage", None}, default="gcn"
@@ -228,8 +233,9 @@ class GEFMClassifier(BaseClassifier):
         Passes over which the rate first rises.
     lr : float, default=0.003
         The learning rate.
-    batch_size : int, default=32
-        Epochs of EEG in a training step.
+    batch_size : int, optional
+        Epochs of EEG in a training step. The default is 32, or fewer in a study of
+        under 800 epochs, so that a pass has 25 steps.
     max_epochs : int, default=10
         Passes over the training data.
     random_state : int, optional
@@ -241,12 +247,14 @@ class GEFMClassifier(BaseClassifier):
 
     _module_class = GEFM
     _pretrainer_class = GEFMPretrainer
-    _module_params = (*_BACKBONE, "adjuster", "head", "drop_prob")
+    _module_params = (*_BACKBONE, "adjuster", "head", "n_stretches", "drop_prob")
 
     def __init__(
         self,
         *,
         head: str = "auto",
+        n_stretches: int | None = None,
+        start_token: float | str = "auto",
         size: str = "small",
         gnn: str | None = "gcn",
         weighted: bool = True,
@@ -262,7 +270,7 @@ class GEFMClassifier(BaseClassifier):
         lr_schedule: str = "cosine",
         warmup_epochs: float = 1,
         lr: float = 0.003,
-        batch_size: int = 32,
+        batch_size: int | str | None = None,
         max_epochs: int = 10,
         random_state: int | None = None,
         **kwargs: Any,
@@ -278,6 +286,8 @@ class GEFMClassifier(BaseClassifier):
             **kwargs,
         )
         self.head = head
+        self.n_stretches = n_stretches
+        self.start_token = start_token
         self.size = size
         self.gnn = gnn
         self.weighted = weighted
@@ -296,9 +306,13 @@ class GEFMClassifier(BaseClassifier):
     def _module_kwargs(self) -> dict[str, Any]:
         kwargs, source = super()._module_kwargs(), self._source()
         check_freeze(self.freeze, source, self.bendr_weights)
+        is_pretrained = source is not None or self.bendr_weights is not None
         if self.head == "auto":
-            trained = source is not None or self.bendr_weights is not None
-            kwargs["head"] = "both" if trained else "linear"
+            kwargs["head"] = "both" if is_pretrained else "linear"
+        if self.start_token != "auto":
+            kwargs["start_token"] = self.start_token
+        elif not is_pretrained:
+            kwargs["start_token"] = 0.0
         if source is None:
             return kwargs
         if self.bendr_weights is not None:

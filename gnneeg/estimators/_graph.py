@@ -32,12 +32,13 @@ class GraphClassifier(BaseClassifier):
         The number of layers.
     drop_prob : float, default=0.5
         Dropout before the last layer.
-    weight_decay : float, default=5.0
-        AdamW's decay of the matrices.
+    weight_decay : float or "auto", default="auto"
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 10 on
+        the last layer alone, and less in a large study; see :class:`BaseNet`.
     lr : float, default=0.001
         The learning rate.
-    batch_size : int, default=64
-        Epochs of EEG in a training step.
+    batch_size : int or "auto", default="auto"
+        Epochs of EEG in a training step. "auto" makes 25 steps a pass.
     max_epochs : int, default=20
         Passes over the training data.
     random_state : int, optional
@@ -49,6 +50,8 @@ class GraphClassifier(BaseClassifier):
 
     _module_class = GraphNet
     _module_params = ("conv", "conv_kwargs", "n_hidden", "n_layers", "drop_prob")
+    _auto_penalties = {"weight_decay": 10.0}
+    _wide_weights = ("final_layer.weight",)
 
     def __init__(
         self,
@@ -58,9 +61,9 @@ class GraphClassifier(BaseClassifier):
         n_hidden: int = 32,
         n_layers: int = 2,
         drop_prob: float = 0.5,
-        weight_decay: float = 5.0,
+        weight_decay: float | str = "auto",
         lr: float = 0.001,
-        batch_size: int = 64,
+        batch_size: int | str = "auto",
         max_epochs: int = 20,
         random_state: int | None = None,
         **kwargs: Any,

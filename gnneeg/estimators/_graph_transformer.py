@@ -19,6 +19,8 @@ class EncoderClassifier(BaseClassifier):
 
     _module_class = GraphTransformer
     _pretrainer_class = GCMAEPretrainer
+    _auto_penalties = {"weight_decay": 10.0}
+    _wide_weights = ("final_layer.weight",)
     _branch = "teacher"
     pretrained: Any
     freeze: bool
@@ -46,7 +48,7 @@ class EncoderClassifier(BaseClassifier):
         }
 
     def _frozen(self) -> list[nn.Module]:
-        return [self.module_.encoder] * self.freeze
+        return [self.module_.encoder] if self.freeze else []
 
     def _load_pretrained(self) -> None:
         source = self._source()
@@ -88,12 +90,13 @@ class GraphTransformerClassifier(EncoderClassifier):
         it has not seen start anew. An unfitted one is first fitted on X.
     freeze : bool, default=False
         Train only the last layer.
-    weight_decay : float, default=3.0
-        AdamW's decay of the matrices.
+    weight_decay : float or "auto", default="auto"
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 10 on
+        the last layer alone, and less in a large study; see :class:`BaseNet`.
     lr : float, default=0.001
         The learning rate.
-    batch_size : int, default=64
-        Epochs of EEG in a training step.
+    batch_size : int or "auto", default="auto"
+        Epochs of EEG in a training step. "auto" makes 25 steps a pass.
     max_epochs : int, default=10
         Passes over the training data.
     random_state : int, optional
@@ -123,9 +126,9 @@ class GraphTransformerClassifier(EncoderClassifier):
         graph_gain: float = 8.0,
         pretrained: GCMAEPretrainer | None = None,
         freeze: bool = False,
-        weight_decay: float = 3.0,
+        weight_decay: float | str = "auto",
         lr: float = 0.001,
-        batch_size: int = 64,
+        batch_size: int | str = "auto",
         max_epochs: int = 10,
         random_state: int | None = None,
         **kwargs: Any,

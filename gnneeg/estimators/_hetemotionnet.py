@@ -45,8 +45,8 @@ class HetEmotionNetClassifier(BaseClassifier):
         Weight of the sum of absolute values of all weight matrices.
     lr : float, default=0.001
         The learning rate.
-    batch_size : int, default=64
-        Epochs of EEG in a training step.
+    batch_size : int or "auto", default="auto"
+        Epochs of EEG in a training step. "auto" makes 25 steps a pass.
     max_epochs : int, default=10
         Passes over the training data.
     random_state : int, optional
@@ -71,7 +71,7 @@ class HetEmotionNetClassifier(BaseClassifier):
         picks: Picks = ("eeg", "ecg", "eog", "emg", "gsr", "resp"),
         l1_penalty: float = 0.001,
         lr: float = 0.001,
-        batch_size: int = 64,
+        batch_size: int | str = "auto",
         max_epochs: int = 10,
         random_state: int | None = None,
         **kwargs: Any,

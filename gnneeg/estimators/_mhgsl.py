@@ -184,8 +184,9 @@ class MHGSLClassifier(SignalClassifier):
         The course of the learning rate; see :class:`BaseNet`.
     lr : float, default=0.01
         The learning rate.
-    batch_size : int, default=32
-        Epochs of EEG in a training step.
+    batch_size : int, optional
+        Epochs of EEG in a training step. The default is 32, or fewer in a study of
+        under 800 epochs, so that a pass has 25 steps.
     max_epochs : int, default=8
         Passes over the training data.
     random_state : int, optional
@@ -217,7 +218,7 @@ class MHGSLClassifier(SignalClassifier):
         weight_decay: float = 0.1,
         lr_schedule: str = "cosine",
         lr: float = 0.01,
-        batch_size: int = 32,
+        batch_size: int | str | None = None,
         max_epochs: int = 8,
         random_state: int | None = None,
         **kwargs: Any,

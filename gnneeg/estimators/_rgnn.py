@@ -37,6 +37,9 @@ class RGNNClassifier(LearnedGraphClassifier):
     node_bias : bool, default=True
         Give each electrode a bias of its own. Without it, the sum over standardised
         nodes hardly knows where on the head a value came from.
+    pooling : {"weighted", "sum"}, default="weighted"
+        Give each electrode weights of its own in the last layer, or sum them as the
+        paper does. The sum hardly learns a contrast between neighbouring electrodes.
     drop_prob : float, default=0.1
         Dropout before the last layer.
     adversary : {"target", "subjects"}, default="target"
@@ -50,14 +53,18 @@ class RGNNClassifier(LearnedGraphClassifier):
         warning, since meta-estimators renumber labels so, by the alphabet.
     label_noise : float, default=0.2
         The epsilon of the tables "seed" and "seed-iv".
-    l1_penalty : float, default=0.001
+    l1_penalty : float, default=1e-5
         Weight of the sum of absolute edges, each pair counted once.
-    l2_penalty : float, default=0.001
-        Weight of the sum of squares of all other parameters.
-    lr : float, default=0.01
+    l2_penalty : float, default=0.0
+        Weight of the sum of squares of all other parameters. GNN4EEG's values, 0.001
+        to 0.005, leave the network at guessing if the effect is small.
+    weight_decay : float or "auto", default="auto"
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 3 on
+        the last layer alone, and less in a large study; see :class:`BaseNet`.
+    lr : float, default=0.003
         The learning rate.
-    batch_size : int, default=64
-        Epochs of EEG in a training step.
+    batch_size : int or "auto", default="auto"
+        Epochs of EEG in a training step. "auto" makes 25 steps a pass.
     max_epochs : int, default=20
         Passes over the training data.
     random_state : int, optional
@@ -73,7 +80,9 @@ class RGNNClassifier(LearnedGraphClassifier):
     """
 
     _module_class = RGNN
-    _module_params = ("n_hidden", "n_layers", "node_bias", "drop_prob")
+    _module_params = ("n_hidden", "n_layers", "node_bias", "pooling", "drop_prob")
+    _auto_penalties = {"weight_decay": 3.0}
+    _wide_weights = ("final_layer.weight",)
     __metadata_request__fit = {"X_target": True}
 
     def __init__(
@@ -82,20 +91,23 @@ class RGNNClassifier(LearnedGraphClassifier):
         n_hidden: int = 32,
         n_layers: int = 2,
         node_bias: bool = True,
+        pooling: str = "weighted",
         drop_prob: float = 0.1,
         adversary: str = "target",
         label_distribution: Any = None,
         label_noise: float = 0.2,
-        l1_penalty: float = 0.001,
-        l2_penalty: float = 0.001,
-        lr: float = 0.01,
-        batch_size: int = 64,
+        l1_penalty: float = 1e-5,
+        l2_penalty: float = 0.0,
+        weight_decay: float | str = "auto",
+        lr: float = 0.003,
+        batch_size: int | str = "auto",
         max_epochs: int = 20,
         random_state: int | None = None,
         **kwargs: Any,
     ) -> None:
         kwargs.setdefault("average_weights", True)
         super().__init__(
+            weight_decay=weight_decay,
             lr=lr,
             batch_size=batch_size,
             max_epochs=max_epochs,
@@ -105,6 +117,7 @@ class RGNNClassifier(LearnedGraphClassifier):
         self.n_hidden = n_hidden
         self.n_layers = n_layers
         self.node_bias = node_bias
+        self.pooling = pooling
         self.drop_prob = drop_prob
         self.adversary = adversary
         self.label_distribution = label_distribution

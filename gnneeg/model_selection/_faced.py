@@ -188,6 +188,8 @@ def _configure(model: BaseEstimator, task: str) -> BaseEstimator:
         "l2_penalty": PENALTIES[task],
         "weight_decay": 0.0,
         "edge_features": False,
+        "whitening": None,
+        "pooling": "sum",
         "drop_prob": 0.5,
         "batch_size": 256,
         "max_epochs": 100,

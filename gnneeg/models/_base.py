@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from .._core.channels import _check_placed, _complete
 from ..nn._edges import EdgeFeatures
 from ..nn._spectral import BandEntropy
+from ..nn._whitening import OUTPUT_SCALE, Whitening
 
 ChsInfo = Sequence[Mapping[str, Any]]
 
@@ -17,6 +18,7 @@ ChsInfo = Sequence[Mapping[str, Any]]
 class EEGModule(nn.Module):
     """Derives the sizes that follow from others, and asks for those that do not."""
 
+    front_end: "FrontEnd"
     edge_features = False
 
     def __init__(
@@ -62,13 +64,26 @@ class EEGModule(nn.Module):
         """Give those features, shape (batch, n_chans, n_chans)."""
         if adjacency is None:
             raise ValueError("With edge_features=True, the module needs an adjacency.")
-        return self.edges(adjacency).expand(len(x), -1, -1)
+        rows = self.edges(adjacency).expand(len(x), -1, -1)
+        # Whitened node features are scaled down, and the edges must not drown them.
+        return OUTPUT_SCALE * rows if self.whitens else rows
 
     def _with_edges(self, x: Tensor, adjacency: Tensor | None) -> Tensor:
         """Append them to node features, if the module reads them."""
         if not self.edge_features:
             return x
         return torch.cat([x, self._edge_rows(x, adjacency)], dim=-1)
+
+    def whitenings(self, x: Tensor) -> dict[Whitening, Tensor]:
+        """Give each layer that whitens, with what it gets from a batch ``x``."""
+        if not self.whitens:
+            return {}
+        return {self.front_end.whitening: self.front_end.features(x)}
+
+    @property
+    def whitens(self) -> bool:
+        """Whether the module whitens its node features."""
+        return hasattr(self, "front_end") and self.front_end.whitens
 
     def _size(self, name: str) -> Any:
         if self._sizes[name] is None:
@@ -118,21 +133,35 @@ class EEGModule(nn.Module):
 class FrontEnd(nn.Module):
     """Passes features on, or makes standardised ones from the signal."""
 
-    def __init__(self, owner: EEGModule, n_features: int | None) -> None:
+    whitens = False
+
+    def __init__(
+        self, owner: EEGModule, n_features: int | None, whiten: bool = False
+    ) -> None:
         super().__init__()
         self.entropy = None
         if n_features is None:
             self.entropy = BandEntropy(owner.sfreq, owner.n_times)
             n_features = self.entropy.n_bands
+        if self.entropy is not None and not whiten:
             # A cumulative average is right from the first batch, whatever the unit.
             self.norm = nn.BatchNorm1d(
                 owner.n_chans * n_features, momentum=None, affine=False
             )
         self.n_features: int = n_features
+        self.whitens = whiten
+        if whiten:
+            self.whitening = Whitening(owner.n_chans, n_features)
+
+    def features(self, x: Tensor) -> Tensor:
+        """Give the node features before they are scaled."""
+        return x if self.entropy is None else self.entropy(x)
 
     def forward(self, x: Tensor) -> Tensor:
         """Give node features, shape (batch, n_chans, n_features)."""
+        x = self.features(x)
+        if self.whitens:
+            return self.whitening(x)
         if self.entropy is None:
             return x
-        x = self.entropy(x)
         return self.norm(x.flatten(1)).view_as(x)

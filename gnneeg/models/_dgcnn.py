@@ -36,6 +36,8 @@ class DGCNN(EEGModule):
     edge_features : bool, default=False
         Also give each node its row of ``adjacency``; see
         :class:`~gnneeg.nn.EdgeFeatures`.
+    whiten : bool, default=False
+        Put a :class:`~gnneeg.nn.Whitening` layer first, which the estimator fits.
     """
 
     def __init__(
@@ -54,6 +56,7 @@ class DGCNN(EEGModule):
         drop_prob: float = 0.5,
         activation: type[nn.Module] = nn.ReLU,
         edge_features: bool = False,
+        whiten: bool = False,
     ) -> None:
         super().__init__(
             n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
@@ -61,16 +64,22 @@ class DGCNN(EEGModule):
         check_count("n_hidden", n_hidden)
         check_count("n_layers", n_layers)
         check_option("graph_filter", graph_filter, ("chebyshev", "power"))
-        self.front_end = FrontEnd(self, n_features)
+        self.front_end = FrontEnd(self, n_features, whiten)
         start = torch.empty(self.n_chans, self.n_chans).uniform_(0.01, 0.5)
         width = self.front_end.n_features + self._read_edges(edge_features)
-        self.conv: nn.Module
+        # Beside the small, whitened inputs, a bias that all nodes share would swamp
+        # the dense layer and switch its units off.
+        self.conv: ChebConv | SGConv
         if graph_filter == "chebyshev":
             self.conv = ChebConv(width, n_hidden, n_layers + 1)
+            if whiten:
+                nn.init.zeros_(self.conv.linear.bias)
         else:
             # Without a strong self-loop, two hops would make all nodes alike.
             start += torch.diag(start.sum(dim=1))
-            self.conv = SGConv(width, n_hidden, n_layers, add_self_loops=False)
+            self.conv = SGConv(
+                width, n_hidden, n_layers, add_self_loops=False, bias=not whiten
+            )
         self.graph = LearnedAdjacency(start)
         self.dense = nn.Sequential(
             activation() if graph_filter == "chebyshev" else nn.Identity(),

@@ -11,12 +11,17 @@ from .._signal.spectra import band_bins, bands_below, span
 from ..nn._attention import TransformerLayer
 from ..nn._basic import Dropout
 from ..nn._spectral import SegmentPower, floored_log
+from ..nn._whitening import OUTPUT_SCALE, Whitening
 from ._base import ChsInfo, EEGModule
 
 #: Width, layers, heads, and the width of the heads' hidden layer.
 SIZES = {"small": (32, 1, 2, 32), "paper": (512, 3, 8, 128)}
 VIEWS = ("topomap", "spectrogram")
+#: Pixels along the side of an image and of a patch, and nodes of the fusion's graph.
 _SIDE, _PATCH, _N_NODES = 32, 8, 6
+_N_PATCHES = (_SIDE // _PATCH) ** 2
+#: A spectrogram's changes in time are mostly noise, so they count less than its mean.
+_CHANGE_WEIGHT = 0.3
 
 
 class _Images(nn.Module):
@@ -26,8 +31,9 @@ class _Images(nn.Module):
     scalp: Tensor
     rows: Tensor
     columns: Tensor
+    whitens = False
 
-    def __init__(self, owner: EEGModule, with_scalp: bool) -> None:
+    def __init__(self, owner: EEGModule, with_scalp: bool, whiten: bool) -> None:
         super().__init__()
         self.power = SegmentPower(owner.sfreq, owner.n_times)
         n_fft, bands = self.power.n_fft, bands_below(owner.sfreq)
@@ -45,34 +51,70 @@ class _Images(nn.Module):
         for name, matrix in maps.items():
             self.register_buffer(name, torch.tensor(matrix).float(), persistent=False)
         self.depths = {"topomap": len(bands), "spectrogram": owner.n_chans}
-        self.band_norm, self.bin_norm = (
-            nn.BatchNorm1d(owner.n_chans * n, momentum=None, affine=False)
-            for n in (len(bands), n_bins)
-        )
+        self.whitens = whiten
+        if whiten:
+            self.band_whitening = Whitening(owner.n_chans, len(bands))
+            self.bin_whitening = Whitening(owner.n_chans, n_bins)
+        else:
+            self.band_norm, self.bin_norm = (
+                nn.BatchNorm1d(owner.n_chans * n, momentum=None, affine=False)
+                for n in (len(bands), n_bins)
+            )
+
+    def band_logs(self, power: Tensor) -> Tensor:
+        """Give log band powers, shape (batch, n_chans, n_bands)."""
+        return floored_log(power.mean(dim=2) @ self.bands)
+
+    def bin_logs(self, power: Tensor) -> Tensor:
+        """Give log spectrograms, shape (batch, n_chans, n_segments, n_bins)."""
+        return floored_log(power[..., self.bins])
+
+    def _topomaps(self, power: Tensor) -> Tensor:
+        logs = self.band_logs(power)
+        if self.whitens:
+            logs = self.band_whitening(logs)
+        else:
+            logs = self.band_norm(logs.flatten(1)).view_as(logs)
+        return (logs.mT @ self.scalp).unflatten(-1, (_SIDE, _SIDE))
+
+    def _spectrograms(self, power: Tensor) -> Tensor:
+        logs = self.bin_logs(power)
+        if self.whitens:
+            spectrum = logs.mean(dim=2)
+            changes = _CHANGE_WEIGHT * OUTPUT_SCALE * (logs - spectrum[:, :, None])
+            logs = self.bin_whitening(spectrum)[:, :, None] + changes
+        else:
+            logs = self.bin_norm(logs.mT.flatten(1, 2)).view(logs.mT.shape).mT
+        return (logs @ self.rows.T).mT @ self.columns
 
     def forward(self, x: Tensor, views: Sequence[str]) -> dict[str, Tensor]:
-        power, images = self.power(x), {}
-        if "topomap" in views:
-            logs = floored_log(power.mean(dim=2) @ self.bands)
-            logs = self.band_norm(logs.flatten(1)).view_as(logs)
-            images["topomap"] = (logs.mT @ self.scalp).unflatten(-1, (_SIDE, _SIDE))
-        if "spectrogram" in views:
-            logs = floored_log(power[..., self.bins]).mT
-            logs = self.bin_norm(logs.flatten(1, 2)).view(logs.shape)
-            images["spectrogram"] = (logs.mT @ self.rows.T).mT @ self.columns
-        return images
+        power = self.power(x)
+        makers = {"topomap": self._topomaps, "spectrogram": self._spectrograms}
+        return {view: makers[view](power) for view in views}
 
 
 class _PatchTransformer(nn.Module):
+    """A vision transformer, which gives its class token."""
+
+    patch_maps = False
+
     def __init__(
-        self, depth: int, width: int, n_layers: int, n_heads: int, drop_prob: float
+        self,
+        depth: int,
+        width: int,
+        n_layers: int,
+        n_heads: int,
+        drop_prob: float,
+        patch_maps: bool,
     ) -> None:
         super().__init__()
         self.embed = nn.Linear(depth * _PATCH**2, width)
+        self.patch_maps = patch_maps
+        if patch_maps:
+            shape = _N_PATCHES, self.embed.in_features, width
+            self.patch_weight = nn.Parameter(torch.zeros(shape))
         self.token = nn.Parameter(torch.zeros(1, 1, width))
-        self.positions = nn.Parameter(
-            0.3 * torch.randn(1 + (_SIDE // _PATCH) ** 2, width)
-        )
+        self.positions = nn.Parameter(0.3 * torch.randn(1 + _N_PATCHES, width))
         self.layers = nn.ModuleList(
             TransformerLayer(width, n_heads, 2 * width, drop_prob)
             for _ in range(n_layers)
@@ -81,11 +123,15 @@ class _PatchTransformer(nn.Module):
 
     def forward(self, images: Tensor) -> Tensor:
         tiles = images.unfold(2, _PATCH, _PATCH).unfold(3, _PATCH, _PATCH)
-        patches = self.embed(tiles.permute(0, 2, 3, 1, 4, 5).flatten(3).flatten(1, 2))
-        x = (
-            torch.cat([self.token.expand(len(images), -1, -1), patches], 1)
-            + self.positions
-        )
+        # Shape (batch, n_patches, n_pixels).
+        pixels = tiles.permute(0, 2, 3, 1, 4, 5).flatten(3).flatten(1, 2)
+        patches = self.embed(pixels)
+        if self.patch_maps:
+            patches = patches + (pixels.transpose(0, 1) @ self.patch_weight).transpose(
+                0, 1
+            )
+        token = self.token.expand(len(images), -1, -1)
+        x = torch.cat([token, patches], dim=1) + self.positions
         for layer in self.layers:
             x, _ = layer(x)
         return self.norm(x[:, 0])
@@ -133,6 +179,11 @@ class GEEGA(EEGModule):
         Dropout in the heads; the transformers and the fusion get 0.4 of it.
     activation : type, default=torch.nn.ReLU
         The class of the heads' activation.
+    whiten : bool, default=False
+        Make the images from features that have passed :class:`~gnneeg.nn.Whitening`
+        layers, which the estimator fits.
+    patch_maps : bool, default=False
+        Give each patch of the scalp a linear map of its own, beside the shared one.
     """
 
     def __init__(
@@ -149,6 +200,8 @@ class GEEGA(EEGModule):
         learn_graph: bool = False,
         drop_prob: float = 0.25,
         activation: type[nn.Module] = nn.ReLU,
+        whiten: bool = False,
+        patch_maps: bool = False,
     ) -> None:
         super().__init__(
             n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
@@ -158,11 +211,16 @@ class GEEGA(EEGModule):
         for view in self.views or [""]:
             check_option("views", view, VIEWS)
         width, n_layers, n_heads, n_dense = SIZES[size]
-        self.images = _Images(self, "topomap" in self.views)
+        self.images = _Images(self, "topomap" in self.views, whiten)
         self.encoders = nn.ModuleDict(
             {
                 view: _PatchTransformer(
-                    self.images.depths[view], width, n_layers, n_heads, 0.4 * drop_prob
+                    self.images.depths[view],
+                    width,
+                    n_layers,
+                    n_heads,
+                    0.4 * drop_prob,
+                    patch_maps and view == "topomap",
                 )
                 for view in self.views
             }
@@ -180,6 +238,22 @@ class GEEGA(EEGModule):
 
         self.heads = nn.ModuleDict({view: head() for view in self.views})
         self.final_layer = head()
+
+    @property
+    def whitens(self) -> bool:
+        """Whether the images are made from whitened features."""
+        return self.images.whitens
+
+    def whitenings(self, x: Tensor) -> dict[Whitening, Tensor]:
+        """Give each layer that whitens, with what it gets from a batch ``x``."""
+        if not self.whitens:
+            return {}
+        images = self.images
+        power = images.power(x)
+        return {
+            images.band_whitening: images.band_logs(power),
+            images.bin_whitening: images.bin_logs(power).mean(dim=2),
+        }
 
     def embed(self, x: Tensor) -> dict[str, Tensor]:
         """Give each view's embedding and the "fused" one, of shape (batch, width)."""

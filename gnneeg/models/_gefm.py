@@ -1,5 +1,6 @@
 """The graph-enhanced foundation model: graph layers, then BENDR."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,6 +23,8 @@ from ._gefm_graph import GraphFront, LocalGraphFront
 #: Encoder width, feed-forward width, layers, heads, and the graph layers' width.
 SIZES = {"small": (32, 96, 2, 4, 32), "paper": (512, 3076, 8, 8, 512)}
 _N_SLOTS = len(CHANNELS_1020)
+#: Samples for each step of the encoder.
+_STRIDE = 96
 
 
 def bendr_sources(names: Sequence[str], positions: np.ndarray) -> list[int]:
@@ -187,7 +190,8 @@ class GEFMBackbone(EEGModule):
             present = self.sources >= 0
             if self.adjuster is not None:
                 x = self.adjuster(x) * present[:, None]
-            x = F.pad(x, (0, self.n_samples - x.shape[-1]), mode="replicate")
+            if x.shape[-1] < self.n_samples:
+                x = F.pad(x, (0, self.n_samples - x.shape[-1]), mode="replicate")
             x = self.gnn(x, present)
         return self.encoder(torch.cat([x, amplitude.expand(-1, 1, x.shape[-1])], dim=1))
 
@@ -244,8 +248,12 @@ class GEFM(EEGModule):
         The sizes of the problem, named as in braindecode. What follows from the
         others may be left out.
     head : {"linear", "bendr", "both"}, default="linear"
-        Read the encoder's output, averaged over four stretches; the transformer's
-        first token; or the outputs of both, averaged over four stretches.
+        Read the encoder's output; the transformer's first token; or the outputs of both.
+    n_stretches : int or None, default=4
+        The heads "linear" and "both" average over this many stretches of the window.
+        None keeps each step of the encoder.
+    start_token : float, default=-5.0
+        Fills the transformer's first token.
     size : {"small", "paper"}, default="small"
         32 filters and 2 transformer layers, or the published 512 and 8.
     gnn : {"gcn", "gat", "sage", None}, default="gcn"
@@ -268,6 +276,8 @@ class GEFM(EEGModule):
         the largest met in training.
     """
 
+    n_stretches = 4
+
     def __init__(
         self,
         n_outputs: int | None = None,
@@ -278,6 +288,8 @@ class GEFM(EEGModule):
         sfreq: float | None = None,
         *,
         head: str = "linear",
+        n_stretches: int | None = 4,
+        start_token: float = -5.0,
         size: str = "small",
         gnn: str | None = "gcn",
         weighted: bool = True,
@@ -307,9 +319,20 @@ class GEFM(EEGModule):
         self.head = head
         if head == "linear":
             self.backbone.contextualizer = None
+        else:
+            self.backbone.contextualizer.start_token = start_token
         self.dropout = Dropout(drop_prob)
-        n_pooled = self.backbone.width * {"linear": 4, "bendr": 1, "both": 8}[head]
-        self.final_layer = nn.Linear(n_pooled, self.n_outputs)
+        n_steps = math.ceil(self.backbone.n_samples / _STRIDE)
+        self.n_stretches = n_steps if n_stretches is None else n_stretches
+        check_count("n_stretches", self.n_stretches)
+        n_vectors = {
+            "linear": self.n_stretches,
+            "bendr": 1,
+            "both": 2 * self.n_stretches,
+        }
+        self.final_layer = nn.Linear(
+            self.backbone.width * n_vectors[head], self.n_outputs
+        )
 
     def graphs(self, x: Tensor) -> Tensor:
         """Give the fixed graph between the channels, shape (n_chans, n_chans)."""
@@ -333,5 +356,7 @@ class GEFM(EEGModule):
         if self.head == "bendr":
             pooled = self.backbone.contextualizer(steps)[..., 0]
         else:
-            pooled = pool_to(steps, 4).mT.flatten(1)
+            pooled = pool_to(steps, self.n_stretches).mT.flatten(1)
+            # More stretches must not make the logits jump further at each step.
+            pooled = pooled * (4 / self.n_stretches) ** 0.5
         return self.final_layer(self.dropout(pooled))

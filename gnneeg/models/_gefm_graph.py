@@ -10,6 +10,7 @@ from torch.nn import functional as F
 from .._core.channels import CHANNELS_1020, channel_positions
 from .._signal.geometry import geodesic_weights, sparsify
 from ..nn._adapter import DenseAdapter
+from ..nn._graph import normalize_adjacency
 
 
 def _graph_layer(kind: str, n_in: int, n_out: int, weighted: bool) -> nn.Module:
@@ -68,25 +69,46 @@ class LocalGraphFront(GraphFront):
         self.weights = torch.from_numpy(near / near.sum(axis=1).mean()).float()
         self.weights += torch.eye(len(near))
         if self.gate is not None:
-            self.gate.data.fill_(1)
+            self.gate.data.fill_(0.3)
 
     def forward(self, x: Tensor, present: Tensor) -> Tensor:
         """Map (batch, 19, n_times) to the same shape; absent electrodes stay zero."""
         graph, mask = self.weights * present * present[:, None], present[:, None]
-        own = x - x.mean(dim=-1, keepdim=True)
+        # The layers see what is local: no offset, and nothing that all electrodes share.
+        local = x - x.mean(dim=-1, keepdim=True)
         count = present.sum()
-        own = (own - own.sum(dim=1, keepdim=True) * (count > 1) / count) * mask
-        own = own * (own.square().mean(dim=(1, 2), keepdim=True) + 1e-12).rsqrt()
-        padded = F.pad(own, (0, -x.shape[-1] % self.patch_size))
-        nodes = (
-            padded.unflatten(-1, (-1, self.patch_size)).transpose(1, 2).flatten(0, 1)
-        )
-        nodes = _apply(self.second, _apply(self.first, nodes, graph).relu(), graph)
-        out = nodes.unflatten(0, (len(x), -1)).transpose(1, 2).flatten(2)
+        local = (local - local.sum(dim=1, keepdim=True) * (count > 1) / count) * mask
+        local = local * (local.square().mean(dim=(1, 2), keepdim=True) + 1e-12).rsqrt()
+        padded = F.pad(local, (0, -x.shape[-1] % self.patch_size))
+        nodes = padded.transpose(0, 1).reshape(len(graph), -1, self.patch_size)
+        hidden = convolve_patches(self.first, nodes, graph).relu()
+        nodes = convolve_patches(self.second, hidden, graph)
+        out = nodes.reshape(len(graph), len(x), -1).transpose(0, 1)
         out = out[..., : x.shape[-1]] * mask
         return out if self.gate is None else x + self.gate * out
 
 
-def _apply(layer: Any, x: Tensor, graph: Tensor) -> Tensor:
-    # A dense layer broadcasts one graph, and so normalises it only once.
-    return layer(x, graph) if layer.sparse else layer.layer(x, graph)
+def convolve_patches(adapter: Any, nodes: Tensor, graph: Tensor) -> Tensor:
+    """Apply a graph layer to nodes of shape (n_nodes, n_patches, n_features).
+
+    torch-geometric's dense layers would make one small product a patch, and there are
+    thousands in a batch. With their weights, one large product gives the same.
+    """
+    layer = adapter.layer
+    if adapter.sparse:
+        return adapter(nodes.transpose(0, 1), graph).transpose(0, 1)
+    if hasattr(layer, "lin_root"):  # GraphSAGE
+        mean = graph / graph.sum(dim=1, keepdim=True).clamp(min=1)
+        messages = _pass_messages(mean, nodes, layer.lin_rel.weight)
+        return messages + F.linear(nodes, layer.lin_root.weight, layer.lin_rel.bias)
+    eye = torch.eye(len(graph), device=graph.device)
+    operator = normalize_adjacency(graph * (1 - eye) + eye)
+    return _pass_messages(operator, nodes, layer.lin.weight) + layer.bias
+
+
+def _pass_messages(operator: Tensor, nodes: Tensor, weight: Tensor) -> Tensor:
+    """Mix the nodes and map their features, mixing where the nodes are narrower."""
+    n_out, n_in = weight.shape
+    if n_in < n_out:
+        return F.linear(torch.tensordot(operator, nodes, 1), weight)
+    return torch.tensordot(operator, F.linear(nodes, weight), 1)

@@ -151,6 +151,8 @@ class GraphTransformer(EEGModule):
     edge_features : bool, default=False
         Also give each node its row of ``adjacency``; see
         :class:`~gnneeg.nn.EdgeFeatures`.
+    whiten : bool, default=False
+        Put a :class:`~gnneeg.nn.Whitening` layer first, which the estimator fits.
     """
 
     def __init__(
@@ -170,11 +172,12 @@ class GraphTransformer(EEGModule):
         drop_prob: float = 0.1,
         graph_gain: float = 1.0,
         edge_features: bool = False,
+        whiten: bool = False,
     ) -> None:
         super().__init__(
             n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
         )
-        self.front_end = FrontEnd(self, n_features)
+        self.front_end = FrontEnd(self, n_features, whiten)
         shape = self.n_chans, self.front_end.n_features
         self.encoder = GraphEncoder(
             *shape, encoder, size, n_hidden, n_layers, drop_prob, graph_gain
@@ -193,10 +196,15 @@ class GraphTransformer(EEGModule):
         self, x: Tensor, adjacency: Tensor | None = None
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Give the logits, the node embeddings and the graph in effect."""
-        x, extra = self.front_end(x), None
+        features = self.front_end(x)
+        # The default graph is that of the plain features: whitening would erase it.
+        plain = features
+        if self.whitens:
+            plain = self.front_end.whitening.standardize(self.front_end.features(x))
+        extra = None
         if self.edge_features:
             extra = self.edge_layer(self._edge_rows(x, adjacency))
-        nodes, used = self.encoder(x, input_graph(x, adjacency), extra=extra)
+        nodes, used = self.encoder(features, input_graph(plain, adjacency), extra=extra)
         return self.final_layer(self.dropout(nodes.flatten(1))), nodes, used
 
     def forward(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:

@@ -72,6 +72,8 @@ class GraphNet(EEGModule):
     edge_features : bool, default=False
         Also give each node its row of ``adjacency``; see
         :class:`~gnneeg.nn.EdgeFeatures`.
+    whiten : bool, default=False
+        Put a :class:`~gnneeg.nn.Whitening` layer first, which the estimator fits.
     """
 
     default_graph: Tensor
@@ -93,13 +95,14 @@ class GraphNet(EEGModule):
         drop_prob: float = 0.5,
         activation: type[nn.Module] = nn.ReLU,
         edge_features: bool = False,
+        whiten: bool = False,
     ) -> None:
         super().__init__(
             n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
         )
         check_count("n_hidden", n_hidden)
         check_count("n_layers", n_layers)
-        self.front_end = FrontEnd(self, n_features)
+        self.front_end = FrontEnd(self, n_features, whiten)
         graph = torch.ones(self.n_chans, self.n_chans)
         if self._is_placed():
             weights = sparsify(distance_weights(self._positions()), n_neighbors=4)

@@ -93,6 +93,8 @@ class HetEmotionNet(EEGModule):
     edge_features : bool, default=False
         Also give each node its row of ``adjacency``; see
         :class:`~gnneeg.nn.EdgeFeatures`.
+    whiten : bool, default=False
+        Put a :class:`~gnneeg.nn.Whitening` layer first, which the estimator fits.
     """
 
     types: Tensor
@@ -113,6 +115,7 @@ class HetEmotionNet(EEGModule):
         drop_prob: float = 0.2,
         activation: type[nn.Module] = nn.LeakyReLU,
         edge_features: bool = False,
+        whiten: bool = False,
     ) -> None:
         super().__init__(
             n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
@@ -124,7 +127,7 @@ class HetEmotionNet(EEGModule):
         index = {pair: k for k, pair in enumerate(sorted(set(pairs)))}
         types = torch.tensor([index[pair] for pair in pairs]).view(len(kinds), -1)
         self.register_buffer("types", types, persistent=False)
-        self.front_end = FrontEnd(self, n_features)
+        self.front_end = FrontEnd(self, n_features, whiten)
         lengths = [self.front_end.n_features]
         if n_features is None:
             check_count("n_steps", n_steps or 1)

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor, nn
 
 from .._core.channels import CHANNELS_1020, channel_positions, sphere_directions
-from .._core.checks import check_count
+from .._core.checks import check_count, check_option
 from .._signal.geometry import distance_weights
 from ..nn._basic import Dropout, reverse_gradient
 from ..nn._graph import LearnedAdjacency, SGConv
@@ -72,7 +72,13 @@ class RGNN(EEGModule):
     edge_features : bool, default=False
         Also give each node its row of ``adjacency``; see
         :class:`~gnneeg.nn.EdgeFeatures`.
+    whiten : bool, default=False
+        Put a :class:`~gnneeg.nn.Whitening` layer first, which the estimator fits.
+    pooling : {"sum", "weighted"}, default="sum"
+        Sum the nodes before the last layer, or give each weights of its own in it.
     """
+
+    pooling = "sum"
 
     def __init__(
         self,
@@ -91,13 +97,15 @@ class RGNN(EEGModule):
         drop_prob: float = 0.1,
         activation: type[nn.Module] = nn.ReLU,
         edge_features: bool = False,
+        whiten: bool = False,
+        pooling: str = "sum",
     ) -> None:
         super().__init__(
             n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
         )
         check_count("n_hidden", n_hidden)
         check_count("n_layers", n_layers)
-        self.front_end = FrontEnd(self, n_features)
+        self.front_end = FrontEnd(self, n_features, whiten)
         positions = self._positions()
         start = distance_weights(positions)
         for i, j in hemisphere_pairs(positions):
@@ -105,13 +113,20 @@ class RGNN(EEGModule):
         self.graph = LearnedAdjacency(torch.from_numpy(start), signed=True)
         width = self.front_end.n_features + self._read_edges(edge_features)
         self.conv = SGConv(width, n_hidden, n_layers, False)
-        bias = node_bias * torch.randn(self.n_chans, n_hidden)
+        bias = torch.randn(self.n_chans, n_hidden)
+        if not node_bias:
+            bias.zero_()
         self.node_bias = nn.Parameter(bias, requires_grad=node_bias)
         self.activation = activation()
         self.dropout = Dropout(drop_prob)
-        head = nn.Linear(n_hidden, self.n_outputs)
-        # Sums over many nodes are large, and would start training with wild logits.
-        head.weight.data /= self.n_chans
+        check_option("pooling", pooling, ("sum", "weighted"))
+        self.pooling = pooling
+        if pooling == "sum":
+            head = nn.Linear(n_hidden, self.n_outputs)
+            # Sums over many nodes are large, and would start with wild logits.
+            head.weight.data /= self.n_chans
+        else:
+            head = nn.Linear(self.n_chans * n_hidden, self.n_outputs)
         self.domain_layer = nn.Linear(n_hidden, n_domains) if n_domains else None
         self.final_layer = head
 
@@ -123,7 +138,13 @@ class RGNN(EEGModule):
 
     def classify(self, nodes: Tensor) -> Tensor:
         """Give class logits from node embeddings."""
-        return self.final_layer(self.dropout(nodes.sum(dim=1)))
+        if self.pooling == "sum":
+            pooled = nodes.sum(dim=1)
+        else:
+            # What a node gives without any input would only shake the logits' offset.
+            resting = self.activation(self.conv.linear.bias + self.node_bias)
+            pooled = (nodes - resting).flatten(1)
+        return self.final_layer(self.dropout(pooled))
 
     def discriminate(self, nodes: Tensor, strength: float) -> Tensor:
         """Give each node's domain logits, through a reversal of the gradient."""

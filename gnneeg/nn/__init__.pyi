@@ -28,3 +28,4 @@ from ._losses import (
 )
 from ._mamba import MambaBlock as MambaBlock, selective_scan as selective_scan
 from ._spectral import BandEntropy as BandEntropy
+from ._whitening import Whitening as Whitening

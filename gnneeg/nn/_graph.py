@@ -38,6 +38,8 @@ def propagate(operator: Tensor, x: Tensor) -> Tensor:
 
 def with_constant(linear: nn.Linear, x: Tensor) -> tuple[Tensor, Tensor]:
     """Make the bias the weight of a constant, added to x (n_nodes, width, batch)."""
+    if linear.bias is None:
+        return linear.weight, x
     weight = torch.cat([linear.weight, linear.bias[:, None]], dim=1)
     return weight, nn.functional.pad(x, (0, 0, 0, 1), value=1)
 
@@ -109,6 +111,8 @@ class SGConv(nn.Module):
         The power of the normalised adjacency.
     add_self_loops : bool, default=True
         Add the identity to the adjacency first.
+    bias : bool, default=True
+        Give the linear map a bias.
     """
 
     def __init__(
@@ -117,10 +121,11 @@ class SGConv(nn.Module):
         out_channels: int,
         n_hops: int = 1,
         add_self_loops: bool = True,
+        bias: bool = True,
     ) -> None:
         super().__init__()
         check_count("n_hops", n_hops)
-        self.linear = nn.Linear(in_channels, out_channels)
+        self.linear = nn.Linear(in_channels, out_channels, bias)
         self.n_hops = n_hops
         self.add_self_loops = add_self_loops
 

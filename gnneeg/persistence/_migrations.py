@@ -2,10 +2,11 @@
 
 from typing import Any
 
-#: Parameters that format 1 lacks, by class, with the values that act as it did.
+#: Parameters that an earlier format lacks, by class, with the values that act as it did.
 _ADDED: dict[str, dict[str, Any]] = {
     "BaseClassifier": {
         "edge_features": False,
+        "whitening": None,
         "missing": "raise",
         "classes": None,
         "cropped": False,
@@ -16,9 +17,11 @@ _ADDED: dict[str, dict[str, Any]] = {
     "EncoderClassifier": {"graph_gain": 1.0},
     "EnsembleGNNClassifier": {"readouts": False, "calibrate": False},
     "GCMAEPretrainer": {"graph_gain": 1.0},
-    "GEFMClassifier": {"patch_size": None},
+    "GEEGAClassifier": {"patch_maps": False},
+    "GEFMClassifier": {"patch_size": None, "n_stretches": 4, "start_token": -5.0},
     "GEFMPretrainer": {"patch_size": None},
     "HetEmotionNetClassifier": {"density": 0.25},
+    "RGNNClassifier": {"pooling": "sum"},
 }
 
 

@@ -3,6 +3,8 @@
 A mechanism keeps its defaults. The model without it is the same in all else.
 """
 
+import copy
+
 import mne
 import numpy as np
 import pytest
@@ -14,6 +16,9 @@ import gnneeg
 from gnneeg import inspection
 from gnneeg.channels import CHANNELS_1020
 from gnneeg.estimators._training.label_tables import label_table
+
+# The model without its mechanism is meant to learn nothing.
+pytestmark = pytest.mark.filterwarnings("ignore::gnneeg.exceptions.NotLearnedWarning")
 
 SEED = {"random_state": 0}
 GRAPHLESS = ("SSFormerClassifier", "GEFMClassifier", "GEEGAClassifier")
@@ -54,7 +59,13 @@ def test_a_label_in_one_edge_is_learned_and_traced(kind, rng):
     assert accuracy(model, X, y, 800, 700) >= 0.88
     importance = np.triu(inspection.edge_importance(model, X[800:], y[800:]))
     assert np.unravel_index(importance.argmax(), importance.shape) == (3, 7)
-    assert accuracy(model.set_params(edge_features=False), X, y, 800, 700) < 0.6
+    weights_only = accuracy(model.set_params(edge_features=False), X, y, 800, 700)
+    if kind in (gnneeg.GraphTransformerClassifier, gnneeg.DistillationClassifier):
+        # An edge shifts attention between electrodes, each of which has an embedding.
+        assert weights_only >= 0.88
+        assert accuracy(model.set_params(graph_gain=0), X, y, 800, 700) < 0.6
+    else:
+        assert weights_only < 0.6
 
 
 @pytest.mark.parametrize(
@@ -235,16 +246,20 @@ def test_the_git_loss(rhythms):
 
 
 def test_alignment(rhythms):
-    """A branch whose head is turned around must not drag the fused score down."""
+    """A branch whose head says the opposite must not drag the fused score down."""
     X, y = rhythms
     scores = []
     for align in (True, False):
         model = gnneeg.GEEGAClassifier(views=["topomap"], max_epochs=5, **SEED)
         module = model.fit(X[:700], y[:700]).module_
         module.requires_grad_(False).encoders.requires_grad_()
-        for weight in module.heads["topomap"][-1].parameters():
+        opposite = copy.deepcopy(
+            torch.nn.Sequential(module.fusion, *module.final_layer)
+        )
+        for weight in opposite[-1].parameters():
             weight *= -3
-        model.align, model.git_weight = align, 0
+        module.heads["topomap"] = opposite
+        model.set_params(align=align, git_weight=0, weight_decay=0)
         scores.append(model.partial_fit(X[:700], y[:700]).score(X[700:], y[700:]))
     assert scores[0] > 0.85 > scores[1] + 0.2
 

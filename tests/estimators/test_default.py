@@ -7,8 +7,8 @@ from skorch.callbacks import Callback
 
 from gnneeg import EnsembleGNNClassifier, GraphBuilder, default_pipeline
 from gnneeg.datasets import make_eeg_classification
-from gnneeg.estimators import _readouts
-from gnneeg.estimators._mixing import effective_size
+from gnneeg.estimators._default import readouts
+from gnneeg.estimators._training.classes import effective_size
 from gnneeg.features import DifferentialEntropy
 from gnneeg.model_selection import evaluate
 
@@ -94,7 +94,7 @@ def plus(X, signal):
 def test_a_rare_evoked_response_is_predicted_and_calibrated(
     rng, monkeypatch, most_rows
 ):
-    monkeypatch.setattr(_readouts, "MAX_ROWS", most_rows)
+    monkeypatch.setattr(readouts, "MAX_ROWS", most_rows)
     X, y = background(10, 180, 1), rng.random(1800) < 1 / 9
     X = plus(X, 2.5 * y[:, None] * np.exp(-(((X.times - 0.35) / 0.06) ** 2)))
     model = default_pipeline(0).fit(X[:1080], y[:1080])
@@ -133,7 +133,7 @@ def test_it_is_unsure_of_labels_that_only_name_the_subjects(rng):
 def test_held_out_predictions_equal_refitting(rng):
     x, targets = rng.normal(size=(2, 30, 8)).astype(np.float32)
     weights, folds = rng.uniform(0.5, 2, 30), np.arange(30) % 4
-    duals = _readouts._ridge(x @ x.T, targets, 3 / weights, folds == np.c_[:4])
+    duals = readouts._ridge(x @ x.T, targets, 3 / weights, folds == np.c_[:4])
     for k in range(4):
         ridge = Ridge(3, fit_intercept=False).fit(
             x[folds != k], targets[folds != k], weights[folds != k]

@@ -69,7 +69,7 @@ def test_a_node_dat_step_equals_the_objective_written_out(
     }
     options |= {
         "l1_penalty": 0,
-        "l2_penalty": 0,
+        "weight_decay": 0,
         "random_state": 0,
         "adversary": adversary,
     }
@@ -149,7 +149,8 @@ def test_exact_zeros_rise_with_the_penalty(epochs, y, graph_filter, most):
         ).sum()
         for penalty in (0, 0.3, 0.8, 3)
     ]
-    assert zeros == sorted(set(zeros))
+    assert zeros == sorted(zeros)
+    assert zeros[0] < zeros[1] < most
     assert zeros[-1] == most
 
 

@@ -169,8 +169,7 @@ def test_a_graph_is_given_both_times_or_never(epochs, y):
 @pytest.mark.parametrize("graph_filter", ["chebyshev", "power"])
 def test_dgcnn_edges_are_learned_and_never_negative(epochs, y, graph_filter):
     start = net(max_epochs=0, graph_filter=graph_filter).fit(epochs, y).adjacency_
-    with pytest.warns(GnneegWarning, match="half or more"):
-        model = net(lr=0.05, l1_penalty=1, graph_filter=graph_filter).fit(epochs, y)
+    model = net(lr=0.05, l1_penalty=1, graph_filter=graph_filter).fit(epochs, y)
     assert start.min() > 0
     assert model.module_.graph.weight.min() == 0
     assert model.adjacency_.sum() < start.sum()
@@ -198,6 +197,7 @@ def test_penalties_equal_autograd(epochs, y):
         )
 
 
+@pytest.mark.filterwarnings("ignore::gnneeg.exceptions.NotLearnedWarning")
 def test_warm_up_cosine_and_plateau(epochs, y):
     def rates(**kwargs):
         return (

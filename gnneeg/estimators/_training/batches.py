@@ -1,6 +1,7 @@
 """Training data as whole tensors, and batches fetched from them by index."""
 
 import inspect
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
@@ -11,6 +12,8 @@ from torch.utils.data import Dataset, Subset
 
 Fields = dict[str, Tensor]
 Fetch = Callable[[np.ndarray], Fields]
+#: The steps of a pass that the defaults are made for.
+STEPS_PER_PASS = 25
 # Batches are cut from tensors in memory, so these change neither result nor speed.
 _OF_WORKERS = {
     *(
@@ -84,12 +87,28 @@ class Tensors(Dataset):
         return {k: v if k in self.shared else v[0] for k, v in inputs.items()}, y[0]
 
 
+#: Training or validation data: a data set, or some of its rows.
+Rows = Tensors | Subset
+
+
 def unwrap(dataset: Any) -> tuple[Any, Tensor]:
     """Give the data set under any Subsets, and the rows they select."""
     if not isinstance(dataset, Subset):
         return dataset, torch.arange(len(dataset))
     base, rows = unwrap(dataset.dataset)
     return base, rows[np.asarray(dataset.indices)]
+
+
+def spread_rows(y: Tensor, rows: Tensor, most: int) -> Tensor:
+    """Thin out rows evenly, in their order, to about ``most``; keep each class."""
+    step = math.ceil(len(rows) / max(1, most))
+    thinned = [rows[y[rows] == k][::step] for k in y[rows].unique()]
+    return torch.cat(thinned).sort().values
+
+
+def auto_batch_size(n_epochs: int, largest: int = 256) -> int:
+    """Give the size that makes a pass ``STEPS_PER_PASS`` steps long, if one can."""
+    return min(max(4, n_epochs // STEPS_PER_PASS), largest)
 
 
 def is_prepared(X: Any) -> bool:

@@ -55,6 +55,16 @@ def encode_labels(labels: np.ndarray, classes: np.ndarray) -> np.ndarray:
     return codes.astype(np.int64)
 
 
+def effective_size(y: np.ndarray, subjects: np.ndarray) -> float:
+    """Count the independent labels: the subjects if each has one, else up to all."""
+    counts = np.zeros((subjects.max() + 1, y.max() + 1))
+    np.add.at(counts, (subjects, y), 1)
+    sizes, prior = counts.sum(axis=1, keepdims=True), counts.sum(axis=0) / len(y)
+    between = ((counts - sizes * prior) ** 2 / np.maximum(sizes, 1)).sum() / len(y)
+    share = between / max(1 - prior @ prior, 1e-12)
+    return len(y) / (1 + (len(y) / np.count_nonzero(sizes) - 1) * share)
+
+
 def hold_out(
     subjects: np.ndarray, y: np.ndarray, fraction: float, seed: int
 ) -> np.ndarray:

@@ -15,7 +15,7 @@ from skorch.dataset import Dataset as SkorchDataset
 from torch import Tensor
 from torch.utils.data import Subset
 
-from ..._core.checks import check_count, check_range
+from ..._core.checks import check_count, check_option, check_positive, check_range
 from ..._core.ids import subject_codes
 from ..._core.labels import check_classes
 from ..._core.sources import Source, open_source
@@ -23,8 +23,9 @@ from ..._signal.repair import check_missing, repaired
 from ..._signal.spectra import bands_below
 from ...features import DifferentialEntropy
 from ...graphs import GraphBuilder
-from .batches import Fields, Tensors, is_prepared
+from .batches import Fields, Rows, Tensors, is_prepared
 from .classes import class_weights, encode_labels, hold_out, sample_weights
+from .diagnosis import warn_if_not_learned
 from .inputs import FeatureInput, Input
 from .net import BaseNet, Losses
 from .scoring import named_scorers, with_labels
@@ -36,6 +37,7 @@ from .transfer import (
     subjects_of,
     warn_if_seen,
 )
+from .whitening import fit_whitening
 
 
 def _log_probabilities(
@@ -64,6 +66,12 @@ class BaseClassifier(ClassifierMixin, BaseNet):
     edge_features : bool, default=True
         If each epoch has a graph of its own, also give each node its row of it; see
         :class:`~gnneeg.nn.EdgeFeatures`. Without, edges only weigh messages.
+    whitening : "auto", float or None, default="auto"
+        In the models of features and in GEEGA, decorrelate the features first; see
+        :class:`~gnneeg.nn.Whitening`. A number is the shrinkage: 0.01 whitens almost
+        fully, and 100 hardly at all. "auto" chooses it on held-out training subjects,
+        and None leaves the features as they are. A pre-trained encoder, which has
+        learned on plain features, gets those.
     classes : array-like, optional
         All labels, if the training data may lack some.
     cropped, aggregate_predictions : bool, default=False and True
@@ -95,6 +103,7 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         validation_fraction: float = 0.2,
         missing: str = "raise",
         edge_features: bool = True,
+        whitening: float | str | None = "auto",
         classes: Any = None,
         cropped: bool = False,
         aggregate_predictions: bool = True,
@@ -107,6 +116,7 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         self.validation_fraction = validation_fraction
         self.missing = missing
         self.edge_features = edge_features
+        self.whitening = whitening
         self.classes = classes
         self.cropped = cropped
         self.aggregate_predictions = aggregate_predictions
@@ -114,6 +124,10 @@ class BaseClassifier(ClassifierMixin, BaseNet):
     def _check_params(self) -> None:
         super()._check_params()
         check_missing(self.missing)
+        if isinstance(self.whitening, str):
+            check_option("whitening", self.whitening, ("auto", None))
+        elif self.whitening is not None:
+            check_positive("whitening", self.whitening)
         if self.cropped:
             raise ValueError(
                 "cropped=True is not supported: a model gives one output a window. Cut "
@@ -148,20 +162,48 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         # A module of the user's own may know nothing of them.
         if wanted and "edge_features" in self._module_arguments():
             kwargs["edge_features"] = True
+        whiten = self.whitening is not None and self._source() is None
+        if whiten and "whiten" in self._module_arguments():
+            kwargs["whiten"] = True
         return kwargs
 
     def _module_arguments(self) -> Collection[str]:
         kind = self.module if isinstance(self.module, type) else type(self.module)
         return inspect.signature(kind).parameters
 
-    def _start(self, dataset: Tensors, X: Source) -> int:
-        done = super()._start(dataset, X)
+    def _start(self, dataset: Tensors, X: Source) -> None:
+        super()._start(dataset, X)
         if getattr(self.module_, "edge_features", False):
             assert dataset.y is not None
             graphs = dataset.extra["adjacency"]
             rows = slice(None, None, 1 + graphs.numel() // 2**25)
             self.module_.edges.fit(graphs[rows], dataset.y[rows])
-        return done
+
+    def _learn(self, train: Rows, valid: Rows | None, ids: pd.DataFrame) -> None:
+        """Fit the whitening of a new network, train, and check that it has learned."""
+        if self._module_kwargs().get("whiten") and not self.history:
+            assert self.whitening is not None
+            fit_whitening(self.module_, train, ids, self.whitening)
+        super()._learn(train, valid, ids)
+        warn_if_not_learned(self, train, by_loss=self._fits_labels())
+
+    def _fits_labels(self) -> bool:
+        """Tell whether training aims at the labels above all."""
+        return True
+
+    def _network_logits(self, inputs: Fields) -> Tensor:
+        """Give the output of what has been trained by gradients."""
+        return self.infer(inputs)
+
+    def _epoch_weights(self, dataset: Tensors) -> np.ndarray:
+        """Give each epoch's weight: that of its class, times its own."""
+        assert dataset.y is not None
+        weights = np.ones(len(dataset))
+        if self.class_weight_ is not None:
+            weights *= self.class_weight_[dataset.y.numpy()]
+        if dataset.weights is not None:
+            weights *= dataset.weights.numpy()
+        return weights
 
     def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
         logits = self.module_(**inputs)
@@ -346,7 +388,7 @@ class BaseClassifier(ClassifierMixin, BaseNet):
             callbacks.append(("early_stopping", stopping))
         return callbacks
 
-    def _split(self, dataset: Tensors, ids: pd.DataFrame) -> tuple[Any, Any]:
+    def _split(self, dataset: Tensors, ids: pd.DataFrame) -> tuple[Rows, Rows | None]:
         if self.patience is None or self.train_split:
             return super()._split(dataset, ids)
         check_count("patience", self.patience)

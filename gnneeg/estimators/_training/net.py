@@ -22,7 +22,17 @@ from ..._core.sources import Source, open_source
 from ...exceptions import DivergenceError
 from . import optimizers, threads
 from .augment import Augmenter
-from .batches import Batches, Fields, Tensors, is_prepared, loader_options
+from .batches import (
+    STEPS_PER_PASS,
+    Batches,
+    Fields,
+    Rows,
+    Tensors,
+    auto_batch_size,
+    is_prepared,
+    loader_options,
+    unwrap,
+)
 from .callbacks import QuietLog, Schedule, WeightAverage, has_scheduler
 from .inputs import FeatureInput, Input
 from .interrupt import stoppable
@@ -47,15 +57,18 @@ class BaseNet(FlatNet):
     ----------
     lr : float
         The learning rate.
-    batch_size : int or "auto"
+    batch_size : int, "auto" or None
         Epochs of EEG in a training step. "auto" takes a 25th of the data, from 4 to
-        256, so that a small study gets as many steps as a large one.
+        256, so that a small study gets as many steps as a large one. None does the
+        same up to 32, which suits the networks that read the signal.
     max_epochs : int
         Passes over the training data.
     random_state : int, optional
         Seeds the weights, the order of batches and all other randomness.
-    weight_decay : float, default=0.0
+    weight_decay : float or "auto", default=0.0
         Each step shrinks the matrices by ``lr * weight_decay``, under any optimiser.
+        "auto" decays only the wide layer that reads all electrodes. It takes the same
+        share off those weights in each pass, also if a pass has more than 25 steps.
         ``optimizer__weight_decay`` replaces this with the optimiser's own.
     lr_schedule : {"constant", "cosine", "plateau"}
         "cosine" falls to zero over ``max_epochs``. "plateau" divides the rate by ten
@@ -93,8 +106,15 @@ class BaseNet(FlatNet):
     #: The torch module, and the flat parameters that are handed to it.
     _module_class: ClassVar[type[torch.nn.Module]]
     _module_params: ClassVar[tuple[str, ...]] = ()
+    #: What "auto" stands for in each penalty, for a pass of the usual length.
+    _auto_penalties: ClassVar[dict[str, float]] = {}
+    #: The weights that read all electrodes, which alone decay under "auto". If the
+    #: narrow layers decay too, a weak gradient cannot hold them up and the net dies.
+    _wide_weights: ClassVar[tuple[str, ...]] = ()
 
     input_: Any
+    #: What the penalties that are "auto" were multiplied by, for the size of the data.
+    penalty_scale_ = 1.0
     subjects_: Sequence[str] = ()
     #: Whether the optimiser holds frozen weights too, which a callback may thaw.
     holds_frozen_ = False
@@ -106,10 +126,10 @@ class BaseNet(FlatNet):
         self,
         *,
         lr: float,
-        batch_size: int | str,
+        batch_size: int | str | None,
         max_epochs: int,
         random_state: int | None = None,
-        weight_decay: float = 0.0,
+        weight_decay: float | str = 0.0,
         lr_schedule: str = "constant",
         warmup_epochs: float = 0,
         average_weights: bool = False,
@@ -157,12 +177,6 @@ class BaseNet(FlatNet):
     def _backward(self, loss: Tensor, terms: Losses) -> None:
         loss.backward()
 
-    def _before_passes(self, train: Any) -> None:
-        """Act once the module is built and any validation data is set aside."""
-
-    def _after_passes(self, train: Any) -> None:
-        """Act once training has ended."""
-
     def _after_step(self) -> None:
         """Act once the optimiser has stepped."""
 
@@ -182,15 +196,32 @@ class BaseNet(FlatNet):
         # braindecode's way of passing them works too.
         return self.transforms or vars(self).get("iterator_train__transforms")
 
-    def _start(self, dataset: Tensors, X: Source) -> int:
-        """Set up a new network, and give the number of passes already made."""
+    def _start(self, dataset: Tensors, X: Source) -> None:
+        """Set up a new network."""
         self.seed_ = int(check_random_state(self.random_state).randint(2**31))
         self.holds_frozen_ = True
+        n_steps = len(dataset) // self._batch_size(self.batch_size, len(dataset), True)
+        self.penalty_scale_ = STEPS_PER_PASS / max(n_steps, STEPS_PER_PASS)
         self.initialize()
         self.initialized_ = False
         self._load_pretrained()
         self.initialized_ = True
-        return 0
+
+    def _penalty(self, name: str) -> float:
+        """Give a penalty's value: the user's, or else one that suits the data."""
+        if getattr(self, name) == "auto":
+            return self._auto_penalties.get(name, 0.0) * self.penalty_scale_
+        return getattr(self, name)
+
+    @staticmethod
+    def _batch_size(size: Any, n_epochs: int, training: bool) -> int:
+        if size == -1:
+            return n_epochs
+        if size == "auto":
+            return auto_batch_size(n_epochs) if training else 256
+        if size is None:
+            return auto_batch_size(n_epochs, largest=32) if training else 128
+        return size
 
     def _thread_count(self) -> int:
         return self.n_threads or threads.suitable(
@@ -200,37 +231,44 @@ class BaseNet(FlatNet):
         )
 
     def _train(self, dataset: Tensors, X: Source) -> Self:
-        """Set the network up if it is new, and run ``max_epochs`` passes."""
-        if transforms := self._augmentations():
+        """Set the network up if it is new, set validation data aside, and learn."""
+        transforms = self._augmentations()
+        if transforms:
             dataset.augment = Augmenter(transforms, self.input_, X)
         self._check_unchanged()
-        known = self.subjects_ if self.initialized_ else []
-        done = 0 if self.initialized_ else self._start(dataset, X)
-        self.subjects_ = sorted(subjects_of(X.ids).union(known))
+        subjects = subjects_of(X.ids)
+        if self.initialized_:
+            subjects.update(self.subjects_)
+        else:
+            self._start(dataset, X)
+        self.subjects_ = sorted(subjects)
         with threads.using(self._thread_count()):
-            self._run_passes(dataset, X.ids, done)
+            train, valid = self._split(dataset, X.ids)
+            self._learn(train, valid, X.ids)
         return self
 
-    def _run_passes(self, dataset: Tensors, ids: pd.DataFrame, done: int) -> None:
-        train, valid = self._split(dataset, ids)
-        sets = {"dataset_train": train, "dataset_valid": valid}
+    def _learn(self, train: Rows, valid: Rows | None, ids: pd.DataFrame) -> None:
+        """Make the passes. A model that has steps before or after them extends this."""
+        dataset = unwrap(train)[0]
+        datasets = {"dataset_train": train, "dataset_valid": valid}
         batches = self.get_iterator(train, training=True)
         held_out = None if valid is None else self.get_iterator(valid, training=False)
-        self._before_passes(train)
         self.notify("on_train_begin", X=dataset, y=dataset.y)
         with stoppable():
-            for _ in range(done, self.max_epochs):
+            for _ in range(self._passes_left()):
                 with self._seeded(len(self.history) + 1):
-                    self.notify("on_epoch_begin", **sets)
+                    self.notify("on_epoch_begin", **datasets)
                     self.run_single_epoch(batches, True, "train", self.train_step)
                     self.run_single_epoch(
                         held_out, False, "valid", self.validation_step
                     )
-                    self.notify("on_epoch_end", **sets)
+                    self.notify("on_epoch_end", **datasets)
                 self._after_pass()
         self.notify("on_train_end", X=dataset, y=dataset.y)
         self._set_training(False)
-        self._after_passes(train)
+
+    def _passes_left(self) -> int:
+        return self.max_epochs
 
     @contextmanager
     def _passes(self, epochs: int | None) -> Iterator[None]:
@@ -244,14 +282,13 @@ class BaseNet(FlatNet):
         finally:
             self.max_epochs = usual
 
-    def _split(self, dataset: Tensors, ids: pd.DataFrame) -> tuple[Any, Any]:
+    def _split(self, dataset: Tensors, ids: pd.DataFrame) -> tuple[Rows, Rows | None]:
         if not self.train_split:
             return dataset, None
         y = None if dataset.y is None else dataset.y.numpy()
-        by_subject = "subject" in ids and wants_groups(
-            getattr(self.train_split, "cv", 0)
-        )
-        extra = {"groups": ids["subject"].to_numpy()} if by_subject else {}
+        extra = {}
+        if "subject" in ids and wants_groups(getattr(self.train_split, "cv", None)):
+            extra["groups"] = ids["subject"].to_numpy()
         train, valid = self.train_split(dataset, y, **extra)
         if valid is None or is_prepared(valid):
             return train, valid
@@ -301,17 +338,24 @@ class BaseNet(FlatNet):
             (n, p) for n, p in named_parameters if self.holds_frozen_ or p.requires_grad
         ]
         (groups,), kwargs = super().get_params_for_optimizer(prefix, named)
+        decayed = [p for name, p in named if self._decays(name, p)]
         return optimizers.arguments(
-            self.optimizer, groups, kwargs, named, self.weight_decay
+            self.optimizer, groups, kwargs, decayed, self._penalty("weight_decay")
         )
+
+    def _decays(self, name: str, parameter: Tensor) -> bool:
+        if self.weight_decay == "auto" and self._wide_weights:
+            return name.endswith(self._wide_weights)
+        return parameter.ndim > 1 and name.endswith("weight")
 
     @property
     def _default_callbacks(self) -> list[tuple[str, Any]]:
         # The loop itself averages the losses, whatever their terms are.
         callbacks = [("epoch_timer", EpochTimer()), ("print_log", QuietLog())]
         scheduled = self.lr_schedule != "constant" or self.warmup_epochs > 0
-        scheduled &= not has_scheduler(self.callbacks)
-        return callbacks + [("schedule", Schedule())] * scheduled
+        if scheduled and not has_scheduler(self.callbacks):
+            callbacks.append(("schedule", Schedule()))
+        return callbacks
 
     def get_dataset(self, X: Any, y: Any = None) -> Any:
         """Pass X through the gate, and give the tensors that the network reads."""
@@ -323,12 +367,9 @@ class BaseNet(FlatNet):
         """Give the batches of a data set."""
         name = "iterator_train" if training else "iterator_valid"
         kwargs = self._batching(training) | self.get_params_for(name)
-        if kwargs["batch_size"] == -1:
-            kwargs["batch_size"] = len(dataset)
-        elif kwargs["batch_size"] == "auto":
-            kwargs["batch_size"] = (
-                min(max(4, len(dataset) // 25), 256) if training else 256
-            )
+        kwargs["batch_size"] = self._batch_size(
+            kwargs["batch_size"], len(dataset), training
+        )
         kwargs.pop("transforms", None)
         iterator = self._iterator_class(getattr(self, name), training)
         if iterator is Batches:
@@ -350,7 +391,7 @@ class BaseNet(FlatNet):
 
     def _batching(self, training: bool) -> dict[str, Any]:
         size = self.batch_size
-        if not training and size not in (-1, "auto"):
+        if not training and size not in (-1, "auto", None):
             size *= 4  # Without gradients, a larger batch fits into the same memory.
         return {"batch_size": size, "shuffle": training, "training": training}
 

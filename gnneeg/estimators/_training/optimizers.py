@@ -10,10 +10,10 @@ def arguments(
     kind: Any,
     groups: list[dict[str, Any]],
     kwargs: dict[str, Any],
-    named: list[tuple[str, Tensor]],
+    decayed: list[Tensor],
     decay: float,
 ) -> tuple[tuple[Any, ...], dict[str, Any]]:
-    """Put the matrices into a group that decays, unless the user has set their own.
+    """Put some weights into a group that decays, unless the user has set their own.
 
     AdamW decays that group itself. Others would take the value for an L2 penalty, which
     is far stronger, so :func:`apply_decay` does it for them.
@@ -28,7 +28,7 @@ def arguments(
         raise ValueError("LBFGS cannot decay some weights only. Set weight_decay=0.")
     if decay:
         *groups, rest = groups
-        decays = {id(p) for n, p in named if p.ndim > 1 and n.endswith("weight")}
+        decays = {id(p) for p in decayed}
         exempt = [p for p in rest["params"] if id(p) not in decays]
         matrices = [p for p in rest["params"] if id(p) in decays]
         key = "weight_decay" if kind is torch.optim.AdamW else "own_decay"

@@ -74,6 +74,9 @@ class FlatNet(NeuralNet):
     def _module_kwargs(self) -> dict[str, Any]:
         raise NotImplementedError
 
+    def _penalty(self, name: str) -> float:
+        raise NotImplementedError
+
     def _described_module(self) -> dict[str, str]:
         return {name: repr(value) for name, value in self._module_kwargs().items()}
 
@@ -97,10 +100,10 @@ class FlatNet(NeuralNet):
     def _check_params(self) -> None:
         check_positive("lr", self.lr)
         check_count("max_epochs", self.max_epochs, 0)
-        check_range("weight_decay", self.weight_decay)
+        check_range("weight_decay", self._penalty("weight_decay"))
         check_option("lr_schedule", self.lr_schedule, ("constant", "cosine", "plateau"))
         check_range("warmup_epochs", self.warmup_epochs)
-        if self.batch_size not in (-1, "auto"):
+        if self.batch_size not in (-1, "auto", None):
             check_count("batch_size", self.batch_size)
         if self.n_threads is not None:
             check_count("n_threads", self.n_threads)
@@ -120,11 +123,10 @@ class FlatNet(NeuralNet):
                 "does not take. Use CrossEntropyLoss, NLLLoss or the like."
             )
         rate = vars(self).get("optimizer__lr", self.lr)
-        if rate * self.weight_decay >= 0.5 and "optimizer__weight_decay" not in vars(
-            self
-        ):
+        decay = self._penalty("weight_decay")
+        if rate * decay >= 0.5 and "optimizer__weight_decay" not in vars(self):
             _warn(
-                f"With lr={rate:g}, weight_decay={self.weight_decay:g} takes half or "
+                f"With lr={rate:g}, weight_decay={decay:g} takes half or "
                 "more of each weight at every step. Lower one of them."
             )
 

@@ -87,12 +87,13 @@ class BasePretrainer(TransformerMixin, BaseNet):
         if self.distributed:
             parallel.join(self.device)
         self._checkpoint_: Path | None = None
+        self._n_resumed_ = 0
         try:
             return self._train(dataset, X)
         finally:
-            del self._checkpoint_
+            del self._checkpoint_, self._n_resumed_
 
-    def _start(self, dataset: Tensors, X: Source) -> int:
+    def _start(self, dataset: Tensors, X: Source) -> None:
         state = None
         super()._start(dataset, X)
         if self.checkpoint_dir is not None:
@@ -111,7 +112,10 @@ class BasePretrainer(TransformerMixin, BaseNet):
             self.seed_, self.history_ = state["seed"], History(state["history"])
             self.module_.load_state_dict(state["module"])
             self.optimizer_.load_state_dict(state["optimizer"])
-        return len(self.history)
+        self._n_resumed_ = len(self.history)
+
+    def _passes_left(self) -> int:
+        return self.max_epochs - self._n_resumed_
 
     def _state(self) -> dict[str, Any]:
         return {

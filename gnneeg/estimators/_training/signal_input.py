@@ -12,6 +12,7 @@ from ..._core.gate import EEGData, check_input
 from ..._core.layout import Picks
 from ..._core.sources import Source
 from ..._core.transformer import SignalTransformer
+from ..._signal.profile import Profile, learn_profile, warn_if_unlike
 from ..._signal.resampling import resample
 from ...graphs import GraphBuilder
 from .batches import Fields, Tensors
@@ -35,6 +36,8 @@ class SignalInput(Input):
     covariates : list of str, optional
         Metadata columns to pass on, standardised.
     """
+
+    profile: Profile | None = None
 
     def __init__(
         self,
@@ -115,6 +118,7 @@ class SignalInput(Input):
         """Learn channels and scales from X, and prepare it."""
         data = self._with_edges(self._check(X))
         self.layout = data.layout
+        self.profile = learn_profile(data, frequencies=(0, (self.rate or np.inf) / 2))
         sample = self._window(data.sample(2**21).astype(float))
         self.n_times = sample.shape[-1]
         self._learn_scale(sample)
@@ -140,6 +144,7 @@ class SignalInput(Input):
         )
         if spread and not 1e-2 < spread < 1e2:
             warn_of_unit()
+        warn_if_unlike(self.profile, data)
         return self._tensors(data)
 
     def _covariates(self, data: EEGData) -> np.ndarray:

@@ -5,9 +5,9 @@ from typing import Any
 import mne
 from sklearn.pipeline import Pipeline, make_pipeline
 
-from ..features import FineSpectrum, LogCovariance, PowerSpectrum, Waveform
-from ..graphs import GraphBuilder
-from ._ensemble import EnsembleGNNClassifier
+from ...features import FineSpectrum, LogCovariance, PowerSpectrum, Waveform
+from ...graphs import GraphBuilder
+from .classifier import EnsembleGNNClassifier
 
 
 def default_pipeline(

@@ -1,7 +1,5 @@
-"""The ensemble of residual graph networks."""
+"""The default's classifier: linear read-outs and graph networks, weighed together."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -10,14 +8,14 @@ import torch
 from skorch.utils import to_device
 from torch import Tensor
 
-from .._core.checks import check_count
-from .._core.sources import Source
-from ..models._ensemble import READOUT_CLIP, EnsembleGNN
-from ._mixing import Judge, effective_size
-from ._readouts import NARROW_VIEWS, fit_readout
-from ._training.batches import Batches, Fields, Tensors, unwrap
-from ._training.classifier import BaseClassifier
-from ._training.net import Losses
+from ..._core.checks import check_count
+from ...models._ensemble import READOUT_CLIP, EnsembleGNN
+from .._training.batches import Batches, Fields, Rows, Tensors, unwrap
+from .._training.classes import effective_size
+from .._training.classifier import BaseClassifier
+from .._training.net import Losses
+from .mixing import Stacker
+from .readouts import NARROW_VIEWS, fit_readout
 
 _N_FOLDS = 10
 
@@ -26,6 +24,26 @@ def _left_out(place: Tensor, n_members: int) -> Tensor:
     """Mask the member that never trains on each epoch, shape (n_members, batch)."""
     members = torch.arange(n_members, device=place.device)[:, None]
     return members == (place * n_members).ceil() - 1
+
+
+def _assign_parts(dataset: Tensors, ids: pd.DataFrame, n_members: int) -> None:
+    """Give each epoch a ``subject``, and a ``place`` from 0 to 1 that decides its part.
+
+    The place is how far into its class an epoch lies, once subjects are kept together.
+    Any stretch of places is then a part with whole subjects of every class.
+    """
+    assert dataset.y is not None
+    has_subjects = "subject" in ids
+    subjects = pd.factorize(ids["subject"])[0] if has_subjects else 0
+    epochs = pd.DataFrame({"y": dataset.y.numpy(), "subject": subjects})
+    place = epochs.groupby("y")["subject"].rank(method="first", pct=True)
+    if epochs["subject"].nunique() >= n_members:
+        place = place.groupby(epochs["subject"]).transform("mean")
+    dataset.extra["place"] = torch.tensor(place.to_numpy(np.float32))
+    if not has_subjects:
+        # Neighbouring epochs may well be of one person.
+        subjects = np.arange(len(epochs)) // 30
+    dataset.extra["subject"] = torch.tensor(subjects)
 
 
 class EnsembleGNNClassifier(BaseClassifier):
@@ -116,22 +134,14 @@ class EnsembleGNNClassifier(BaseClassifier):
         super()._check_params()
         check_count("n_members", self.n_members, 2)
 
-    @contextmanager
-    def _training_on(self, dataset: Tensors, X: Source, **extra: Any) -> Iterator[None]:
-        assert dataset.y is not None
-        subjects = pd.factorize(X.ids["subject"])[0] if "subject" in X.ids else 0
-        rows = pd.DataFrame({"y": dataset.y.numpy(), "subject": subjects})
-        # How far into its class an epoch lies, once subjects are kept together.
-        place = rows.groupby("y")["subject"].rank(method="first", pct=True)
-        if rows["subject"].nunique() >= self.n_members:
-            place = place.groupby(rows["subject"]).transform("mean")
-        dataset.extra["place"] = torch.tensor(place.to_numpy(np.float32))
-        # Without ids, neighbouring epochs may well be of one person.
-        runs = np.arange(len(rows)) // 30
-        dataset.extra["subject"] = torch.tensor(
-            subjects if "subject" in X.ids else runs
-        )
-        yield
+    def _learn(self, train: Rows, valid: Rows | None, ids: pd.DataFrame) -> None:
+        """Fit the read-outs, train the networks, and weigh them all."""
+        _assign_parts(unwrap(train)[0], ids, self.n_members)
+        if self.module_.readout:
+            self._fit_readouts(train)
+        super()._learn(train, valid, ids)
+        if self.module_.readout:
+            self._weigh(train)
 
     def _module_kwargs(self) -> dict[str, Any]:
         kwargs = super()._module_kwargs()
@@ -146,82 +156,86 @@ class EnsembleGNNClassifier(BaseClassifier):
         return self.input_.views or [("features", self.input_.layout.n_times)]
 
     @torch.no_grad()
-    def _before_passes(self, train: Any) -> None:
+    def _fit_readouts(self, train: Rows) -> None:
         """Fit the read-outs, and average them with those of earlier calls."""
-        if not (module := self.module_).readout:
-            return
+        module, n_classes = self.module_, len(self.classes_)
         dataset, rows = unwrap(train)
         inputs, y = dataset.batch(rows)
-        given = (inputs.get(name) for name in ("x", "adjacency"))
-        nodes = module.nodes(*(v if v is None else v.to(self.device) for v in given))
+        folds = np.ceil(_N_FOLDS * inputs["place"].numpy())
+        inputs = to_device(inputs, self.device)
+        nodes = module.nodes(inputs["x"], inputs.get("adjacency"))
         x = nodes.clamp_(-READOUT_CLIP, READOUT_CLIP).cpu().numpy()
-        views, scale = self._views(), np.nan_to_num(self.input_.scaler.scale, posinf=0)
+        views = self._views()
         if module.edge_features:
             views = [*views, ("edges", x.shape[1])]
-        n_classes = len(self.classes_)
-        folds = np.ceil(_N_FOLDS * inputs["place"].numpy())
-        found = fit_readout(x, views, scale, self._judge(train), folds, n_classes)
-        self.n_epochs_seen_ = len(y) + (self.n_epochs_seen_ if self.history else 0)
-        for name in ("weight", "bias"):
-            old = getattr(module, f"readout_{name}")
-            old.lerp_(
-                old.new_tensor(getattr(found, name)), len(y) / self.n_epochs_seen_
-            )
-        self.view_weights_ = found.shares
+        scale = np.nan_to_num(self.input_.scaler.scale, posinf=0)
+        readout = fit_readout(x, views, scale, self._stacker(train), folds, n_classes)
+
+        n_earlier = self.n_epochs_seen_ if self.history else 0
+        self.n_epochs_seen_ = n_earlier + len(y)
+        share = len(y) / self.n_epochs_seen_
+        weight, bias = module.readout_weight, module.readout_bias
+        weight.lerp_(weight.new_tensor(readout.weight), share)
+        bias.lerp_(bias.new_tensor(readout.bias), share)
+        self.view_weights_ = readout.shares
         dataset.extra["linear"] = torch.zeros(len(dataset), n_classes)
-        dataset.extra["linear"][rows] = torch.from_numpy(found.held_out).float()
+        dataset.extra["linear"][rows] = torch.from_numpy(readout.held_out).float()
 
     @torch.no_grad()
-    def _after_passes(self, train: Any) -> None:
-        """Weigh families and read-out anew, now without dropout."""
-        if not (module := self.module_).readout:
-            return
-        parts = []
+    def _weigh(self, train: Rows) -> None:
+        """Weigh the two families and the read-out by their logits on unseen parts."""
+        batches = []
         for inputs, _ in Batches(train, 256):
             inputs = to_device(inputs, self.device)
-            logits = module.members(inputs["x"], inputs.get("adjacency"))
-            absent = _left_out(inputs["place"], logits.shape[1])
-            unseen = (logits * absent[..., None]).sum(dim=1)
-            parts.append(torch.cat([unseen, inputs["linear"][None]]).cpu())
-        scores = torch.cat(parts, dim=1).numpy()
-        if np.isfinite(scores).all():
-            judge = self._judge(train)
-            mix = np.maximum(judge.blend(scores), 1e-9)
-            offset = judge.prior(scores.shape[2]) - mix @ judge.centres(scores)[:, 0]
-            module.set_weights(mix[:2].tolist(), float(mix[2]), offset.tolist())
-
-    def _judge(self, train: Any) -> Judge:
-        dataset, rows = unwrap(train)
-        y, subjects = dataset.y[rows].numpy(), dataset.extra["subject"][rows].numpy()
-        weights = (
-            np.ones(len(y)) if self.class_weight_ is None else self.class_weight_[y]
+            logits = self.module_.members(inputs["x"], inputs.get("adjacency"))
+            left_out = _left_out(inputs["place"], logits.shape[1])
+            held_out = (logits * left_out[..., None]).sum(dim=1)
+            batches.append(torch.cat([held_out, inputs["linear"][None]]).cpu())
+        scores = torch.cat(batches, dim=1).numpy()
+        if not np.isfinite(scores).all():
+            return
+        stacker = self._stacker(train)
+        mix = np.maximum(stacker.blend(scores), 1e-9)
+        self.module_.set_weights(
+            families=mix[:2].tolist(),
+            readout=float(mix[2]),
+            offset=stacker.offset(mix, scores).tolist(),
         )
-        if dataset.weights is not None:
-            weights = weights * dataset.weights[rows].numpy()
-        return Judge(y, weights, effective_size(y, subjects))
 
-    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
+    def _stacker(self, train: Rows) -> Stacker:
+        dataset, rows = unwrap(train)
+        y = dataset.y[rows].numpy()
+        weights = self._epoch_weights(dataset)[rows.numpy()]
+        return Stacker(
+            y, weights, effective_size(y, dataset.extra["subject"][rows].numpy())
+        )
+
+    def _network_logits(self, inputs: Fields) -> Tensor:
+        logits = self.module_.members(inputs["x"], inputs.get("adjacency"))
+        return logits.mean(dim=(0, 1))
+
+    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Tensor | None, Losses]:
         module = self.module_
         if not module.training:
             output = module(inputs["x"], inputs.get("adjacency"))
             return output, {"loss": self.criterion_(output, y)}
-        logits, linear = (
-            module.members(inputs["x"], inputs.get("adjacency")),
-            inputs.get("linear"),
-        )
+        # Shape (2 families, n_members, batch, n_classes).
+        logits = module.members(inputs["x"], inputs.get("adjacency"))
+        linear = inputs.get("linear")
         output = module.combine(logits.mean(dim=1), linear)
-        absent = _left_out(inputs["place"], logits.shape[1])
+        left_out = _left_out(inputs["place"], logits.shape[1])
         # Each member has its own loss, or they would learn to lean on one another.
-        seen, labels = logits[:, ~absent], y.expand_as(absent)[~absent]
-        unseen = (logits.detach() * absent[..., None]).sum(dim=1)
+        seen = logits[:, ~left_out].flatten(0, 1)
+        labels = y.expand_as(left_out)[~left_out].repeat(2)
+        held_out = (logits.detach() * left_out[..., None]).sum(dim=1)
         return output, {
-            "member_loss": self.criterion_(seen.flatten(0, 1), labels.repeat(2)),
-            "held_out_loss": self.criterion_(module.combine(unseen, linear), y),
+            "member_loss": self.criterion_(seen, labels),
+            "held_out_loss": self.criterion_(module.combine(held_out, linear), y),
         }
 
     def _after_step(self) -> None:
-        # The optimiser has applied one of the four parts.
-        decay = vars(self).get("optimizer__weight_decay", self.weight_decay)
+        # ``direction`` decays four times as fast, of which the optimiser has done one.
+        decay = vars(self).get("optimizer__weight_decay", self._penalty("weight_decay"))
         keep = 1 - 3 * self.optimizer_.param_groups[0]["lr"] * decay
         for name, weight in self.module_.direction.named_parameters():
             if name.endswith("weight") and weight.requires_grad:
@@ -229,16 +243,17 @@ class EnsembleGNNClassifier(BaseClassifier):
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Give the probability of each class; see :class:`BaseClassifier`."""
-        proba = super().predict_proba(X) / self._stakes()
+        proba = super().predict_proba(X) / self._decision_weights()
         return proba / proba.sum(axis=1, keepdims=True)
 
     def _decide(self, proba: np.ndarray) -> np.ndarray:
-        return (proba * self._stakes()).argmax(axis=1)
+        return (proba * self._decision_weights()).argmax(axis=1)
 
-    def _stakes(self) -> Any:
+    def _decision_weights(self) -> np.ndarray | float:
         """Give the class weights that predict, not predict_proba, is to apply."""
-        weights = self.class_weight_ if self.calibrate else None
-        return 1.0 if weights is None else np.maximum(weights, 1e-12)
+        if not self.calibrate or self.class_weight_ is None:
+            return 1.0
+        return np.maximum(self.class_weight_, 1e-12)
 
     @property
     def family_weights_(self) -> np.ndarray:

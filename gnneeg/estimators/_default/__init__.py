@@ -1,0 +1,6 @@
+"""The default pipeline. ``classifier.py`` has the steps of its fit, in ``_learn``."""
+
+from .classifier import EnsembleGNNClassifier
+from .pipeline import default_pipeline
+
+__all__ = ["EnsembleGNNClassifier", "default_pipeline"]
