@@ -12,6 +12,7 @@ from .._core.checks import check_option, check_positive, check_range
 from .._core.gate import check_input
 from .._core.layout import find_channels
 from .._core.sources import Source, open_source
+from ..graphs import GraphBuilder
 from ..nn import _distillation as losses
 from ..preprocessing._pick import Channels
 from ._gcmae import GCMAEPretrainer, spectrum_input, student_columns
@@ -23,11 +24,11 @@ from ._training.transfer import fitted_copy, held_net, is_unfitted
 
 # What the teacher and the lone student take over from the distillation.
 _SHARED = (
-    *("encoder", "drop_prob", "lr", "batch_size", "max_epochs", "random_state"),
-    *("weight_decay", "lr_schedule", "warmup_epochs", "average_weights", "device"),
-    *("class_weight", "undersample", "patience", "validation_fraction"),
-    *("info", "sfreq", "missing", "edge_features", "whitening", "graph_gain"),
-)
+    "encoder drop_prob graph_gain edge_features whitening "
+    "lr lr_schedule warmup_epochs weight_decay average_weights batch_size max_epochs "
+    "class_weight undersample patience validation_fraction "
+    "info sfreq missing random_state device"
+).split()
 
 
 def _blended(inputs: Fields, most: float) -> Fields:
@@ -81,8 +82,8 @@ class DistillationClassifier(EncoderClassifier):
     graph_gain : float, default=8.0
         Multiplies the sample's graph, of weights up to 1, in the attention logits.
     mixing : float, default=1.0
-        The lessons are on blends of two training windows, with up to this share of the
-        second. On the windows themselves, a teacher only repeats their labels.
+        Distillation is done on blends of two training windows, with up to this share of
+        the second. On the windows themselves, a teacher only repeats their labels.
     logit_weight : float, default=1.0
         Weight of the logit distillation.
     temperature : float, default=2.0
@@ -188,7 +189,7 @@ class DistillationClassifier(EncoderClassifier):
         # A student that follows its teacher may rightly disagree with noisy labels.
         return not self.logit_weight
 
-    def _leading_step(self, X: Any) -> Any:
+    def _leading_step(self, X: Any) -> GraphBuilder | None:
         needs_signal = self.teacher is not None or self._augmentations()
         if needs_signal or is_unfitted(self.pretrained):
             return None
@@ -294,13 +295,15 @@ class DistillationClassifier(EncoderClassifier):
         return losses.strong_edges(graph, self.threshold)
 
     def _topology_loss(
-        self, nodes: Tensor, taught: Tensor, positives: Tensor, graph: Tensor
+        self, nodes: Tensor, teacher_nodes: Tensor, positives: Tensor, graph: Tensor
     ) -> Tensor:
         if self.topology == "gcrd":
-            return losses.node_contrast_loss(self.projector_(nodes), taught)
+            return losses.node_contrast_loss(self.projector_(nodes), teacher_nodes)
         if self.topology == "lsp":
-            return losses.local_structure_loss(nodes, taught, positives, self.kernel)
-        parts = nodes, taught, positives, self._edges(graph)
+            return losses.local_structure_loss(
+                nodes, teacher_nodes, positives, self.kernel
+            )
+        parts = nodes, teacher_nodes, positives, self._edges(graph)
         return losses.topology_distillation_loss(*parts, self.kernel, damping=3)
 
     @property

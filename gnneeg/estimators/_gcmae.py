@@ -248,7 +248,7 @@ class GCMAEPretrainer(BasePretrainer):
         self.student_channels_ = self.input_.layout.subset(columns).names()
         return super()._module_kwargs() | {"student_nodes": columns.tolist()}
 
-    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
+    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Tensor | None, Losses]:
         objective = self.objective
         if objective == "sequential":
             early = 2 * len(self.history) <= self.max_epochs + 1

@@ -17,6 +17,11 @@ from ._training.net import Losses
 from ._training.signal_input import SignalInput
 
 
+def _flat_gradient(loss: Tensor, weights: list[Tensor]) -> Tensor:
+    gradients = torch.autograd.grad(loss, weights, retain_graph=True)
+    return torch.cat([gradient.flatten() for gradient in gradients])
+
+
 class GEEGAClassifier(BaseClassifier):
     """GEEGA: transformers on scalp maps and on spectrograms, fused by a graph network.
 
@@ -120,7 +125,7 @@ class GEEGAClassifier(BaseClassifier):
             )
         return super()._module_kwargs()
 
-    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
+    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Tensor | None, Losses]:
         module = self.module_
         embedded = module.embed(inputs["x"])
         logits = module.final_layer(embedded["fused"])
@@ -137,30 +142,22 @@ class GEEGAClassifier(BaseClassifier):
         return logits, terms
 
     def _backward(self, loss: Tensor, terms: Losses) -> None:
-        corrections: list[tuple[Any, Tensor]] = []
+        """Take the plain gradient, and correct it in encoders whose losses conflict."""
+        corrections: list[tuple[Tensor, Tensor]] = []
         conflicts = []
         for view, encoder in self.module_.encoders.items():
             weights = [p for p in encoder.parameters() if p.requires_grad]
             if not weights:
                 continue
-            fused, own = (
-                torch.cat(
-                    [
-                        g.flatten()
-                        for g in torch.autograd.grad(
-                            terms[name], weights, retain_graph=True
-                        )
-                    ]
-                )
-                for name in ("fused_loss", f"{view}_loss")
-            )
-            conflicts.append(fused @ own <= 0)
+            fused = _flat_gradient(terms["fused_loss"], weights)
+            branch = _flat_gradient(terms[f"{view}_loss"], weights)
+            conflicts.append(fused @ branch <= 0)
             if self.align and conflicts[-1]:
-                change = (pareto_align(fused, own) - fused - own).split(
-                    [w.numel() for w in weights]
-                )
-                corrections += zip(weights, change, strict=True)
+                change = pareto_align(fused, branch) - fused - branch
+                parts = change.split([weight.numel() for weight in weights])
+                corrections += zip(weights, parts, strict=True)
         loss.backward()
-        for weight, change in corrections:
-            weight.grad += change.view_as(weight)
+        for weight, correction in corrections:
+            assert weight.grad is not None
+            weight.grad += correction.view_as(weight)
         terms["conflict"] = loss.new_tensor(conflicts or [0]).mean()

@@ -49,12 +49,18 @@ def _bendr_input(net: BaseNet, X: Source) -> BendrInput:
             "BENDR finds its electrodes by name. Pass Epochs, or set info=."
         )
     sources = bendr_sources(layout.ch_names, layout.positions)
+    # Each channel that is read, with the 10-20 electrode that it stands for.
     used = {
-        layout.ch_names[i]: n
-        for i, n in zip(sources, CHANNELS_1020, strict=True)
-        if i >= 0
+        layout.ch_names[index]: electrode
+        for index, electrode in zip(sources, CHANNELS_1020, strict=True)
+        if index >= 0
     }
-    if proxies := [f"{a} for {b}" for a, b in used.items() if standard_name(a) != b]:
+    proxies = [
+        f"{channel} for {electrode}"
+        for channel, electrode in used.items()
+        if standard_name(channel) != electrode
+    ]
+    if proxies:
         _warn(
             "The cap has too few 10-20 electrodes, so BENDR reads the nearest: "
             f"{listing(proxies)}."
@@ -178,7 +184,7 @@ class GEFMPretrainer(BasePretrainer):
         if self.bendr_weights is not None:
             load_bendr(self.module_, self.bendr_weights)
 
-    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
+    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Tensor | None, Losses]:
         task = self.mask_prob, self.mask_span, self.n_negatives, self.temperature
         return None, self.module_.losses(inputs["x"], *task)
 
@@ -324,16 +330,22 @@ class GEFMClassifier(BaseClassifier):
         return kwargs | taken
 
     def _frozen(self) -> list[nn.Module]:
+        if not self.freeze:
+            return []
         backbone = self.module_.backbone
         parts = [backbone.encoder, backbone.contextualizer]
-        parts += [backbone.gnn] * (self.pretrained is not None)
-        return [part for part in parts if part is not None and self.freeze]
+        if self.pretrained is not None:  # BENDR's own weights have no graph layers.
+            parts.append(backbone.gnn)
+        return [part for part in parts if part is not None]
 
     def _load_pretrained(self) -> None:
         backbone = self.module_.backbone
         if self.bendr_weights is not None:
             load_bendr(backbone, self.bendr_weights)
-        if (source := self._source()) is not None:
-            for name in ("gnn", "encoder", "contextualizer"):
-                if (part := getattr(backbone, name)) is not None:
-                    part.load_state_dict(getattr(source.module_, name).state_dict())
+        source = self._source()
+        if source is None:
+            return
+        for name in ("gnn", "encoder", "contextualizer"):
+            part = getattr(backbone, name)
+            if part is not None:
+                part.load_state_dict(getattr(source.module_, name).state_dict())

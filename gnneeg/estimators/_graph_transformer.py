@@ -22,7 +22,7 @@ class EncoderClassifier(BaseClassifier):
     _auto_penalties = {"weight_decay": 10.0}
     _wide_weights = ("final_layer.weight",)
     _branch = "teacher"
-    pretrained: Any
+    pretrained: GCMAEPretrainer | None
     freeze: bool
 
     def _make_input(self, X: Source) -> Input:

@@ -136,7 +136,7 @@ class SimCLRPretrainer(BasePretrainer):
         flat = {name: getattr(self, name) for name in self._module_params}
         return {"n_chans": self.input_.layout.n_channels} | flat
 
-    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
+    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Tensor | None, Losses]:
         both = random_crop(inputs["x"].repeat(2, 1, 1), self.crop_fraction)
         views = self.module_(draw_view(both, self.probability, self.noise))
         first, second = self.module_.projector(views).chunk(2)

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import pandas as pd
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor
 from torch.nn.functional import cross_entropy, kl_div
 
@@ -128,11 +129,11 @@ class RGNNClassifier(LearnedGraphClassifier):
     def fit(
         self,
         X: Any,
-        y: Any = None,
-        groups: Any = None,
+        y: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
         X_target: Any = None,
         *,
-        sample_weight: Any = None,
+        sample_weight: ArrayLike | None = None,
         epochs: int | None = None,
     ) -> Self:
         """Train the network.
@@ -197,7 +198,7 @@ class RGNNClassifier(LearnedGraphClassifier):
         finally:
             del self._target_
 
-    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
+    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Tensor | None, Losses]:
         nodes = self.module_.embed(inputs["x"], inputs.get("adjacency"))
         logits = self.module_.classify(nodes)
         terms = {"class_loss": self._class_loss(logits, y)}

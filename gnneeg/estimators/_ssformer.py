@@ -118,7 +118,7 @@ class ForecastPretrainer(BasePretrainer):
         flat = {name: getattr(self, name) for name in self._module_params}
         return {"n_chans": sizes["n_chans"], "n_ahead": n_ahead} | flat
 
-    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
+    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Tensor | None, Losses]:
         return None, {"loss": self.module_.loss(inputs["x"])}
 
 
@@ -248,7 +248,7 @@ class SSFormerClassifier(SignalClassifier):
         check_range("covariate_noise", self.covariate_noise)
         return super()._module_kwargs() | {"n_covariates": len(self.input_.covariates)}
 
-    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
+    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Tensor | None, Losses]:
         if self.module_.training:
             inputs = inputs | {"x": random_crop(inputs["x"], self.crop_fraction)}
             levels = {"x": self.noise, "covariates": self.covariate_noise}

@@ -58,7 +58,7 @@ class EEGModule(nn.Module):
         self.edge_features = wanted
         if wanted:
             self.edges = EdgeFeatures(self.n_chans)
-        return wanted * self.n_chans
+        return self.n_chans if wanted else 0
 
     def _edge_rows(self, x: Tensor, adjacency: Tensor | None) -> Tensor:
         """Give those features, shape (batch, n_chans, n_chans)."""

@@ -47,8 +47,8 @@ def _our_name(name: str) -> str:
 def load_bendr(backbone: GEFMBackbone, files: Files) -> None:
     """Fill a backbone's encoder, and its transformer if it has one, from files."""
     paths = [files] if isinstance(files, str | os.PathLike) else files
-    found = {k: v for path in paths for k, v in _read(Path(path).expanduser()).items()}
-    weights = {_our_name(name): value for name, value in found.items()}
+    stored = {k: v for path in paths for k, v in _read(Path(path).expanduser()).items()}
+    weights = {_our_name(name): value for name, value in stored.items()}
     state = backbone.state_dict()
     for name, target in state.items():
         part = name.startswith(("encoder.", "contextualizer."))
@@ -66,6 +66,6 @@ def load_bendr(backbone: GEFMBackbone, files: Files) -> None:
             )
         state[name] = weights[name].view_as(target)
     backbone.load_state_dict(state)
-    if "mask_replacement" in found and backbone.contextualizer is not None:
+    if "mask_replacement" in stored and backbone.contextualizer is not None:
         # The authors' file holds a last norm that their network never applies.
         backbone.contextualizer.norm.active.fill_(False)

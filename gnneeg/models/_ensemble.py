@@ -137,7 +137,7 @@ class EnsembleGNN(EEGModule):
         self.size = _Family(shape, n_layers, -1.0, drop_prob / 4)
         self.graph = LearnedAdjacency(torch.empty(n_chans, n_chans).uniform_(0.01, 0.5))
         # Beside a read-out that is already fitted, the families must earn their place.
-        self.trust = nn.Parameter(torch.full((2,), -0.3 * readout))
+        self.trust = nn.Parameter(torch.full((2,), -0.3 if readout else 0.0))
 
     def graphs(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
         """Give the graph in effect, shape ([batch,] n_chans, n_chans)."""

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -15,15 +15,31 @@ from ._graph_transformer import GraphEncoder
 _N_PROJECTED = 128
 
 
+class _Graphs(NamedTuple):
+    """A batch as one network reads it."""
+
+    x: Tensor
+    graph: Tensor
+    present: Tensor
+
+
+class _View(NamedTuple):
+    """Masks of the nodes and the edges that an augmented view keeps."""
+
+    nodes: Tensor
+    edges: Tensor
+
+
 def _mean_over(values: Tensor, mask: Tensor) -> Tensor:
     return (values * mask).sum() / mask.sum().clamp(min=1)
 
 
-def _draw_view(present: Tensor, drops: tuple[float, float]) -> tuple[Tensor, Tensor]:
-    """Mask the nodes and the edges that a view keeps."""
-    kept = torch.rand(present.shape, device=present.device) >= drops[0]
+def _draw_view(present: Tensor, drops: tuple[float, float]) -> _View:
+    node_drop, edge_drop = drops
+    nodes = torch.rand(present.shape, device=present.device) >= node_drop
     draw = torch.rand(*present.shape, present.shape[1], device=present.device).triu(1)
-    return kept, (draw + draw.mT >= drops[1]) & kept[:, None] & kept[..., None]
+    edges = draw + draw.mT >= edge_drop
+    return _View(nodes, edges & nodes[:, None] & nodes[..., None])
 
 
 def _links(nodes: Tensor) -> Tensor:
@@ -54,12 +70,10 @@ class _Branch(nn.Module):
         weights = present / present.sum(dim=1, keepdim=True).clamp(min=1)
         return (weights[:, None] @ nodes)[:, 0]
 
-    def view(
-        self, x: Tensor, graph: Tensor, present: Tensor, kept: Tensor, edges: Tensor
-    ) -> Tensor:
+    def view(self, data: _Graphs, view: _View) -> Tensor:
         """Embed the nodes of a view."""
-        masked = torch.where(kept[..., None], x, self.mask_token)
-        return self.encoder(masked, graph * edges, present)[0]
+        masked = torch.where(view.nodes[..., None], data.x, self.mask_token)
+        return self.encoder(masked, data.graph * view.edges, data.present)[0]
 
     def contrasted(self, nodes: Tensor, present: Tensor, twice: bool) -> Tensor:
         """Give the unit vector of a view and, if ``twice``, of its reconstruction."""
@@ -169,34 +183,51 @@ class GCMAE(nn.Module):
         dict of Tensor
             The terms by name.
         """
-        graph, k = input_graph(x, adjacency), self.student_nodes
-        data = [(x, graph, present), (x[:, k], graph[:, k[:, None], k], present[:, k])]
+        graph, kept = input_graph(x, adjacency), self.student_nodes
+        batches = {
+            "teacher": _Graphs(x, graph, present),
+            "student": _Graphs(
+                x[:, kept], graph[:, kept[:, None], kept], present[:, kept]
+            ),
+        }
         twice = contrast and reconstruct
-        key_views = [_draw_view(present, drops) for *_, present in data]
+        key_views = {
+            name: _draw_view(data.present, drops) for name, data in batches.items()
+        }
         if contrast:
-            with torch.no_grad():
-                parts: Any = zip(self.key_branches, data, key_views, strict=True)
-                keys = torch.cat(
-                    [b.contrasted(b.view(*d, *v), d[2], twice) for b, d, v in parts], 1
-                )
+            keys = self._keys(batches, key_views, twice)
         terms = {}
-        for name, own, key_view in zip(
-            ("teacher", "student"), data, key_views, strict=True
-        ):
-            branch, (x, graph, present) = getattr(self, name), own
-            nodes = branch.view(*own, *_draw_view(present, drops))
+        for name, data in batches.items():
+            branch = getattr(self, name)
+            nodes = branch.view(data, _draw_view(data.present, drops))
             if contrast:
-                queries = branch.contrasted(nodes, present, twice)
+                queries = branch.contrasted(nodes, data.present, twice)
                 loss = info_nce_loss(queries, keys, self.queue, temperature)
                 terms[f"{name}_contrast_loss"] = loss
             if reconstruct:
-                both = torch.stack([nodes, branch.view(*own, *key_view)])
-                error = ((branch.decoder(both) - x) ** 2).mean(dim=(0, -1))
-                terms[f"{name}_feature_loss"] = _mean_over(error, present)
-                terms[f"{name}_structure_loss"] = _structure_loss(both, graph, present)
+                both = torch.stack([nodes, branch.view(data, key_views[name])])
+                error = ((branch.decoder(both) - data.x) ** 2).mean(dim=(0, -1))
+                terms[f"{name}_feature_loss"] = _mean_over(error, data.present)
+                terms[f"{name}_structure_loss"] = _structure_loss(
+                    both, data.graph, data.present
+                )
         if contrast and self.training:
             self.queue = torch.cat([keys.flatten(0, 1), self.queue])[: len(self.queue)]
         return terms
+
+    @torch.no_grad()
+    def _keys(
+        self, batches: dict[str, _Graphs], views: dict[str, _View], twice: bool
+    ) -> Tensor:
+        """Give each sample's keys, from both networks: (batch, n_keys, width)."""
+        keys = []
+        for branch, (name, data) in zip(
+            self.key_branches, batches.items(), strict=True
+        ):
+            assert isinstance(branch, _Branch)
+            nodes = branch.view(data, views[name])
+            keys.append(branch.contrasted(nodes, data.present, twice))
+        return torch.cat(keys, dim=1)
 
     @torch.no_grad()
     def follow(self, momentum: float) -> None:

@@ -37,10 +37,10 @@ def bendr_sources(names: Sequence[str], positions: np.ndarray) -> list[int]:
     # On a numbered cap, such as BioSemi's, C3 and F4 are other places.
     apart = [distance[slot, k] for slot, k in enumerate(sources) if k >= 0]
     numbered = not all(map(is_electrode, names)) and (np.array(apart) > 0.04).any()
-    if len(apart) >= min(4, len(names)) and not (
-        numbered and len(apart) < len(names) / 4
-    ):
+    names_mislead = numbered and len(apart) < len(names) / 4
+    if len(apart) >= min(4, len(names)) and not names_mislead:
         return sources
+    # Else match places and channels by distance, the nearest pair first.
     distance[np.isnan(distance)] = np.inf
     sources = [-1] * _N_SLOTS
     while np.isfinite(distance).any():
@@ -60,9 +60,15 @@ def span_mask(batch: int, length: int, probability: float, span: int) -> Tensor:
     starts = torch.rand(batch, length) < probability
     empty = (~starts.any(dim=1)).nonzero()[:, 0]
     starts[empty, torch.randint(length, empty.shape)] = True
-    return (
-        F.max_pool1d(F.pad(starts.float(), (span - 1, 0))[:, None], span, 1)[:, 0] > 0
-    )
+    padded = F.pad(starts.float(), (span - 1, 0))
+    return F.max_pool1d(padded[:, None], span, stride=1)[:, 0] > 0
+
+
+def _directions(steps: Tensor) -> Tensor:
+    """Give unit vectors. Without the batch's mean, none can be told by its place."""
+    if len(steps) > 1:
+        steps = steps - steps.mean(dim=0)
+    return F.normalize(steps, dim=-1)
 
 
 class _SwitchedNorm(nn.LayerNorm):
@@ -154,9 +160,13 @@ class GEFMBackbone(EEGModule):
                 f"Padding cannot shorten {self.n_times} to {self.n_samples}. Use "
                 'adjuster="linear", or shorter windows.'
             )
-        front = GraphFront if patch_size is None else LocalGraphFront
-        check_count("patch_size", width := patch_size or self.n_samples)
-        self.gnn = gnn and front(gnn, width, graph_width, weighted, residual)
+        if patch_size is not None:
+            check_count("patch_size", patch_size)
+        self.gnn: GraphFront | None = None
+        if gnn is not None and patch_size is None:
+            self.gnn = GraphFront(gnn, self.n_samples, graph_width, weighted, residual)
+        elif gnn is not None and patch_size is not None:
+            self.gnn = LocalGraphFront(gnn, patch_size, graph_width, weighted, residual)
         bendr = BENDR(
             n_chans=_N_SLOTS + 1,
             encoder_h=self.width,
@@ -213,23 +223,18 @@ class GEFMBackbone(EEGModule):
         steps = (0.1 * steps + 0.9 * steps.detach()).mT
         batch, length, _ = steps.shape
         # Short windows get shorter spans and more of them, so about half stays in view.
-        short = min(span, max(1, length // 4))
-        mask = span_mask(batch, length, min(1, probability * span / short), short).to(
-            x.device
-        )
+        short_span = min(span, max(1, length // 4))
+        start_probability = min(1, probability * span / short_span)
+        mask = span_mask(batch, length, start_probability, short_span).to(x.device)
         hidden = torch.where(mask[..., None], self.mask_token, steps)
         guesses = self.contextualizer(hidden.mT)[..., 1:].mT
-        # Without the batch's mean, a step cannot be told by its place alone.
-        guesses, truths = (
-            F.normalize(v - v.mean(dim=0) * (batch > 1), dim=-1)
-            for v in (guesses, steps)
+        cosine = _directions(guesses) @ _directions(steps).mT
+        true_steps = mask.nonzero()[:, 1:]
+        shifts = torch.randint(
+            1, length, (len(true_steps), n_negatives), device=x.device
         )
-        cosine = guesses @ truths.mT
-        own = mask.nonzero()[:, 1:]
-        others = (
-            own + torch.randint(1, length, (len(own), n_negatives), device=x.device)
-        ) % length
-        logits = cosine[mask].gather(1, torch.cat([own, others], dim=1)) / temperature
+        candidates = torch.cat([true_steps, (true_steps + shifts) % length], dim=1)
+        logits = cosine[mask].gather(1, candidates) / temperature
         return {
             "contrast_loss": -logits.log_softmax(dim=1)[:, 0].mean(),
             "activation_loss": steps.square().mean(),
@@ -248,7 +253,8 @@ class GEFM(EEGModule):
         The sizes of the problem, named as in braindecode. What follows from the
         others may be left out.
     head : {"linear", "bendr", "both"}, default="linear"
-        Read the encoder's output; the transformer's first token; or the outputs of both.
+        Read the encoder's output; the transformer's first token; or the outputs of
+        both.
     n_stretches : int or None, default=4
         The heads "linear" and "both" average over this many stretches of the window.
         None keeps each step of the encoder.
@@ -350,9 +356,8 @@ class GEFM(EEGModule):
         if self.head == "both":
             context = self.backbone.contextualizer(steps)[..., 1:]
             # Pre-training compares directions only, so the length means nothing.
-            steps = torch.cat(
-                [steps, F.normalize(context, dim=1) * context.shape[1] ** 0.5 / 2], 1
-            )
+            context = F.normalize(context, dim=1) * context.shape[1] ** 0.5 / 2
+            steps = torch.cat([steps, context], dim=1)
         if self.head == "bendr":
             pooled = self.backbone.contextualizer(steps)[..., 0]
         else:

@@ -13,7 +13,7 @@ from ..nn._adapter import DenseAdapter
 from ..nn._graph import normalize_adjacency
 
 
-def _graph_layer(kind: str, n_in: int, n_out: int, weighted: bool) -> nn.Module:
+def _graph_layer(kind: str, n_in: int, n_out: int, weighted: bool) -> DenseAdapter:
     from torch_geometric.nn import DenseGCNConv, DenseSAGEConv, GATConv
 
     if kind == "gat":
@@ -74,10 +74,11 @@ class LocalGraphFront(GraphFront):
     def forward(self, x: Tensor, present: Tensor) -> Tensor:
         """Map (batch, 19, n_times) to the same shape; absent electrodes stay zero."""
         graph, mask = self.weights * present * present[:, None], present[:, None]
-        # The layers see what is local: no offset, and nothing that all electrodes share.
+        # The layers see what is local: no offset, and nothing that all share.
         local = x - x.mean(dim=-1, keepdim=True)
         count = present.sum()
-        local = (local - local.sum(dim=1, keepdim=True) * (count > 1) / count) * mask
+        common = local.sum(dim=1, keepdim=True) / count
+        local = torch.where(count > 1, local - common, local) * mask
         local = local * (local.square().mean(dim=(1, 2), keepdim=True) + 1e-12).rsqrt()
         padded = F.pad(local, (0, -x.shape[-1] % self.patch_size))
         nodes = padded.transpose(0, 1).reshape(len(graph), -1, self.patch_size)
@@ -88,13 +89,13 @@ class LocalGraphFront(GraphFront):
         return out if self.gate is None else x + self.gate * out
 
 
-def convolve_patches(adapter: Any, nodes: Tensor, graph: Tensor) -> Tensor:
+def convolve_patches(adapter: DenseAdapter, nodes: Tensor, graph: Tensor) -> Tensor:
     """Apply a graph layer to nodes of shape (n_nodes, n_patches, n_features).
 
     torch-geometric's dense layers would make one small product a patch, and there are
     thousands in a batch. With their weights, one large product gives the same.
     """
-    layer = adapter.layer
+    layer: Any = adapter.layer
     if adapter.sparse:
         return adapter(nodes.transpose(0, 1), graph).transpose(0, 1)
     if hasattr(layer, "lin_root"):  # GraphSAGE

@@ -16,6 +16,19 @@ from ..nn._graph import GCNConv
 from ._base import ChsInfo, EEGModule, FrontEnd
 
 
+def _size_arguments(conv: Any, n_in: int, n_out: int) -> tuple[int, ...]:
+    """Give the sizes that a layer's constructor takes: both, one width, or none."""
+    origin = getattr(getattr(conv, "func", conv), "__module__", "")
+    if not origin.startswith("torch_geometric."):
+        return n_in, n_out
+    first, second = [*inspect.signature(conv).parameters, "", ""][:2]
+    if first.startswith("in_") and second.startswith(("out_", "hidden_")):
+        return n_in, n_out
+    if first.endswith("channels"):
+        return (n_out,)
+    return ()
+
+
 def _build(
     conv: Any, n_in: int, n_out: int, kwargs: Mapping[str, Any]
 ) -> tuple[nn.Module, nn.Module | None]:
@@ -29,13 +42,7 @@ def _build(
         if not isinstance(layers.get(conv), type):
             raise ValueError(f"torch_geometric.nn has no layer {conv!r}. Check conv.")
         conv = layers[conv]
-    sizes: tuple[Any, ...] = n_in, n_out
-    if getattr(getattr(conv, "func", conv), "__module__", "").startswith(
-        "torch_geometric."
-    ):
-        first, second, *_ = *inspect.signature(conv).parameters, "", ""
-        if not (first.startswith("in_") and second.startswith(("out_", "hidden_"))):
-            sizes = (n_out,) * first.endswith("channels")
+    sizes: tuple[Any, ...] = _size_arguments(conv, n_in, n_out)
     try:
         layer = (conv or GCNConv)(*sizes, **kwargs)
     except Exception as error:  # Layers raise all kinds.

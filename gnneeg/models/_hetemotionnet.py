@@ -151,11 +151,10 @@ class HetEmotionNet(EEGModule):
 
     def graphs(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
         """Give the graph in effect, shape ([batch,] n_chans, n_chans)."""
-        given = input_graph(x, adjacency)
+        graph = input_graph(x, adjacency)
         streams: Any = self.streams
-        return torch.cat([s.graphs(given, self.types) for s in streams], dim=1).mean(
-            dim=1
-        )
+        meta_paths = [stream.graphs(graph, self.types) for stream in streams]
+        return torch.cat(meta_paths, dim=1).mean(dim=1)
 
     def forward(self, x: Tensor, adjacency: Tensor | None = None) -> Tensor:
         """Classify a batch.

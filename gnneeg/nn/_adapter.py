@@ -60,7 +60,8 @@ class DenseAdapter(nn.Module):
 
     def forward(self, x: Tensor, adjacency: Tensor) -> Tensor:
         """Give new node values, shape (batch, n_nodes, n)."""
-        if (before := self._modules.get("before")) is not None:
+        before = self._modules.get("before")  # An older pickle has none.
+        if before is not None:
             x = before(x)
         batch, n_nodes, _ = x.shape
         adjacency = adjacency.expand(batch, -1, -1)

@@ -52,8 +52,10 @@ def node_kernel(nodes: Tensor, kernel: str = "linear") -> Tensor:
     product = nodes @ nodes.mT / nodes.shape[-1]
     if kernel in ("linear", "polynomial"):
         return product if kernel == "linear" else (product + 1) ** 2
-    own = product.diagonal(dim1=-2, dim2=-1)
-    squared = (own[..., None] + own[..., None, :] - 2 * product).clamp(min=1e-12)
+    squared_norms = product.diagonal(dim1=-2, dim2=-1)
+    squared = (
+        squared_norms[..., None] + squared_norms[..., None, :] - 2 * product
+    ).clamp(min=1e-12)
     return squared.sqrt() if kernel == "euclidean" else torch.exp(-squared / 2)
 
 

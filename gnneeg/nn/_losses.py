@@ -26,9 +26,9 @@ def info_nce_loss(
     Tensor, shape ()
         The loss.
     """
-    own = queries @ positives.mT / temperature
-    others = (queries @ negatives.T / temperature).logsumexp(dim=-1, keepdim=True)
-    return F.softplus(others - own).mean()
+    positive = queries @ positives.mT / temperature
+    negative = (queries @ negatives.T / temperature).logsumexp(dim=-1, keepdim=True)
+    return F.softplus(negative - positive).mean()
 
 
 def nt_xent_loss(first: Tensor, second: Tensor, temperature: float) -> Tensor:

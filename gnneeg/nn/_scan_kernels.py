@@ -46,7 +46,15 @@ def _exp(x: Any) -> Any:
 
 
 @_compiled
-def forward(u: Any, step: Any, a: Any, b: Any, c: Any, y: Any, marks: Any) -> None:
+def forward(
+    u: np.ndarray,
+    step: np.ndarray,
+    a: np.ndarray,
+    b: np.ndarray,
+    c: np.ndarray,
+    y: np.ndarray,
+    marks: np.ndarray,
+) -> None:
     """Add the scan's output to y, and note the state before each stretch."""
     n_batch, length, width = u.shape
     for i in range(n_batch):
@@ -65,18 +73,18 @@ def forward(u: Any, step: Any, a: Any, b: Any, c: Any, y: Any, marks: Any) -> No
 
 @_compiled
 def backward(
-    u: Any,
-    step: Any,
-    a: Any,
-    b: Any,
-    c: Any,
-    marks: Any,
-    d_y: Any,
-    d_u: Any,
-    d_step: Any,
-    d_a: Any,
-    d_b: Any,
-    d_c: Any,
+    u: np.ndarray,
+    step: np.ndarray,
+    a: np.ndarray,
+    b: np.ndarray,
+    c: np.ndarray,
+    marks: np.ndarray,
+    d_y: np.ndarray,
+    d_u: np.ndarray,
+    d_step: np.ndarray,
+    d_a: np.ndarray,
+    d_b: np.ndarray,
+    d_c: np.ndarray,
 ) -> None:
     """Fill the gradients, which start at zero; d_a has one slice a sample."""
     n_batch, length, width = u.shape

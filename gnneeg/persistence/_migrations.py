@@ -2,7 +2,7 @@
 
 from typing import Any
 
-#: Parameters that an earlier format lacks, by class, with the values that act as it did.
+#: Parameters that older files lack, by class, with the values that act as they did.
 _ADDED: dict[str, dict[str, Any]] = {
     "BaseClassifier": {
         "edge_features": False,

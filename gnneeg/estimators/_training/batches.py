@@ -16,14 +16,15 @@ Fetch = Callable[[np.ndarray], Fields]
 STEPS_PER_PASS = 25
 # Batches are cut from tensors in memory, so these change neither result nor speed.
 _OF_WORKERS = {
-    *(
-        "num_workers",
-        "pin_memory",
-        "pin_memory_device",
-        "persistent_workers",
-        "timeout",
-    ),
-    *("prefetch_factor", "worker_init_fn", "multiprocessing_context", "in_order"),
+    "in_order",
+    "multiprocessing_context",
+    "num_workers",
+    "persistent_workers",
+    "pin_memory",
+    "pin_memory_device",
+    "prefetch_factor",
+    "timeout",
+    "worker_init_fn",
 }
 
 
@@ -124,12 +125,11 @@ def loader_options(name: str, options: dict[str, Any]) -> dict[str, Any]:
             raise ValueError(
                 f"{name}__{key} is not supported: gnneeg draws its own batches."
             )
-    if name == "iterator_valid" and (
-        odd := [k for k in ("shuffle", "drop_last", "sampler") if options.get(k)]
-    ):
-        raise ValueError(
-            f"{name}__{odd[0]} would mix up the predictions. Leave it out."
-        )
+    for key in ("shuffle", "drop_last", "sampler"):
+        if name == "iterator_valid" and options.get(key):
+            raise ValueError(
+                f"{name}__{key} would mix up the predictions. Leave it out."
+            )
     return {key: value for key, value in options.items() if key in known}
 
 
@@ -164,7 +164,7 @@ class Batches:
 
     def __init__(
         self,
-        dataset: Any,
+        dataset: Rows,
         batch_size: int,
         shuffle: bool = False,
         drop_last: bool = False,

@@ -10,8 +10,8 @@ from skorch.callbacks import Callback, LRScheduler, PrintLog
 def has_scheduler(callbacks: Any) -> bool:
     """Tell whether the user's callbacks set the learning rate."""
     items = callbacks if isinstance(callbacks, list) else []
-    found = (item[1] if isinstance(item, tuple | list) else item for item in items)
-    return any(c is LRScheduler or isinstance(c, LRScheduler) for c in found)
+    instances = (item[1] if isinstance(item, tuple | list) else item for item in items)
+    return any(c is LRScheduler or isinstance(c, LRScheduler) for c in instances)
 
 
 class QuietLog(PrintLog):

@@ -6,36 +6,43 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import torch
+from numpy.typing import ArrayLike
 
 from ..._core.checks import check_option, listing
 
 
 def class_weights(
-    given: Any, classes: np.ndarray, counts: np.ndarray
+    class_weight: str | Mapping[Any, float] | None,
+    classes: np.ndarray,
+    counts: np.ndarray,
 ) -> np.ndarray | None:
     """Give each class's weight, from ``class_weight`` and the epochs seen so far."""
-    if given is None:
+    if class_weight is None:
         return None
-    if isinstance(given, Mapping):
+    if isinstance(class_weight, Mapping):
         # As in scikit-learn: a fold may lack a class, but then no other may be unnamed.
         names = set(classes.tolist())
-        if (unknown := set(given) - names) and names - set(given):
+        unknown = set(class_weight) - names
+        if unknown and names - set(class_weight):
             raise ValueError(
                 f"class_weight names {listing(unknown)}, but the classes are "
                 f"{listing(classes)}."
             )
-        return np.array([given.get(c, 1.0) for c in classes], dtype=float)
-    check_option("class_weight", given, ("balanced", None))
+        return np.array([class_weight.get(c, 1.0) for c in classes], dtype=float)
+    check_option("class_weight", class_weight, ("balanced", None))
     seen = counts > 0
-    return np.where(seen, counts.sum() / (seen.sum() * np.where(seen, counts, 1)), 1)
+    weights = np.ones(len(counts))
+    weights[seen] = counts.sum() / (seen.sum() * counts[seen])
+    return weights
 
 
-def sample_weights(given: Any, n_epochs: int) -> torch.Tensor | None:
+def sample_weights(
+    sample_weight: ArrayLike | None, n_epochs: int
+) -> torch.Tensor | None:
     """Check ``sample_weight``; None if all epochs count alike."""
-    weights = np.asarray(1 if given is None else given, dtype=float)
-    if weights.shape not in ((), (n_epochs,)) or not (
-        np.isfinite(weights).all() and weights.min() >= 0 < weights.sum()
-    ):
+    weights = np.asarray(1 if sample_weight is None else sample_weight, dtype=float)
+    fits = weights.shape in ((), (n_epochs,)) and np.isfinite(weights).all()
+    if not fits or weights.min() < 0 or weights.sum() == 0:
         raise ValueError(
             f"sample_weight must be {n_epochs} numbers, one an epoch: none below zero, "
             "and some above."
@@ -69,17 +76,17 @@ def hold_out(
     subjects: np.ndarray, y: np.ndarray, fraction: float, seed: int
 ) -> np.ndarray:
     """Mask whole subjects, so that each class is on both sides."""
-    shows = np.zeros((subjects.max() + 1, y.max() + 1), dtype=bool)
-    shows[subjects, y] = True
-    order = np.random.default_rng(seed).permutation(len(shows))
-    held = np.zeros(len(shows), dtype=bool)
-    for k in np.flatnonzero(shows.any(axis=0)):
-        wanted = max(1, round(fraction * shows[:, k].sum()))
-        for subject in order[shows[order, k]]:
-            spare = (shows[~held].sum(axis=0)[shows[subject]] > 1).all()
-            if spare and shows[held, k].sum() < wanted:
+    has_class = np.zeros((subjects.max() + 1, y.max() + 1), dtype=bool)
+    has_class[subjects, y] = True
+    order = np.random.default_rng(seed).permutation(len(has_class))
+    held = np.zeros(len(has_class), dtype=bool)
+    for k in np.flatnonzero(has_class.any(axis=0)):
+        wanted = max(1, round(fraction * has_class[:, k].sum()))
+        for subject in order[has_class[order, k]]:
+            spare = (has_class[~held].sum(axis=0)[has_class[subject]] > 1).all()
+            if spare and has_class[held, k].sum() < wanted:
                 held[subject] = True
-        if not shows[held, k].any():
+        if not has_class[held, k].any():
             raise ValueError(
                 "Early stopping holds out whole subjects and needs two or more of "
                 "each class. Add subjects, or set patience=None."

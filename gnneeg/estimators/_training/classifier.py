@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 import torch
+from numpy.typing import ArrayLike
 from sklearn.base import ClassifierMixin
 from skorch.callbacks import EarlyStopping, EpochScoring
 from skorch.dataset import Dataset as SkorchDataset
@@ -41,7 +42,7 @@ from .whitening import fit_whitening
 
 
 def _log_probabilities(
-    criterion: Any, inputs: tuple[Tensor, Tensor]
+    criterion: torch.nn.Module, inputs: tuple[Tensor, Tensor]
 ) -> tuple[Tensor, Tensor]:
     return inputs[0].log_softmax(dim=1), inputs[1]
 
@@ -92,7 +93,7 @@ class BaseClassifier(ClassifierMixin, BaseNet):
 
     classes_: np.ndarray
     pretrained_: Any = None
-    class_counts_: Any = 0
+    class_counts_: np.ndarray | int = 0
 
     def __init__(
         self,
@@ -104,7 +105,7 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         missing: str = "raise",
         edge_features: bool = True,
         whitening: float | str | None = "auto",
-        classes: Any = None,
+        classes: ArrayLike | None = None,
         cropped: bool = False,
         aggregate_predictions: bool = True,
         **kwargs: Any,
@@ -136,8 +137,8 @@ class BaseClassifier(ClassifierMixin, BaseNet):
 
     def _source(self) -> Any:
         """Give the fitted pre-trainer, if there is one."""
-        given = held_net(getattr(self, "pretrained", None), self._pretrainer_class)
-        return self.pretrained_ if is_unfitted(given) else given
+        pretrainer = held_net(getattr(self, "pretrained", None), self._pretrainer_class)
+        return self.pretrained_ if is_unfitted(pretrainer) else pretrainer
 
     def _make_input(self, X: Source) -> Input:
         info = X.info or self.info
@@ -205,17 +206,17 @@ class BaseClassifier(ClassifierMixin, BaseNet):
             weights *= dataset.weights.numpy()
         return weights
 
-    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
+    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Tensor | None, Losses]:
         logits = self.module_(**inputs)
         return logits, {"loss": self.criterion_(logits, y)}
 
     def fit(
         self,
         X: Any,
-        y: Any = None,
-        groups: Any = None,
+        y: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
         *,
-        sample_weight: Any = None,
+        sample_weight: ArrayLike | None = None,
         epochs: int | None = None,
     ) -> Self:
         """Train a new network, or go on training if ``warm_start`` is set.
@@ -244,11 +245,11 @@ class BaseClassifier(ClassifierMixin, BaseNet):
     def partial_fit(
         self,
         X: Any,
-        y: Any = None,
-        classes: Any = None,
-        groups: Any = None,
+        y: ArrayLike | None = None,
+        classes: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
         *,
-        sample_weight: Any = None,
+        sample_weight: ArrayLike | None = None,
         epochs: int | None = None,
     ) -> Self:
         """Train for ``max_epochs`` more passes; the first call fixes the input scale.
@@ -280,8 +281,8 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         self,
         X: Source,
         restart: bool,
-        classes: Any,
-        sample_weight: Any,
+        classes: ArrayLike | None,
+        sample_weight: ArrayLike | None,
         epochs: int | None,
         **extra: Any,
     ) -> Self:
@@ -295,13 +296,14 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         else:
             known = self.classes_
         codes = encode_labels(labels, known)
-        counts = np.bincount(codes, weights, len(known)) + (
-            0 if new else self.class_counts_
-        )
+        counts = np.bincount(codes, weights, len(known))
+        if not new:
+            counts = counts + self.class_counts_
         balance = class_weights(self.class_weight, known, counts)
-        stage, dataset = (
-            self._new_input(X) if new else (self.input_, self.input_.transform(X))
-        )
+        if new:
+            stage, dataset = self._new_input(X)
+        else:
+            stage, dataset = self.input_, self.input_.transform(X)
         dataset.y, dataset.weights = torch.from_numpy(codes), weights
         # Up to here, bad input has left an earlier fit as it was.
         if new:
@@ -315,9 +317,11 @@ class BaseClassifier(ClassifierMixin, BaseNet):
 
     def _new_input(self, X: Source) -> tuple[Input, Tensors]:
         """Pre-train if that is to be done here, and learn the input."""
-        given = held_net(getattr(self, "pretrained", None), self._pretrainer_class)
+        pretrainer = held_net(getattr(self, "pretrained", None), self._pretrainer_class)
         earlier = self.pretrained_
-        self.pretrained_ = fitted_copy(given, self, X) if is_unfitted(given) else None
+        self.pretrained_ = (
+            fitted_copy(pretrainer, self, X) if is_unfitted(pretrainer) else None
+        )
         try:
             stage = self._make_input(X)
             return stage, stage.fit_transform(X)
@@ -357,8 +361,8 @@ class BaseClassifier(ClassifierMixin, BaseNet):
             if not isinstance(callback, str):
                 yield name, callback, named
                 continue
-            for own in named_scorers(callback, self._validates()):
-                yield *own, True
+            for score_name, scoring in named_scorers(callback, self._validates()):
+                yield score_name, scoring, True
 
     def initialize_callbacks(self) -> Self:
         """Build the callbacks. Those that score get the labels, not their indices."""
@@ -401,13 +405,12 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         train, valid = (np.flatnonzero(rows).tolist() for rows in (~held, held))
         return Subset(dataset, train), Subset(dataset, valid)
 
-    def get_dataset(self, X: Any, y: Any = None) -> Any:
+    def get_dataset(self, X: Any, y: ArrayLike | None = None) -> Any:
         """Pass X through the gate, and give the tensors that the network reads."""
         # skorch's predefined_split hands over validation data with its labels.
         X, y = (X.X, X.y) if isinstance(X, SkorchDataset) else (X, y)
-        if not _is_internal(X) and any(
-            getattr(self, n, None) is not None for n in HELD
-        ):
+        holds_a_net = any(getattr(self, name, None) is not None for name in HELD)
+        if holds_a_net and not _is_internal(X):
             X = open_source(X)
             warn_if_seen(self, subjects_of(X.ids) - set(self.subjects_))
         if check_missing(self.missing) and not _is_internal(X):
@@ -419,7 +422,9 @@ class BaseClassifier(ClassifierMixin, BaseNet):
             dataset.y = torch.from_numpy(encode_labels(np.asarray(y), self.classes_))
         return dataset
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(
+        self, X: Any, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> float:
         """Give the accuracy on X. A braindecode data set needs no ``y``."""
         labels = y if _is_internal(X) else open_source(X, y).labels
         return super().score(X, labels, sample_weight)

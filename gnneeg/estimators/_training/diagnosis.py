@@ -45,7 +45,7 @@ def warn_if_not_learned(net: BaseNet, train: Rows, by_loss: bool) -> None:
     with torch.no_grad():
         batches = [
             net._network_logits(to_device(inputs, net.device)).cpu()
-            for inputs, _ in Batches(Subset(dataset, rows), 64)
+            for inputs, _ in Batches(Subset(dataset, rows.tolist()), 64)
         ]
     logits = torch.cat(batches).double().numpy()
     loss, prior_loss = _losses(logits, y, weights)

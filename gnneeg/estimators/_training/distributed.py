@@ -1,5 +1,6 @@
 """Data-parallel training over the processes that torchrun starts."""
 
+import math
 import os
 from collections.abc import Iterator
 from typing import Any
@@ -13,12 +14,13 @@ from .batches import Batches, Fields, unwrap
 
 def join(device: str) -> None:
     """Enter the process group, unless the script already has."""
-    own = torch.device(device)
-    if own.type == "cuda" and (own.index is not None or "LOCAL_RANK" in os.environ):
+    target = torch.device(device)
+    if target.type == "cuda" and (
+        target.index is not None or "LOCAL_RANK" in os.environ
+    ):
         # Or every process would use the first GPU.
-        torch.cuda.set_device(
-            int(os.environ["LOCAL_RANK"]) if own.index is None else own.index
-        )
+        index = int(os.environ["LOCAL_RANK"]) if target.index is None else target.index
+        torch.cuda.set_device(index)
     if dist.is_initialized():
         return
     if "WORLD_SIZE" not in os.environ:
@@ -63,5 +65,5 @@ class Shards(Batches):
         base = unwrap(self.dataset)[0]
         for rows in batches:
             # Rows repeat if need be, so that all parts are equal and hold two or more.
-            count = size * max(2, -(-len(rows) // size))
+            count = size * max(2, math.ceil(len(rows) / size))
             yield self._fetch(base, rows[torch.arange(rank, count, size) % len(rows)])

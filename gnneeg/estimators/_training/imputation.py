@@ -4,6 +4,8 @@ A spline gives an electrode a plausible spectrum, but how it then varies with th
 others is the spline's doing. A factor model of the training windows knows better.
 """
 
+import math
+
 import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
@@ -28,9 +30,11 @@ def _covariance_columns(data: EEGData) -> np.ndarray:
 
 def learn_factors(x: np.ndarray, data: EEGData) -> np.ndarray | None:
     """Give the loadings of scaled features, shape (n_factors, n_nodes * n_columns)."""
-    if not len(columns := _covariance_columns(data)):
+    columns = _covariance_columns(data)
+    if not len(columns):
         return None
-    sample = x[:: -(-len(x) // _MAX_ROWS)].take(columns, axis=2).clip(-_CLIP, _CLIP)
+    step = math.ceil(len(x) / _MAX_ROWS)
+    sample = x[::step].take(columns, axis=2).clip(-_CLIP, _CLIP)
     with one_blas_thread():
         _, sizes, axes = randomized_svd(
             sample.reshape(len(sample), -1), N_FACTORS, n_iter=2, random_state=0

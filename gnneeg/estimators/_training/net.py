@@ -170,7 +170,7 @@ class BaseNet(FlatNet):
         flat = {name: getattr(self, name) for name in self._module_params}
         return self.input_.sizes() | flat
 
-    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Any, Losses]:
+    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Tensor | None, Losses]:
         """Give the output and the weighted terms of the loss."""
         raise NotImplementedError
 
@@ -376,14 +376,17 @@ class BaseNet(FlatNet):
             kwargs = loader_options(name, kwargs)
         return iterator(dataset, **kwargs)
 
-    def _iterator_class(self, given: Any, training: bool) -> Any:
+    def _iterator_class(self, iterator: Any, training: bool) -> Any:
         # A DataLoader would fetch sample by sample, and knows no shared graph.
-        stock = getattr(given, "__name__", "") in ("DataLoader", "AugmentedDataLoader")
-        if isinstance(given, type) and issubclass(given, Batches):
-            return given
+        stock = getattr(iterator, "__name__", "") in (
+            "DataLoader",
+            "AugmentedDataLoader",
+        )
+        if isinstance(iterator, type) and issubclass(iterator, Batches):
+            return iterator
         if not stock:
             raise ValueError(
-                f"iterator_{'train' if training else 'valid'} cannot be {given!r}: "
+                f"iterator_{'train' if training else 'valid'} cannot be {iterator!r}: "
                 "gnneeg draws its own batches. Use batch_size, transforms, undersample "
                 "or iterator_train__sampler."
             )

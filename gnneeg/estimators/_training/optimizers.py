@@ -1,5 +1,6 @@
 """Weight decay that means the same under every optimiser."""
 
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -7,7 +8,7 @@ from torch import Tensor
 
 
 def arguments(
-    kind: Any,
+    kind: Callable[..., torch.optim.Optimizer],
     groups: list[dict[str, Any]],
     kwargs: dict[str, Any],
     decayed: list[Tensor],
@@ -43,7 +44,9 @@ def arguments(
 def apply_decay(optimizer: torch.optim.Optimizer) -> None:
     """Shrink the weights that have just been trained, as AdamW would have."""
     for group in optimizer.param_groups:
-        if decay := group.get("own_decay"):
-            for weight in group["params"]:
-                if weight.grad is not None:
-                    weight.mul_(1 - group["lr"] * decay)
+        decay = group.get("own_decay")
+        if not decay:
+            continue
+        for weight in group["params"]:
+            if weight.grad is not None:
+                weight.mul_(1 - group["lr"] * decay)

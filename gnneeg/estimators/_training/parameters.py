@@ -41,9 +41,9 @@ class FlatNet(NeuralNet):
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         init = next(vars(c)["__init__"] for c in cls.__mro__ if "__init__" in vars(c))
-        own = getattr(init, "_own_signature", None) or inspect.signature(init)
-        _, *parameters = own.parameters.values()
-        cls.__signature__ = own.replace(parameters=parameters)
+        written = getattr(init, "_own_signature", None) or inspect.signature(init)
+        _, *parameters = written.parameters.values()
+        cls.__signature__ = written.replace(parameters=parameters)
         if not cls.__module__.startswith("gnneeg.") or "__init__" not in vars(cls):
             return
         with suppress(TypeError, AttributeError):  # A base class has no defaults.
@@ -53,11 +53,11 @@ class FlatNet(NeuralNet):
             more = [
                 inspect.Parameter(k, kind, default=v)
                 for k, v in defaults.items()
-                if k not in own.parameters
+                if k not in written.parameters
             ]
-            *named, rest = own.parameters.values()
-            init._own_signature = own
-            init.__signature__ = own.replace(parameters=[*named, *more, rest])
+            *named, rest = written.parameters.values()
+            init._own_signature = written
+            init.__signature__ = written.replace(parameters=[*named, *more, rest])
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("conv", "transforms"):  # skorch would take these for ones to train.
@@ -136,16 +136,17 @@ class FlatNet(NeuralNet):
         Those of training take effect in ``partial_fit`` too. A new ``weight_decay``
         starts the optimiser anew.
         """
-        for name in filter(lambda name: hasattr(self, name), HELD):
+        for name in HELD:
             keys = [key for key in params if key.startswith(f"{name}__")]
-            if not keys:
+            if not keys or not hasattr(self, name):
                 continue
-            if not is_unfitted(net := params.get(name, getattr(self, name))):
+            net = params.get(name, getattr(self, name))
+            if not is_unfitted(net):
                 raise ValueError(
                     f"To set {keys[0]}, {name} must be an unfitted network."
                 )
-            own = {key.removeprefix(f"{name}__"): params.pop(key) for key in keys}
-            params[name] = clone(net).set_params(**own)
+            nested = {key.removeprefix(f"{name}__"): params.pop(key) for key in keys}
+            params[name] = clone(net).set_params(**nested)
         # skorch does not expect to be told of these once it is fitted.
         for key in [key for key in params if key.startswith("iterator_")]:
             setattr(self, key, params.pop(key))
@@ -155,13 +156,9 @@ class FlatNet(NeuralNet):
             self.callbacks = params["callbacks"]
         super().set_params(**params)
         # It also changes the optimiser's values without keeping them as parameters.
-        self.__dict__.update(
-            {
-                k: v
-                for k, v in params.items()
-                if k == "lr" or re.fullmatch(r"optimizer__(?!param_groups__)\w+", k)
-            }
-        )
+        for key, value in params.items():
+            if key == "lr" or re.fullmatch(r"optimizer__(?!param_groups__)\w+", key):
+                object.__setattr__(self, key, value)
         if self.initialized_ and (optimizer or "weight_decay" in params):
             self._initialize_optimizer()
         if self.initialized_ and _OF_CALLBACKS & set(params):

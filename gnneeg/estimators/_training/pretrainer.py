@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 from sklearn.base import TransformerMixin, clone
 from skorch.history import History
 
@@ -46,7 +47,12 @@ class BasePretrainer(TransformerMixin, BaseNet):
         self.distributed = distributed
 
     def fit(
-        self, X: Any, y: Any = None, groups: Any = None, *, epochs: int | None = None
+        self,
+        X: Any,
+        y: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        *,
+        epochs: int | None = None,
     ) -> Self:
         """Pre-train a new network, or go on if ``warm_start`` is set.
 
@@ -69,7 +75,11 @@ class BasePretrainer(TransformerMixin, BaseNet):
             return self._fit(open_source(X, groups=groups), not self.warm_start)
 
     def partial_fit(
-        self, X: Any, y: Any = None, classes: Any = None, groups: Any = None
+        self,
+        X: Any,
+        y: ArrayLike | None = None,
+        classes: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> Self:
         """Pre-train for ``max_epochs`` more passes. y and classes are ignored."""
         return self._fit(open_source(X, groups=groups), restart=False)
@@ -128,16 +138,15 @@ class BasePretrainer(TransformerMixin, BaseNet):
     def _after_pass(self) -> None:
         if self.distributed:
             parallel.share_buffers(self.module_)
-        if self._checkpoint_ and not (
-            self.distributed and torch.distributed.get_rank()
-        ):
+        is_first_process = not self.distributed or torch.distributed.get_rank() == 0
+        if self._checkpoint_ and is_first_process:
             with replacing(self._checkpoint_) as file:
                 torch.save(self._state(), file)
 
-    def _iterator_class(self, given: Any, training: bool) -> Any:
+    def _iterator_class(self, iterator: Any, training: bool) -> Any:
         if training and self.distributed:
             return parallel.Shards
-        return super()._iterator_class(given, training)
+        return super()._iterator_class(iterator, training)
 
     def train_step_single(self, batch: Any, **_: Any) -> dict[str, Any]:
         """Compute the loss of a batch and its gradients, over all processes."""

@@ -11,13 +11,13 @@ from skorch.callbacks import EpochScoring
 from skorch.callbacks.scoring import ScoringBase
 from skorch.utils import to_numpy
 
-from .batches import unwrap
+from .batches import Rows, unwrap
 
 
 def named_scorers(name: str, validated: bool) -> Iterator[tuple[str, EpochScoring]]:
     """Yield what braindecode makes of a scorer's name among the callbacks."""
     get_scorer(name)
-    for side in ("train", "valid")[: 1 + validated]:
+    for side in ["train", "valid"] if validated else ["train"]:
         train = side == "train"
         options = {
             "on_train": train,
@@ -33,7 +33,7 @@ def _labels(classes: np.ndarray, extract: Any, y: Any) -> Any:
 
 
 def _test_data(
-    callback: Any, train: Any, valid: Any, use_caching: bool
+    callback: EpochScoring, train: Rows, valid: Rows | None, use_caching: bool
 ) -> tuple[Any, Any, list[Any]]:
     dataset = train if callback.on_train else valid
     if use_caching or dataset is None:

@@ -107,9 +107,11 @@ class SignalInput(Input):
         kinds = np.array(self.layout.ch_types or [""] * self.layout.n_channels)
         self.scale = np.ones((len(kinds), 1))
         for kind in set(kinds):
-            own = spread[:, kinds == kind]
-            if own.any():
-                self.scale[kinds == kind] = np.median(own[own > 1e-9 * own.max()])
+            spreads = spread[:, kinds == kind]
+            if spreads.any():
+                self.scale[kinds == kind] = np.median(
+                    spreads[spreads > 1e-9 * spreads.max()]
+                )
 
     def _scaled(self, x: np.ndarray) -> np.ndarray:
         return np.clip(self._window(x) / self.scale, -CLIP, CLIP).astype(np.float32)

@@ -59,8 +59,9 @@ class SignalClassifier(BaseClassifier):
         return kwargs | {name: getattr(source, name) for name in names}
 
     def _frozen(self) -> list[nn.Module]:
-        return [self.module_.encoder] * self.freeze
+        return [self.module_.encoder] if self.freeze else []
 
     def _load_pretrained(self) -> None:
-        if (source := self._source()) is not None:
+        source = self._source()
+        if source is not None:
             self.module_.encoder.load_state_dict(source.module_.encoder.state_dict())

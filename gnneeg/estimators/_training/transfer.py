@@ -48,9 +48,11 @@ def subjects_of(ids: pd.DataFrame) -> set[str]:
 def warn_if_seen(net: Any, unseen: set[str], name: str = "") -> None:
     """Warn if a network that ``net`` holds was fitted on subjects taken for new."""
     for key in HELD:
-        if (source := getattr(net, key, None)) is None:
+        source = getattr(net, key, None)
+        if source is None:
             continue
-        if seen := unseen & set(getattr(source, "subjects_", ())):
+        seen = unseen & set(getattr(source, "subjects_", ()))
+        if seen:
             _warn(
                 f"{name or key} was fitted on subject {listing(sorted(seen))}, now "
                 "among the test subjects. If these are the same people, the score will "

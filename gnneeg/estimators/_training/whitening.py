@@ -49,7 +49,7 @@ def fit_whitening(
     device = next(module.parameters()).device
     batches = [
         module.whitenings(inputs["x"].to(device))
-        for inputs, _ in Batches(Subset(dataset, rows), 256)
+        for inputs, _ in Batches(Subset(dataset, rows.tolist()), 256)
     ]
     for layer in batches[0]:
         features = torch.cat([batch[layer] for batch in batches])
