@@ -3,14 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from _peers import Braindecode, Logistic, TangentSpace
+from _peers import Braindecode, Logistic, TangentSpace, logistic_on
 from _tasks import HERE, TASKS, score, stored
 
 import gnneeg
 from gnneeg.estimators._baseline import de_svm
+from gnneeg.features import DifferentialEntropy, PowerSpectrum
 
 DEFAULT = "default pipeline"
 RESTING = ("eegmat", "adhd", "dementia")
+#: The slow peers are not run on imagery and rhythms, which would take hours.
+SMALL = (*RESTING, "pictures", "alcohol", "ssvep")
 
 
 @dataclass
@@ -46,15 +49,25 @@ BOARD = {
     "MH-GSL": Entry(network("MHGSLClassifier"), RESTING, mains=True),
     "EEG-SSFormer": Entry(network("SSFormerClassifier"), RESTING, mains=True),
     "GEFM": Entry(network("GEFMClassifier"), mains=True),
-    "GEEGA": Entry(network("GEEGAClassifier"), RESTING),
+    "GEEGA": Entry(network("GEEGAClassifier")),
+    "DE + logistic regression": Entry(
+        lambda seed: logistic_on(DifferentialEntropy()), peer=True
+    ),
+    "log spectrum + logistic regression": Entry(
+        lambda seed: logistic_on(PowerSpectrum(log=True)), peer=True
+    ),
     "DE + SVM": Entry(lambda seed: de_svm(), peer=True),
     "tangent space": Entry(lambda seed: TangentSpace(), peer=True),
-    "tangent space, five bands": Entry(lambda seed: TangentSpace(True), peer=True),
+    "tangent space, five bands": Entry(
+        lambda seed: TangentSpace(True), SMALL, peer=True
+    ),
     "waveform in 16 bins": Entry(lambda seed: Logistic("waveform"), peer=True),
     "fine spectrum": Entry(lambda seed: Logistic("spectrum"), peer=True),
-    "EEGNet": Entry(lambda seed: Braindecode("EEGNet", seed), mains=True, peer=True),
+    "EEGNet": Entry(
+        lambda seed: Braindecode("EEGNet", seed), SMALL, mains=True, peer=True
+    ),
     "ShallowFBCSPNet": Entry(
-        lambda seed: Braindecode("ShallowFBCSPNet", seed), mains=True, peer=True
+        lambda seed: Braindecode("ShallowFBCSPNet", seed), SMALL, mains=True, peer=True
     ),
 }
 

@@ -12,6 +12,8 @@ LABELS = {
     "alcohol": "alcohol\nclinical",
     "ssvep": "SSVEP\nflickering lights",
     "dementia": "dementia\nclinical",
+    "imagery": "imagery\nleft or right, unfiltered",
+    "rhythms": "rhythms\nthe same at 8-30 Hz",
 }
 STYLES = {
     "default_pipeline()": {"color": "tab:blue", "s": 110},
@@ -23,16 +25,17 @@ STYLES = {
 
 def draw(folds, path):
     """Draw a dict from task to model to the folds' scores."""
-    figure = Figure(figsize=(8, 3.9), layout="constrained")
+    figure = Figure(figsize=(8, 4.8), layout="constrained")
     ax = figure.subplots()
     points = ours, rivals, barred, chance = [], [], [], []
-    for row, (name, own) in enumerate(folds.items()):
-        ours.append((own[DEFAULT].mean(), row))
+    for row, (name, scores) in enumerate(folds.items()):
+        ours.append((scores[DEFAULT].mean(), row))
         chance.append((100 / (task(name)[1].max() + 1), row))
-        for model in filter(lambda model: BOARD[model].peer, own):
-            (rivals if is_rival(model, name) else barred).append(
-                (own[model].mean(), row)
-            )
+        for model, fold_scores in scores.items():
+            if is_rival(model, name):
+                rivals.append((fold_scores.mean(), row))
+            elif BOARD[model].peer:
+                barred.append((fold_scores.mean(), row))
     for (label, style), pairs in zip(STYLES.items(), points, strict=True):
         ax.scatter(*np.reshape(pairs, (-1, 2)).T, label=label, **style)
     for score, row in ours:

@@ -5,6 +5,7 @@ import warnings
 import mne
 import numpy as np
 import torch
+from mne.decoding import Vectorizer
 from scipy.signal import periodogram, resample_poly
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.linear_model import LogisticRegression
@@ -67,6 +68,12 @@ class TangentSpace(Wrapper):
         return make_pipeline(
             make_union(*spaces), LogisticRegression(C=0.1, max_iter=500)
         ).fit(X, y)
+
+
+def logistic_on(features):
+    """Give the linear model that a network on the same features is held against."""
+    classifier = LogisticRegression(C=0.1, max_iter=500)
+    return make_pipeline(features, Vectorizer(), StandardScaler(), classifier)
 
 
 class Logistic(Wrapper):

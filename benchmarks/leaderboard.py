@@ -1,4 +1,4 @@
-"""Score models with their defaults on the six tasks, on the same folds.
+"""Score models with their defaults on the eight tasks, on the same folds.
 
 Finished runs are kept in benchmarks/results, and reused until code or data change.
 """
@@ -14,19 +14,21 @@ from _tasks import TASKS, print_table, summary
 
 def title(model):
     entry = BOARD[model]
-    return (f"*{model}*" if entry.peer else model) + " ~" * entry.mains
+    text = f"*{model}*" if entry.peer else model
+    return f"{text} ~" if entry.mains else text
 
 
 def leads(folds):
     """Compare the default with each task's best peer."""
     rows = {}
-    for name, own in folds.items():
-        if peers := [model for model in own if is_rival(model, name)]:
-            best = max(peers, key=lambda model: own[model].mean())
+    for name, scores in folds.items():
+        peers = [model for model in scores if is_rival(model, name)]
+        if peers:
+            best = max(peers, key=lambda model: scores[model].mean())
             rows[name] = [
-                summary([own[DEFAULT]]),
-                f"{own[best].mean():.1f} {title(best)}",
-                summary([own[DEFAULT] - own[best]]),
+                summary([scores[DEFAULT]]),
+                f"{scores[best].mean():.1f} {title(best)}",
+                summary([scores[DEFAULT] - scores[best]]),
             ]
     print_table("Task", ["Default", "Best peer", "Lead"], rows)
 
@@ -42,19 +44,18 @@ def main():
     if args.figure and DEFAULT not in args.models:
         parser.error(f"--figure needs {DEFAULT!r} among --models")
     results = {model: {} for model in args.models}
-    for model, own in results.items():
-        for name in filter(BOARD[model].tasks.__contains__, args.tasks):
-            own[name] = [
-                BOARD[model].run(name, s, args.n_jobs) for s in range(args.seeds)
-            ]
-            print(
-                model, name, summary([r["folds"] for r in own[name]]), file=sys.stderr
-            )
+    for name in args.tasks:
+        for model in args.models:
+            if name not in BOARD[model].tasks:
+                continue
+            runs = [BOARD[model].run(name, s, args.n_jobs) for s in range(args.seeds)]
+            results[model][name] = runs
+            print(model, name, summary([r["folds"] for r in runs]), file=sys.stderr)
     folds = {
         name: {
-            model: np.mean([run["folds"] for run in own[name]], axis=0)
-            for model, own in results.items()
-            if name in own
+            model: np.mean([run["folds"] for run in by_task[name]], axis=0)
+            for model, by_task in results.items()
+            if name in by_task
         }
         for name in args.tasks
     }
@@ -70,12 +71,14 @@ def main():
     for heading, (key, form) in tables.items():
         rows = {
             title(model): [
-                format(np.mean([r[key] for r in own[name]]), form).replace("nan", "")
-                if name in own
+                format(np.mean([r[key] for r in by_task[name]]), form).replace(
+                    "nan", ""
+                )
+                if name in by_task
                 else ""
                 for name in args.tasks
             ]
-            for model, own in results.items()
+            for model, by_task in results.items()
         }
         print_table(heading, args.tasks, rows)
 

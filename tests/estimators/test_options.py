@@ -262,7 +262,8 @@ def test_checkpoints_resume(study, tmp_path, kind):
     options = {"dirname": tmp_path} | (
         {"monitor": None} if kind is callbacks.Checkpoint else {}
     )
-    first = fit(study, callbacks=[saver := kind(**options)])
+    saver = kind(**options)
+    first = fit(study, callbacks=[saver])
     resumed = fit(study, callbacks=[callbacks.LoadInitState(saver)])
     assert len(resumed.history) == 4
     assert torch.equal(weights(resumed), weights(first.partial_fit(*study)))
