@@ -4,6 +4,8 @@ import warnings
 from dataclasses import fields, replace
 from typing import Any
 
+import pandas as pd
+
 from .._core.checks import check_option, listing
 from ..exceptions import GnneegWarning, _warn
 from ..io._labels.choice import count_names
@@ -18,6 +20,8 @@ from ._truth import is_rating
 _KEYWORDS = {field.name for field in fields(Options)} - {"inherited", "cover"}
 #: Events of an unknown name are taken for trials if a recording has so many.
 _LEAST_TRIALS = 3
+#: The loader takes these for no class, but they mark just what is to be predicted.
+_UNSCORED = ("?", "uns", "unscored", "not scored")
 
 
 def choose_cut(
@@ -98,7 +102,8 @@ def _names_of_trials(files: list[OpenedFile], trained_on: list[str]) -> list[str
     """
     names = set(trained_on)
     for file in files:
-        counts = file.events.chosen["name"].value_counts()
+        unscored = [name for name in file.events.names if name.lower() in _UNSCORED]
+        counts = pd.Series([*file.events.chosen["name"], *unscored]).value_counts()
         if file.recording.trials is None:
             counts = counts[counts >= _LEAST_TRIALS]
         names.update(counts.index)
