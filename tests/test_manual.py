@@ -20,7 +20,7 @@ PAGES = ["README.rst"] + [
     for page in sorted((ROOT / "doc").rglob("*.rst"))
     if BUILT.isdisjoint(page.relative_to(ROOT).parts)
 ]
-UNFINISHED = ("doc/models/", "doc/own_data.rst", "doc/protocols.rst")
+UNFINISHED = ("doc/models/",)
 MOST_PASSES = 2
 
 

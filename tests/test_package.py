@@ -1,4 +1,5 @@
-import importlib.util
+import ast
+import importlib
 import inspect
 import os
 import pickle
@@ -34,6 +35,17 @@ def test_imports_point_one_way(modules, absent):
     )
 
 
+def test_no_line_assigns_inside_an_expression():
+    """Such a line has to be read twice, and ruff has no rule against it."""
+    places = []
+    for folder in ("gnneeg", "tests", "benchmarks", "examples"):
+        for file in (README.parent / folder).rglob("*.py"):
+            for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+                if isinstance(node, ast.NamedExpr):
+                    places.append(f"{file}:{node.lineno}")
+    assert not places
+
+
 def test_the_readme_code_runs():
     blocks = re.findall(r"code-block:: python\n((?:\n|    .*\n)+)", README.read_text())
     names = {}
@@ -43,12 +55,10 @@ def test_the_readme_code_runs():
 
 @pytest.mark.parametrize("former", _MOVED)
 def test_former_modules_serve_older_pickles(former):
-    if importlib.util.find_spec(former).has_location:
-        pytest.skip("this module is still in its old place")
     home = importlib.import_module(_MOVED[former])
-    own = [k for k, v in vars(home).items() if inspect.getmodule(v) is home]
-    assert own
-    for key in own:
+    defined = [k for k, v in vars(home).items() if inspect.getmodule(v) is home]
+    assert defined
+    for key in defined:
         assert pickle.loads(f"c{former}\n{key}\n.".encode()) is getattr(home, key)
 
 

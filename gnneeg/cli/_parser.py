@@ -55,7 +55,11 @@ def _add_evaluate_options(parser: argparse.ArgumentParser) -> None:
     add("--report", metavar="FILE.html", help="write a report with figures")
     _add_training_options(parser)
     add = parser.add_argument_group("cross-validation").add_argument
-    add("--folds", type=int, help="outer folds (default: 5; eegmat 6; faced 10)")
+    add(
+        "--folds",
+        type=int,
+        help="outer folds (default: 5, or one a subject if fewer; eegmat 6; faced 10)",
+    )
     add("--inner-folds", type=int, help="choose passes too (default: 3 with a grid)")
     add("--lr", type=float, nargs="+", help="learning rates to choose from")
     add("--n-hidden", type=int, nargs="+", metavar="N", help="widths to choose from")
