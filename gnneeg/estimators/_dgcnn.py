@@ -78,7 +78,7 @@ class DGCNNClassifier(LearnedGraphClassifier):
         Weight of the sum of squares of all other parameters. GNN4EEG's values, 0.001
         to 0.005, leave the network at guessing if the effect is small.
     weight_decay : float or "auto", default="auto"
-        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 5,
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 7,
         and less in a large study; see :class:`BaseNet`.
     lr : float, default=0.001
         The learning rate.
@@ -95,7 +95,7 @@ class DGCNNClassifier(LearnedGraphClassifier):
 
     _module_class = DGCNN
     _module_params = ("n_hidden", "n_layers", "graph_filter", "drop_prob")
-    _auto_penalties = {"weight_decay": 5.0}
+    _auto_penalties = {"weight_decay": 7.0}
 
     def __init__(
         self,
@@ -155,7 +155,7 @@ class SparseDGCNNClassifier(DGCNNClassifier):
         Weight of the sum of squares of all other parameters. GNN4EEG's values, 0.001
         to 0.005, leave the network at guessing if the effect is small.
     weight_decay : float or "auto", default="auto"
-        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 5,
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 7,
         and less in a large study; see :class:`BaseNet`.
     lr : float, default=0.001
         The learning rate.

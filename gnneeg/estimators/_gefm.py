@@ -200,7 +200,7 @@ class GEFMClassifier(BaseClassifier):
     ----------
     head : {"auto", "linear", "bendr", "both"}, default="auto"
         Read the encoder's output; the transformer's first token; or the outputs of
-        both. "auto" is "both" if the transformer is pre-trained, and else "linear".
+        both. "auto" is "both" with ``bendr_weights`` or ``freeze``, and else "linear".
     n_stretches : int, optional
         Average those outputs over this many stretches of the window; the paper has 4.
         By default each step of 0.375 s is read, which keeps the timing of a response.
@@ -314,7 +314,7 @@ class GEFMClassifier(BaseClassifier):
         check_freeze(self.freeze, source, self.bendr_weights)
         is_pretrained = source is not None or self.bendr_weights is not None
         if self.head == "auto":
-            kwargs["head"] = "both" if is_pretrained else "linear"
+            kwargs["head"] = "both" if self.freeze or self.bendr_weights else "linear"
         if self.start_token != "auto":
             kwargs["start_token"] = self.start_token
         elif not is_pretrained:

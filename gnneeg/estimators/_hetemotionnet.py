@@ -32,6 +32,9 @@ class HetEmotionNetClassifier(BaseClassifier):
     n_steps : int or None, default=32
         The temporal stream averages a window down to this many steps at most. None
         keeps every sample, as the paper does, and is far slower.
+    residual : bool, default=True
+        Add each node's input to the output of the graph layer. Without it, as in the
+        paper, a dense graph averages away any contrast between electrodes.
     drop_prob : float, default=0.2
         Dropout on the input of each stream.
     threshold : "quantile", float or None, default="quantile"
@@ -41,8 +44,12 @@ class HetEmotionNetClassifier(BaseClassifier):
         The share of each type's edges that "quantile" keeps.
     picks : str or list of str, default=("eeg", "ecg", "eog", "emg", "gsr", "resp")
         Channel types, of which the good channels are used, or channel names.
-    l1_penalty : float, default=0.001
-        Weight of the sum of absolute values of all weight matrices.
+    l1_penalty : float, default=0.0
+        Weight of the sum of absolute values of all weight matrices. GNN4EEG's values,
+        0.001 to 0.005, leave the network at guessing if the effect is small.
+    weight_decay : float or "auto", default="auto"
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 30 on the
+        dense layer alone, and less in a large study; see :class:`BaseNet`.
     lr : float, default=0.001
         The learning rate.
     batch_size : int or "auto", default="auto"
@@ -57,7 +64,9 @@ class HetEmotionNetClassifier(BaseClassifier):
     """
 
     _module_class = HetEmotionNet
-    _module_params = ("n_hidden", "n_layers", "n_steps", "drop_prob")
+    _module_params = ("n_hidden", "n_layers", "n_steps", "residual", "drop_prob")
+    _auto_penalties = {"weight_decay": 30.0}
+    _wide_weights = ("dense.0.weight",)
 
     def __init__(
         self,
@@ -65,18 +74,22 @@ class HetEmotionNetClassifier(BaseClassifier):
         n_hidden: int = 64,
         n_layers: int = 3,
         n_steps: int | None = 32,
+        residual: bool = True,
         drop_prob: float = 0.2,
         threshold: float | str | None = "quantile",
         density: float = 0.25,
         picks: Picks = ("eeg", "ecg", "eog", "emg", "gsr", "resp"),
-        l1_penalty: float = 0.001,
+        l1_penalty: float = 0.0,
+        weight_decay: float | str = "auto",
         lr: float = 0.001,
         batch_size: int | str = "auto",
         max_epochs: int = 10,
         random_state: int | None = None,
         **kwargs: Any,
     ) -> None:
+        kwargs.setdefault("average_weights", True)
         super().__init__(
+            weight_decay=weight_decay,
             lr=lr,
             batch_size=batch_size,
             max_epochs=max_epochs,
@@ -86,6 +99,7 @@ class HetEmotionNetClassifier(BaseClassifier):
         self.n_hidden = n_hidden
         self.n_layers = n_layers
         self.n_steps = n_steps
+        self.residual = residual
         self.drop_prob = drop_prob
         self.threshold = threshold
         self.density = density
@@ -108,6 +122,8 @@ class HetEmotionNetClassifier(BaseClassifier):
 
     def _backward(self, loss: Tensor, terms: Losses) -> None:
         loss.backward()
-        for p in self.module_.parameters():
-            if p.ndim == 2 and p.grad is not None:
-                p.grad.add_(p.data.sign(), alpha=self.l1_penalty)
+        if not self.l1_penalty:
+            return
+        for weight in self.module_.parameters():
+            if weight.ndim == 2 and weight.grad is not None:
+                weight.grad.add_(weight.data.sign(), alpha=self.l1_penalty)

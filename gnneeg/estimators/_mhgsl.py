@@ -19,7 +19,9 @@ from ._training.signal_nets import SignalClassifier, random_crop
 _ENCODER = ("n_hidden", "n_layers", "d_model", "kernel_size", "n_scales", "n_linked")
 
 
-def draw_view(x: Tensor, probability: float, noise: float) -> Tensor:
+def draw_view(
+    x: Tensor, probability: float, noise: float, reverse_channels: bool
+) -> Tensor:
     """Apply each of the thesis's augmentations to a random share of the windows."""
     from ..nn._braindecode import GaussianNoise, SmoothTimeMask, TimeReverse
 
@@ -35,14 +37,16 @@ def draw_view(x: Tensor, probability: float, noise: float) -> Tensor:
     x = x.to(device)
     flip, shift = torch.rand(2, len(x), 1, 1, device=x.device) < probability
     offsets = noise * torch.randn(*x.shape[:2], 1, device=x.device)
-    return torch.where(flip, x.flip(1), x) + shift * offsets
+    if reverse_channels:
+        x = torch.where(flip, x.flip(1), x)
+    return x + shift * offsets
 
 
 class SimCLRPretrainer(BasePretrainer):
     """Pre-train the LongConv encoder to match two augmented views of a window.
 
     The augmentations are Gaussian noise, a masked fifth of the window, reversal in
-    time, reversal of the electrodes' order, and an offset for each electrode.
+    time, and an offset for each electrode.
 
     Parameters
     ----------
@@ -65,6 +69,9 @@ class SimCLRPretrainer(BasePretrainer):
         The chance that a view gets each augmentation.
     noise : float, default=0.2
         The size of noise and offsets, relative to the typical channel's deviation.
+    reverse_channels : bool, default=False
+        Also reverse the order of the electrodes, as the thesis does. That teaches the
+        encoder to ignore where a rhythm lies, which is often what the label depends on.
     crop_fraction : float, default=0.5
         Each view is a random crop of this share of the window. Two views of the whole
         share its noise, by which the encoder can match them.
@@ -98,6 +105,7 @@ class SimCLRPretrainer(BasePretrainer):
         temperature: float = 0.05,
         probability: float = 0.5,
         noise: float = 0.2,
+        reverse_channels: bool = False,
         crop_fraction: float = 0.5,
         max_sfreq: float | None = 128.0,
         lr: float = 0.005,
@@ -122,6 +130,7 @@ class SimCLRPretrainer(BasePretrainer):
         self.temperature = temperature
         self.probability = probability
         self.noise = noise
+        self.reverse_channels = reverse_channels
         self.crop_fraction = crop_fraction
         self.max_sfreq = max_sfreq
 
@@ -138,7 +147,8 @@ class SimCLRPretrainer(BasePretrainer):
 
     def _losses(self, inputs: Fields, y: Tensor) -> tuple[Tensor | None, Losses]:
         both = random_crop(inputs["x"].repeat(2, 1, 1), self.crop_fraction)
-        views = self.module_(draw_view(both, self.probability, self.noise))
+        both = draw_view(both, self.probability, self.noise, self.reverse_channels)
+        views = self.module_(both)
         first, second = self.module_.projector(views).chunk(2)
         return None, {"loss": nt_xent_loss(first, second, self.temperature)}
 

@@ -101,7 +101,7 @@ def convolve_patches(adapter: DenseAdapter, nodes: Tensor, graph: Tensor) -> Ten
     if hasattr(layer, "lin_root"):  # GraphSAGE
         mean = graph / graph.sum(dim=1, keepdim=True).clamp(min=1)
         messages = _pass_messages(mean, nodes, layer.lin_rel.weight)
-        return messages + F.linear(nodes, layer.lin_root.weight, layer.lin_rel.bias)
+        return messages + layer.lin_root(nodes)
     eye = torch.eye(len(graph), device=graph.device)
     operator = normalize_adjacency(graph * (1 - eye) + eye)
     return _pass_messages(operator, nodes, layer.lin.weight) + layer.bias

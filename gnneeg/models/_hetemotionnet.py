@@ -42,12 +42,21 @@ class _GTN(nn.Module):
 class _Stream(nn.Module):
     """Graph convolution at each step (a band or a time), then a GRU over the steps."""
 
+    residual = False
+
     def __init__(
-        self, n_chans: int, n_steps: int, n_out: int, gtn: _GTN | None, drop_prob: float
+        self,
+        n_chans: int,
+        n_steps: int,
+        n_out: int,
+        gtn: _GTN | None,
+        drop_prob: float,
+        residual: bool,
     ) -> None:
         super().__init__()
         n_graphs = 1 if gtn is None else _N_GRAPHS
         self.gtn = gtn
+        self.residual = residual
         self.dropout = Dropout(drop_prob)
         # The published gain of 10 would saturate the GRU on standardised input.
         self.gain = nn.Parameter(torch.ones(()))
@@ -61,9 +70,13 @@ class _Stream(nn.Module):
         return normalize_adjacency(_unit_diagonal(graphs))
 
     def forward(self, x: Tensor, adjacency: Tensor, types: Tensor) -> Tensor:
-        mixed = self.graphs(adjacency, types) @ self.dropout(x)[:, None]
-        x = (self.blend * nn.functional.leaky_relu(self.gain * mixed)).sum(dim=1)
-        return self.steps(self.norm(self.gru(x.mT)[0]).mT).flatten(1)
+        x = self.dropout(x)
+        mixed = self.graphs(adjacency, types) @ x[:, None]
+        nodes = (self.blend * nn.functional.leaky_relu(self.gain * mixed)).sum(dim=1)
+        if self.residual:
+            nodes = nodes + x
+        states, _ = self.gru(nodes.mT)
+        return self.steps(self.norm(states).mT).flatten(1)
 
 
 class HetEmotionNet(EEGModule):
@@ -95,6 +108,8 @@ class HetEmotionNet(EEGModule):
         :class:`~gnneeg.nn.EdgeFeatures`.
     whiten : bool, default=False
         Put a :class:`~gnneeg.nn.Whitening` layer first, which the estimator fits.
+    residual : bool, default=False
+        Add each node's input to the output of the graph layer.
     """
 
     types: Tensor
@@ -116,6 +131,7 @@ class HetEmotionNet(EEGModule):
         activation: type[nn.Module] = nn.LeakyReLU,
         edge_features: bool = False,
         whiten: bool = False,
+        residual: bool = False,
     ) -> None:
         super().__init__(
             n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
@@ -140,6 +156,7 @@ class HetEmotionNet(EEGModule):
                 n_out,
                 _GTN(len(index), n_layers) if len(index) > 1 else None,
                 drop_prob,
+                residual,
             )
             for length in lengths
         )

@@ -20,8 +20,9 @@ _ADDED: dict[str, dict[str, Any]] = {
     "GEEGAClassifier": {"patch_maps": False},
     "GEFMClassifier": {"patch_size": None, "n_stretches": 4, "start_token": -5.0},
     "GEFMPretrainer": {"patch_size": None},
-    "HetEmotionNetClassifier": {"density": 0.25},
+    "HetEmotionNetClassifier": {"density": 0.25, "residual": False},
     "RGNNClassifier": {"pooling": "sum"},
+    "SimCLRPretrainer": {"reverse_channels": True},
 }
 
 

@@ -1,6 +1,11 @@
 """Positive controls: on simulated data that needs it, each mechanism must show.
 
 A mechanism keeps its defaults. The model without it is the same in all else.
+
+Where a mechanism has no such control, a null result on real data says little. NodeDAT on
+subjects and EEG-SSFormer's mixers and norm have none. The controls of the GTN, of MH-GSL's
+graph and of alignment change one other setting, and say which. That of the Git loss
+measures the classes' scatter, not accuracy. ``test_mechanisms.py`` checks the arithmetic.
 """
 
 import copy
@@ -115,13 +120,16 @@ def test_emotion_dl(rng):
 
 
 def test_the_gtn(rng):
-    """One hop drowns the two electrodes in other sensors; a meta-path leads back."""
+    """One hop drowns the two electrodes in other sensors; a meta-path leads back.
+
+    The default's residual connection rescues them too, so it is off.
+    """
     y, x = np.arange(1300) % 2, rng.normal(size=(1300, 16, 3))
     x[:, :2] += 1.5 * y[:, None, None]
     edges = np.ones((1300, 16, 16))
     edges[:, :2, 2:] = 60 * rng.random((1300, 2, 14)) ** 4
     edges[:, 2:, :2] = edges[:, :2, 2:].mT
-    model = gnneeg.HetEmotionNetClassifier(edge_features=False, **SEED)
+    model = gnneeg.HetEmotionNetClassifier(edge_features=False, residual=False, **SEED)
     typed, untyped = (
         accuracy(model, gnneeg.EEGGraphs(x, edges, cap(16, types=types)), y, 1000)
         for types in (["eeg"] * 2 + ["emg"] * 14, "eeg")

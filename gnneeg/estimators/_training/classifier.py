@@ -71,8 +71,8 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         In the models of features and in GEEGA, decorrelate the features first; see
         :class:`~gnneeg.nn.Whitening`. A number is the shrinkage: 0.01 whitens almost
         fully, and 100 hardly at all. "auto" chooses it on held-out training subjects,
-        and None leaves the features as they are. A pre-trained encoder, which has
-        learned on plain features, gets those.
+        and None leaves the features as they are. A frozen encoder gets the plain
+        features, on which it was pre-trained.
     classes : array-like, optional
         All labels, if the training data may lack some.
     cropped, aggregate_predictions : bool, default=False and True
@@ -163,7 +163,7 @@ class BaseClassifier(ClassifierMixin, BaseNet):
         # A module of the user's own may know nothing of them.
         if wanted and "edge_features" in self._module_arguments():
             kwargs["edge_features"] = True
-        whiten = self.whitening is not None and self._source() is None
+        whiten = self.whitening is not None and not getattr(self, "freeze", False)
         if whiten and "whiten" in self._module_arguments():
             kwargs["whiten"] = True
         return kwargs

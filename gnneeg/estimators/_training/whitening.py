@@ -14,6 +14,8 @@ from .classes import effective_size
 SHRINKAGES = np.geomspace(0.01, 100, 9)
 #: Where the data cannot tell, the choice stays near this, give or take a factor of 10.
 USUAL_SHRINKAGE = 1.0
+#: A network trains on past the discriminant and undoes some shrinkage, so it gets more.
+_NETWORK_FACTOR = 3.0
 _N_FOLDS = 10
 #: With fewer epochs than this, held-out scores are noise and the usual value is taken.
 _LEAST_EPOCHS = 100
@@ -39,7 +41,7 @@ def fit_whitening(
     ids : DataFrame
         The ids of all epochs, of which ``train`` may be a part.
     shrinkage : float or "auto"
-        The layers' shrinkage. "auto" is :func:`choose_shrinkage`.
+        The layers' shrinkage. "auto" follows :func:`choose_shrinkage`.
     """
     dataset, rows = unwrap(train)
     if dataset.weights is not None:
@@ -57,7 +59,9 @@ def fit_whitening(
         if isinstance(shrinkage, str):
             patterns = layer.patterns(features).flatten(1).cpu().numpy()
             y, subjects = dataset.y[rows].numpy(), _subjects(ids, rows.numpy())
-            layer.shrinkage.fill_(choose_shrinkage(patterns, y, subjects))
+            layer.shrinkage.fill_(
+                _NETWORK_FACTOR * choose_shrinkage(patterns, y, subjects)
+            )
         else:
             layer.shrinkage.fill_(shrinkage)
 
