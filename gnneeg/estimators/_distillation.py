@@ -314,6 +314,8 @@ class DistillationClassifier(EncoderClassifier):
         student = self._alone(
             built["size"], encoder=built["encoder"], graph_gain=built["graph_gain"]
         )
+        if not built.get("whiten"):
+            student.set_params(whitening=None)
         student.set_params(
             **{f"module__{k}": v for k, v in self.get_params_for("module").items()}
         )

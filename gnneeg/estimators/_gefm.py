@@ -12,7 +12,7 @@ from .._core.sources import Source
 from ..exceptions import _warn
 from ..models._bendr_weights import Files, load_bendr
 from ..models._gefm import GEFM, GEFMBackbone, bendr_sources
-from ._training.batches import Fields
+from ._training.batches import Fields, Tensors
 from ._training.classifier import BaseClassifier
 from ._training.inputs import Input
 from ._training.net import BaseNet, Losses
@@ -251,6 +251,7 @@ class GEFMClassifier(BaseClassifier):
         :class:`~gnneeg.estimators.BaseClassifier`.
     """
 
+    auto_head_: str | None = None
     _module_class = GEFM
     _pretrainer_class = GEFMPretrainer
     _module_params = (*_BACKBONE, "adjuster", "head", "n_stretches", "drop_prob")
@@ -309,12 +310,17 @@ class GEFMClassifier(BaseClassifier):
     def _make_input(self, X: Source) -> Input:
         return _bendr_input(self, X)
 
+    def _start(self, dataset: Tensors, X: Source) -> None:
+        self.auto_head_ = "both" if self.freeze or self.bendr_weights else "linear"
+        super()._start(dataset, X)
+
     def _module_kwargs(self) -> dict[str, Any]:
         kwargs, source = super()._module_kwargs(), self._source()
         check_freeze(self.freeze, source, self.bendr_weights)
         is_pretrained = source is not None or self.bendr_weights is not None
         if self.head == "auto":
-            kwargs["head"] = "both" if self.freeze or self.bendr_weights else "linear"
+            # Models of version 0.1 lack the attribute, and chose by this rule.
+            kwargs["head"] = self.auto_head_ or ("both" if is_pretrained else "linear")
         if self.start_token != "auto":
             kwargs["start_token"] = self.start_token
         elif not is_pretrained:

@@ -44,6 +44,7 @@ class Whitening(nn.Module):
     feature_axes: Tensor
     variances: Tensor
     shrinkage: Tensor
+    is_fitted: Tensor
 
     def __init__(self, n_nodes: int, n_features: int) -> None:
         super().__init__()
@@ -55,6 +56,7 @@ class Whitening(nn.Module):
             self.register_buffer("feature_axes", torch.eye(n_features))
         self.register_buffer("variances", torch.ones(n_nodes, n_features))
         self.register_buffer("shrinkage", torch.tensor(1.0))
+        self.register_buffer("is_fitted", torch.tensor(False))
 
     @torch.no_grad()
     def fit(self, x: Tensor) -> None:
@@ -74,6 +76,7 @@ class Whitening(nn.Module):
         if self.mixes_features:
             self.feature_axes.copy_(_principal_axes(standardized.flatten(0, 1)))
         self.variances.copy_(self.patterns(x).square().mean(dim=0))
+        self.is_fitted.fill_(True)
 
     def standardize(self, x: Tensor) -> Tensor:
         """Give each feature zero mean and unit variance, and clip far outliers."""

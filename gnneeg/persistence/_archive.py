@@ -19,7 +19,7 @@ from ._codec import Reader, Untrusted, Writer
 from ._trusted import is_allowed
 
 #: The version of the files that :func:`save` writes.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def save(obj: Any, path: PathLike) -> None:

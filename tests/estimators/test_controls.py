@@ -2,10 +2,11 @@
 
 A mechanism keeps its defaults. The model without it is the same in all else.
 
-Where a mechanism has no such control, a null result on real data says little. NodeDAT on
-subjects and EEG-SSFormer's mixers and norm have none. The controls of the GTN, of MH-GSL's
-graph and of alignment change one other setting, and say which. That of the Git loss
-measures the classes' scatter, not accuracy. ``test_mechanisms.py`` checks the arithmetic.
+Where a mechanism has no such control, a null result on real data says little. NodeDAT
+on subjects and EEG-SSFormer's mixers and norm have none. The controls of the GTN, of
+MH-GSL's graph and of alignment change one other setting, and say which. That of the Git
+loss measures the classes' scatter, not accuracy. ``test_mechanisms.py`` checks the
+arithmetic.
 """
 
 import copy

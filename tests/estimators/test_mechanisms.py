@@ -83,12 +83,22 @@ def test_topology_is_distilled_on_the_teachers_own_pairs(epochs, y, monkeypatch)
     assert 0.1 < seen[0].float().mean() < 0.7
 
 
-def test_gcmae_learns_to_rebuild_masked_features(rng):
-    """All electrodes of a window hold one vector, so a masked one can be inferred."""
+@pytest.mark.parametrize("objective", ["joint", "autoencoder"])
+def test_gcmae_learns_to_rebuild_masked_features(objective, rng):
+    """All electrodes of a window hold one vector, so a masked one can be inferred.
+
+    The joint objective also learns that from contrasting its reconstructions, so there
+    it is the recorded loss that shows the term.
+    """
     x = rng.normal(size=(1000, 1, 4)) + 0.1 * rng.normal(size=(1000, 6, 4))
     info = mne.create_info(CAP, 128.0, "eeg")
     source = gnneeg.GCMAEPretrainer(
-        CAP[:3], info=info, batch_size=32, max_epochs=6, random_state=0
+        CAP[:3],
+        objective=objective,
+        info=info,
+        batch_size=32,
+        max_epochs=6,
+        random_state=0,
     ).fit(x)
     branch, features = source.module_.teacher, source.get_dataset(x).fields["x"]
     masked = features.clone()
@@ -97,6 +107,8 @@ def test_gcmae_learns_to_rebuild_masked_features(rng):
         nodes, _ = branch.encoder(masked, torch.zeros(1000, 6, 6))
         error = (branch.decoder(nodes)[:, 0] - features[:, 0]).square().mean()
     assert error < 0.3 * features.var()
+    first, *_, last = source.history[:, "train_teacher_feature_loss"]
+    assert 0 < last < first / 2
 
 
 def test_the_git_term_of_geega_pulls_and_pushes(epochs, y):

@@ -128,3 +128,23 @@ def test_a_source_that_saw_a_test_subject_draws_a_warning(role, epochs, y, subje
     epochs.metadata = None
     with pytest.warns(LeakageWarning, match="subject 0,"):
         evaluate(model, epochs, y, groups=subjects, cv=2, inner_cv=None)
+
+
+def test_the_student_of_a_frozen_encoder_can_be_taken_out(epochs, y):
+    source = gnneeg.GCMAEPretrainer(4, queue_size=64, **QUICK)
+    model = gnneeg.DistillationClassifier(pretrained=source, freeze=True, **QUICK)
+    expected = model.fit(epochs, y).predict_proba(epochs)
+    assert_array_equal(model.student_.predict_proba(epochs), expected)
+
+
+def test_a_pretrained_gefm_of_version_0_1_keeps_its_head(epochs, y, tmp_path):
+    """It read the encoder and the transformer, and its file does not say so."""
+    source = gnneeg.GEFMPretrainer(**QUICK).fit(epochs)
+    model = gnneeg.GEFMClassifier(pretrained=source, **QUICK)
+    assert model.fit(epochs, y).module_.head == "linear"
+    expected = model.set_params(head="both").fit(epochs, y).predict_proba(epochs)
+    model.head = "auto"
+    del model.auto_head_
+    gnneeg.save(model, tmp_path / "model.gnneeg")
+    loaded = gnneeg.load(tmp_path / "model.gnneeg")
+    assert_array_equal(loaded.predict_proba(epochs), expected)

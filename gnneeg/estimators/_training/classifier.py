@@ -38,7 +38,7 @@ from .transfer import (
     subjects_of,
     warn_if_seen,
 )
-from .whitening import fit_whitening
+from .whitening import fit_whitening, needs_whitening
 
 
 def _log_probabilities(
@@ -182,8 +182,7 @@ class BaseClassifier(ClassifierMixin, BaseNet):
 
     def _learn(self, train: Rows, valid: Rows | None, ids: pd.DataFrame) -> None:
         """Fit the whitening of a new network, train, and check that it has learned."""
-        if self._module_kwargs().get("whiten") and not self.history:
-            assert self.whitening is not None
+        if self.whitening is not None and needs_whitening(self.module_):
             fit_whitening(self.module_, train, ids, self.whitening)
         super()._learn(train, valid, ids)
         warn_if_not_learned(self, train, by_loss=self._fits_labels())

@@ -7,6 +7,7 @@ from scipy.special import softmax
 from torch.utils.data import Subset
 
 from ...models._base import EEGModule
+from ...nn._whitening import Whitening
 from .batches import Batches, Rows, spread_rows, unwrap
 from .classes import effective_size
 
@@ -21,6 +22,14 @@ _N_FOLDS = 10
 _LEAST_EPOCHS = 100
 #: The most epochs, and the most values of the input, that it is fitted on.
 _MAX_EPOCHS, _MAX_VALUES = 20_000, 2**28
+
+
+def needs_whitening(module: torch.nn.Module) -> bool:
+    """Tell whether a module has a whitening layer that is yet to be fitted."""
+    layers = (layer for layer in module.modules() if isinstance(layer, Whitening))
+    return hasattr(module, "whitenings") and any(
+        not layer.is_fitted for layer in layers
+    )
 
 
 @torch.no_grad()
