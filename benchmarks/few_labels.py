@@ -1,6 +1,6 @@
 """What pre-training gains when only a few subjects have labels.
 
-Run k tests fold k with seed k. It pre-trains on all other subjects without their labels,
+Run k tests fold k with seed k. It pre-trains on all other subjects, without labels,
 and then trains on the labels of some of them, from those weights and from scratch.
 All models get the 19 electrodes of the 10-20 system, which are all that GEFM reads.
 """

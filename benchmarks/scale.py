@@ -31,7 +31,9 @@ def measured(name, size, work):
 
 def training(n_epochs, n_channels):
     x, y = noise(n_epochs, n_channels, 5), np.arange(n_epochs) % 9
-    model = gnneeg.DGCNNClassifier(n_hidden=40, batch_size=256, max_epochs=1)
+    model = gnneeg.DGCNNClassifier(
+        n_hidden=40, batch_size=256, max_epochs=1, whitening=None
+    )
     model.fit(x[:512], y[:512])
     return measured(
         f"a pass of DGCNN, {n_epochs:,} x {n_channels} x 5",

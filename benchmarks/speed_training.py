@@ -80,6 +80,8 @@ PEERS = {
 
 
 def ours(**options):
+    """Give our network without its whitening, which the peers do not have either."""
+    options["whitening"] = None
     return DGCNNClassifier(n_hidden=40, batch_size=256, random_state=0, **options)
 
 

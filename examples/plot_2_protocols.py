@@ -26,7 +26,7 @@ print(f"{source}: {len(y)} windows")
 # subjects wanders from pass to pass. That wandering is what CV picks from.
 
 model = DGCNNClassifier(
-    weight_decay=0, l2_penalty=0, average_weights=False, max_epochs=12, random_state=0
+    weight_decay=0, whitening=None, average_weights=False, max_epochs=12, random_state=0
 )
 options = {
     "param_grid": {"lr": [1e-3, 1e-2]},

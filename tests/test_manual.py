@@ -20,7 +20,6 @@ PAGES = ["README.rst"] + [
     for page in sorted((ROOT / "doc").rglob("*.rst"))
     if BUILT.isdisjoint(page.relative_to(ROOT).parts)
 ]
-UNFINISHED = ("doc/models/",)
 MOST_PASSES = 2
 
 
@@ -75,11 +74,7 @@ def quick(monkeypatch, study):
 @pytest.mark.filterwarnings("ignore::gnneeg.exceptions.GnneegWarning")
 @pytest.mark.usefixtures("quick")
 @pytest.mark.parametrize("page", PAGES)
-def test_the_code_of_a_page_runs(page, study, tmp_path, monkeypatch, request):
-    if page.startswith(UNFINISHED):
-        request.applymarker(
-            pytest.mark.xfail(reason="its examples are being rewritten")
-        )
+def test_the_code_of_a_page_runs(page, study, tmp_path, monkeypatch):
     blocks = find_blocks((ROOT / page).read_text("utf-8"))
     if not blocks:
         return

@@ -49,7 +49,11 @@ def _add_data_options(parser: argparse.ArgumentParser) -> None:
 def _add_evaluate_options(parser: argparse.ArgumentParser) -> None:
     _add_data_options(parser)
     add = parser.add_argument
-    add("--scoring", metavar="NAME", help="a scikit-learn scorer (default: accuracy)")
+    add(
+        "--scoring",
+        metavar="NAME",
+        help="a scikit-learn scorer for the folds (default: accuracy)",
+    )
     add("--no-audit", action="store_true", help="do not look for shortcuts")
     add("--out", metavar="FILE", help="write scores and predictions, as .csv or .json")
     add("--report", metavar="FILE.html", help="write a report with figures")

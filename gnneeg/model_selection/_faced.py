@@ -190,6 +190,7 @@ def _configure(model: BaseEstimator, task: str) -> BaseEstimator:
         "edge_features": False,
         "whitening": None,
         "pooling": "sum",
+        "residual": False,
         "drop_prob": 0.5,
         "batch_size": 256,
         "max_epochs": 100,

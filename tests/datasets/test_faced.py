@@ -106,6 +106,7 @@ def test_the_benchmarks_folds_and_penalties():
         256,
         100,
     )
+    assert (model[-1].whitening, model[-1].weight_decay) == (None, 0)
 
 
 @pytest.mark.parametrize("task", ["cross-9", "intra-2"])
