@@ -81,6 +81,8 @@ DifferentialEntropy(sfreq=250).fit_transform(x)
 faults = resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
 print(faults * resource.getpagesize() / x.nbytes)
 """
-    one_thread = os.environ | {"OMP_NUM_THREADS": "1"}
-    touched = subprocess.check_output([sys.executable, "-c", code], env=one_thread)
+    environment = os.environ | {"OMP_NUM_THREADS": "1"}
+    # A Dask cluster in an earlier test leaves this behind, and it changes malloc.
+    environment.pop("MALLOC_TRIM_THRESHOLD_", None)
+    touched = subprocess.check_output([sys.executable, "-c", code], env=environment)
     assert float(touched) < 0.5

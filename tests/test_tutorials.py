@@ -11,7 +11,7 @@ from skorch.helper import SliceDataset, predefined_split
 
 import gnneeg
 from gnneeg.datasets import load_adhd
-from gnneeg.exceptions import GnneegWarning
+from gnneeg.exceptions import GnneegWarning, NotLearnedWarning
 
 N_PASSES = 4
 
@@ -99,7 +99,8 @@ def test_a_search_over_the_learning_rate(sets):
     search = GridSearchCV(
         model, grid, scoring="accuracy", error_score="raise", **options
     )
-    search.fit(X, y, epochs=N_PASSES)
+    with pytest.warns(NotLearnedWarning):  # At the lower rate.
+        search.fit(X, y, epochs=N_PASSES)
     assert search.best_params_ == {"optimizer__lr": 0.002}
     assert search.score(SliceDataset(valid, idx=0), valid.get_metadata().target) > least
 

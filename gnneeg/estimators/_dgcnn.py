@@ -80,11 +80,11 @@ class DGCNNClassifier(LearnedGraphClassifier):
     weight_decay : float or "auto", default="auto"
         Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 7,
         and less in a large study; see :class:`BaseNet`.
-    lr : float, default=0.001
+    lr : float, default=0.002
         The learning rate.
     batch_size : int or "auto", default="auto"
         Epochs of EEG in a training step. "auto" makes 25 steps a pass.
-    max_epochs : int, default=20
+    max_epochs : int, default=10
         Passes over the training data.
     random_state : int, optional
         Seeds the weights, the order of batches and all other randomness.
@@ -107,9 +107,9 @@ class DGCNNClassifier(LearnedGraphClassifier):
         l1_penalty: float | str = 1e-5,
         l2_penalty: float = 0.0,
         weight_decay: float | str = "auto",
-        lr: float = 0.001,
+        lr: float = 0.002,
         batch_size: int | str = "auto",
-        max_epochs: int = 20,
+        max_epochs: int = 10,
         random_state: int | None = None,
         **kwargs: Any,
     ) -> None:
@@ -157,11 +157,11 @@ class SparseDGCNNClassifier(DGCNNClassifier):
     weight_decay : float or "auto", default="auto"
         Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 7,
         and less in a large study; see :class:`BaseNet`.
-    lr : float, default=0.001
+    lr : float, default=0.002
         The learning rate.
     batch_size : int or "auto", default="auto"
         Epochs of EEG in a training step. "auto" makes 25 steps a pass.
-    max_epochs : int, default=20
+    max_epochs : int, default=10
         Passes over the training data.
     random_state : int, optional
         Seeds the weights, the order of batches and all other randomness.
@@ -182,9 +182,9 @@ class SparseDGCNNClassifier(DGCNNClassifier):
         l1_penalty: float | str = "auto",
         l2_penalty: float = 0.0,
         weight_decay: float | str = "auto",
-        lr: float = 0.001,
+        lr: float = 0.002,
         batch_size: int | str = "auto",
-        max_epochs: int = 20,
+        max_epochs: int = 10,
         random_state: int | None = None,
         **kwargs: Any,
     ) -> None:

@@ -6,6 +6,7 @@ from torch import Tensor, nn
 from .._core.checks import check_count, check_option
 from ..nn._basic import Dropout
 from ..nn._graph import ChebConv, LearnedAdjacency, SGConv, with_constant
+from ..nn._whitening import OUTPUT_SCALE
 from ._base import ChsInfo, EEGModule, FrontEnd
 
 
@@ -80,6 +81,9 @@ class DGCNN(EEGModule):
             self.conv = SGConv(
                 width, n_hidden, n_layers, add_self_loops=False, bias=not whiten
             )
+        if whiten:
+            # At the usual size of the first weights, short fits would hardly begin.
+            self.conv.linear.weight.data /= OUTPUT_SCALE
         self.graph = LearnedAdjacency(start)
         self.dense = nn.Sequential(
             activation() if graph_filter == "chebyshev" else nn.Identity(),

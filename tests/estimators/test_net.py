@@ -63,7 +63,7 @@ def test_skorch_parameters_and_callbacks(epochs, y, capsys):
         verbose=1,
     ).fit(epochs, words)
     assert model.module_.conv.linear.out_features == 7
-    assert model.optimizer_.param_groups[0]["lr"] == pytest.approx(0.00025)
+    assert model.optimizer_.param_groups[0]["lr"] == pytest.approx(model.lr / 4)
     assert model.history[-1, "accuracy"] == model.score(epochs, words)
     assert "valid_loss" in capsys.readouterr().out
     with pytest.raises(ValueError, match="n_hiden"):
@@ -193,7 +193,7 @@ def test_penalties_equal_autograd(epochs, y):
         module.parameters(), stepped.module_.parameters(), strict=True
     ):
         torch.testing.assert_close(
-            after, before - 1e-3 * before.grad, atol=1e-7, rtol=1e-6
+            after, before - start.lr * before.grad, atol=1e-7, rtol=1e-6
         )
 
 

@@ -145,6 +145,12 @@ def test_steps_and_decay_follow_the_data_unless_set(
     assert model.optimizer_.param_groups[0]["weight_decay"] == decay
 
 
+def test_a_few_more_epochs_get_few_steps(rng):
+    x, y = rng.normal(size=(500, 4, 2)), np.arange(500) % 2
+    model = gnneeg.DGCNNClassifier(max_epochs=1).fit(x, y).partial_fit(x[:40], y[:40])
+    assert model.history[:, "train_batch_count"] == [25, 2]
+
+
 def test_penalties_that_kill_the_network_are_named(rng):
     x, y, _ = study(600, rng)
     model = gnneeg.DGCNNClassifier(l2_penalty=0.03, whitening=None, random_state=0)

@@ -107,8 +107,13 @@ def spread_rows(y: Tensor, rows: Tensor, most: int) -> Tensor:
     return torch.cat(thinned).sort().values
 
 
-def auto_batch_size(n_epochs: int, largest: int = 256) -> int:
-    """Give the size that makes a pass ``STEPS_PER_PASS`` steps long, if one can."""
+def resolve_batch_size(size: int | str | None, n_epochs: int, training: bool) -> int:
+    """Turn "auto" or None into the size that makes a pass ``STEPS_PER_PASS`` long."""
+    if size is not None and not isinstance(size, str):
+        return size
+    if not training:
+        return 256 if size == "auto" else 128
+    largest = 256 if size == "auto" else 32
     return min(max(4, n_epochs // STEPS_PER_PASS), largest)
 
 

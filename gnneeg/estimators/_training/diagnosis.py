@@ -32,7 +32,7 @@ def warn_if_not_learned(net: BaseNet, train: Rows, by_loss: bool) -> None:
     by_loss : bool
         Whether it was meant to fit the labels, so that its loss on them counts too.
     """
-    if net.max_epochs < _LEAST_PASSES:
+    if min(net.max_epochs, len(net.history)) < _LEAST_PASSES:
         return
     dataset, all_rows = unwrap(train)
     rows = spread_rows(dataset.y, all_rows, _N_CHECKED)
@@ -86,7 +86,8 @@ def _remedy(net: BaseNet) -> str:
         for name in ("weight_decay", "l1_penalty", "l2_penalty")
         if hasattr(net, name) and net._penalty(name)
     ]
-    training = f"more passes (max_epochs={net.max_epochs}), or another lr ({net.lr:g})"
+    lr = vars(net).get("optimizer__lr", net.lr)
+    training = f"more passes (max_epochs={net.max_epochs}), or another lr ({lr:g})"
     if not penalties:
         return f"Try {training}."
     return f"Try smaller penalties ({', '.join(penalties)}), {training}."

@@ -28,9 +28,9 @@ from .batches import (
     Fields,
     Rows,
     Tensors,
-    auto_batch_size,
     is_prepared,
     loader_options,
+    resolve_batch_size,
     unwrap,
 )
 from .callbacks import QuietLog, Schedule, WeightAverage, has_scheduler
@@ -43,6 +43,8 @@ Losses = dict[str, Tensor]
 
 # The other fields of a training batch serve the loss alone.
 _MODULE_INPUTS = ("x", "adjacency", "covariates", "present")
+# These would fetch sample by sample and know no shared graph, so Batches stands in.
+_STOCK_LOADERS = ("DataLoader", "AugmentedDataLoader")
 # torch has one generator a process, so nets in different threads take turns.
 _GENERATOR = threading.RLock()
 
@@ -67,8 +69,9 @@ class BaseNet(FlatNet):
         Seeds the weights, the order of batches and all other randomness.
     weight_decay : float or "auto", default=0.0
         Each step shrinks the matrices by ``lr * weight_decay``, under any optimiser.
-        "auto" decays only the wide layer that reads all electrodes. It takes the same
-        share off those weights in each pass, also if a pass has more than 25 steps.
+        "auto" is the model's own value, in most models on the one layer that reads all
+        electrodes. It is scaled down if a pass has more than 25 steps, so that a pass
+        always takes the same share off the weights.
         ``optimizer__weight_decay`` replaces this with the optimiser's own.
     lr_schedule : {"constant", "cosine", "plateau"}
         "cosine" falls to zero over ``max_epochs``. "plateau" divides the rate by ten
@@ -106,16 +109,11 @@ class BaseNet(FlatNet):
     #: The torch module, and the flat parameters that are handed to it.
     _module_class: ClassVar[type[torch.nn.Module]]
     _module_params: ClassVar[tuple[str, ...]] = ()
-    #: What "auto" stands for in each penalty, for a pass of the usual length.
-    _auto_penalties: ClassVar[dict[str, float]] = {}
-    #: The weights that read all electrodes, which alone decay under "auto". If the
-    #: narrow layers decay too, a weak gradient cannot hold them up and the net dies.
-    _wide_weights: ClassVar[tuple[str, ...]] = ()
 
     input_: Any
-    #: What the penalties that are "auto" were multiplied by, for the size of the data.
-    penalty_scale_ = 1.0
     subjects_: Sequence[str] = ()
+    #: The size of the largest training set so far.
+    n_epochs_trained_ = 0
     #: Whether the optimiser holds frozen weights too, which a callback may thaw.
     holds_frozen_ = False
 
@@ -200,28 +198,15 @@ class BaseNet(FlatNet):
         """Set up a new network."""
         self.seed_ = int(check_random_state(self.random_state).randint(2**31))
         self.holds_frozen_ = True
-        n_steps = len(dataset) // self._batch_size(self.batch_size, len(dataset), True)
+        self.n_epochs_trained_ = 0
+        n_steps = len(dataset) // resolve_batch_size(
+            self.batch_size, len(dataset), True
+        )
         self.penalty_scale_ = STEPS_PER_PASS / max(n_steps, STEPS_PER_PASS)
         self.initialize()
         self.initialized_ = False
         self._load_pretrained()
         self.initialized_ = True
-
-    def _penalty(self, name: str) -> float:
-        """Give a penalty's value: the user's, or else one that suits the data."""
-        if getattr(self, name) == "auto":
-            return self._auto_penalties.get(name, 0.0) * self.penalty_scale_
-        return getattr(self, name)
-
-    @staticmethod
-    def _batch_size(size: Any, n_epochs: int, training: bool) -> int:
-        if size == -1:
-            return n_epochs
-        if size == "auto":
-            return auto_batch_size(n_epochs) if training else 256
-        if size is None:
-            return auto_batch_size(n_epochs, largest=32) if training else 128
-        return size
 
     def _thread_count(self) -> int:
         return self.n_threads or threads.suitable(
@@ -249,6 +234,7 @@ class BaseNet(FlatNet):
 
     def _learn(self, train: Rows, valid: Rows | None, ids: pd.DataFrame) -> None:
         """Make the passes. A model that has steps before or after them extends this."""
+        self.n_epochs_trained_ = max(self.n_epochs_trained_, len(train))
         dataset = unwrap(train)[0]
         datasets = {"dataset_train": train, "dataset_valid": valid}
         batches = self.get_iterator(train, training=True)
@@ -343,11 +329,6 @@ class BaseNet(FlatNet):
             self.optimizer, groups, kwargs, decayed, self._penalty("weight_decay")
         )
 
-    def _decays(self, name: str, parameter: Tensor) -> bool:
-        if self.weight_decay == "auto" and self._wide_weights:
-            return name.endswith(self._wide_weights)
-        return parameter.ndim > 1 and name.endswith("weight")
-
     @property
     def _default_callbacks(self) -> list[tuple[str, Any]]:
         # The loop itself averages the losses, whatever their terms are.
@@ -367,8 +348,12 @@ class BaseNet(FlatNet):
         """Give the batches of a data set."""
         name = "iterator_train" if training else "iterator_valid"
         kwargs = self._batching(training) | self.get_params_for(name)
-        kwargs["batch_size"] = self._batch_size(
-            kwargs["batch_size"], len(dataset), training
+        if kwargs["batch_size"] == -1:
+            kwargs["batch_size"] = len(dataset)
+        # A few more epochs in partial_fit must not get as many steps as a whole study.
+        n_epochs = max(len(dataset), self.n_epochs_trained_)
+        kwargs["batch_size"] = resolve_batch_size(
+            kwargs["batch_size"], n_epochs, training
         )
         kwargs.pop("transforms", None)
         iterator = self._iterator_class(getattr(self, name), training)
@@ -377,14 +362,9 @@ class BaseNet(FlatNet):
         return iterator(dataset, **kwargs)
 
     def _iterator_class(self, iterator: Any, training: bool) -> Any:
-        # A DataLoader would fetch sample by sample, and knows no shared graph.
-        stock = getattr(iterator, "__name__", "") in (
-            "DataLoader",
-            "AugmentedDataLoader",
-        )
         if isinstance(iterator, type) and issubclass(iterator, Batches):
             return iterator
-        if not stock:
+        if getattr(iterator, "__name__", "") not in _STOCK_LOADERS:
             raise ValueError(
                 f"iterator_{'train' if training else 'valid'} cannot be {iterator!r}: "
                 "gnneeg draws its own batches. Use batch_size, transforms, undersample "

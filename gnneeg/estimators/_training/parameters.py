@@ -4,7 +4,7 @@ import copy
 import inspect
 import re
 from contextlib import suppress
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import torch
 from sklearn.base import clone
@@ -35,6 +35,13 @@ _OTHER_TARGETS = (
 class FlatNet(NeuralNet):
     """A skorch net whose flat parameters behave as scikit-learn's do."""
 
+    #: What "auto" stands for in each penalty, for a pass of the usual length.
+    _auto_penalties: ClassVar[dict[str, float]] = {}
+    #: The weights that read all electrodes, which alone decay under "auto". If the
+    #: narrow layers decay too, a weak gradient cannot hold them up and the net dies.
+    _wide_weights: ClassVar[tuple[str, ...]] = ()
+    #: What the penalties that are "auto" were multiplied by, for the size of the data.
+    penalty_scale_ = 1.0
     #: The module's arguments when it was built, as text.
     _built_: dict[str, str] | None = None
 
@@ -75,7 +82,15 @@ class FlatNet(NeuralNet):
         raise NotImplementedError
 
     def _penalty(self, name: str) -> float:
-        raise NotImplementedError
+        """Give a penalty's value: the user's, or else one that suits the data."""
+        if getattr(self, name) == "auto":
+            return self._auto_penalties.get(name, 0.0) * self.penalty_scale_
+        return getattr(self, name)
+
+    def _decays(self, name: str, parameter: torch.Tensor) -> bool:
+        if self.weight_decay == "auto" and self._wide_weights:
+            return name.endswith(self._wide_weights)
+        return parameter.ndim > 1 and name.endswith("weight")
 
     def _described_module(self) -> dict[str, str]:
         return {name: repr(value) for name, value in self._module_kwargs().items()}
