@@ -30,7 +30,7 @@ def test_epochs_through_scikit_learn(epochs, y, subjects, routing):
             **({"params": ids} if routing else ids),
         )
         search = GridSearchCV(
-            pipe, {"dgcnnclassifier__lr": [1e-3]}, cv=cv, error_score="raise"
+            pipe, {"dgcnnclassifier__lr": [pipe[-1].lr]}, cv=cv, error_score="raise"
         )
         search.fit(epochs, y, **ids)
     even = subjects % 2 == 0

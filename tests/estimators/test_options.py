@@ -92,7 +92,7 @@ OPTIONS = [
         0,
         lambda m, s: weights(m).norm() > weights(fit(s)).norm(),
     ),
-    ("optimizer__lr", 0.001, same),
+    ("optimizer__lr", 0.002, same),
     ("optimizer__param_groups", [("final_layer.*", {"lr": 0.0})], differs),
     ("lr", 0.01, differs),
     ("max_epochs", 3, lambda m, _: len(m.history) == 3),
@@ -228,7 +228,7 @@ CALLBACKS = [
     ),
     (
         callbacks.LRScheduler("StepLR", step_size=1, gamma=0.5),
-        lambda m, _: m.optimizer_.param_groups[0]["lr"] == 1e-3 / 8,
+        lambda m, _: m.optimizer_.param_groups[0]["lr"] == m.lr / 8,
     ),
     (
         callbacks.LRScheduler(callbacks.WarmRestartLR, max_lr=0.01),

@@ -82,7 +82,8 @@ def test_evaluate_fit_and_predict_from_the_command_line(
         main(f"evaluate recordings.csv {folds} --report r.html {preparation}".split())
         == 0
     )
-    assert float(re.search(r"mean +([\d.]+)", capsys.readouterr().out)[1]) > 70
+    printed = capsys.readouterr().out
+    assert float(re.search(r"balanced accuracy +([\d.]+)", printed)[1]) > 70
     assert (tmp_path / "r.html").stat().st_size > 100_000
     assert main(f"fit recordings.csv {preparation}".split()) == 0
     assert main(["predict", "recordings.csv"]) == 0
