@@ -254,7 +254,14 @@ class GEFMClassifier(BaseClassifier):
     auto_head_: str | None = None
     _module_class = GEFM
     _pretrainer_class = GEFMPretrainer
-    _module_params = (*_BACKBONE, "adjuster", "head", "n_stretches", "drop_prob")
+    _module_params = (
+        *_BACKBONE,
+        "adjuster",
+        "head",
+        "n_stretches",
+        "start_token",
+        "drop_prob",
+    )
 
     def __init__(
         self,
@@ -321,10 +328,8 @@ class GEFMClassifier(BaseClassifier):
         if self.head == "auto":
             # Models of version 0.1 lack the attribute, and chose by this rule.
             kwargs["head"] = self.auto_head_ or ("both" if is_pretrained else "linear")
-        if self.start_token != "auto":
-            kwargs["start_token"] = self.start_token
-        elif not is_pretrained:
-            kwargs["start_token"] = 0.0
+        if self.start_token == "auto":
+            kwargs["start_token"] = -5.0 if is_pretrained else 0.0
         if source is None:
             return kwargs
         if self.bendr_weights is not None:

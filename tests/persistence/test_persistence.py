@@ -1,4 +1,5 @@
 import json
+import pickle
 import subprocess
 import sys
 import zipfile
@@ -260,3 +261,21 @@ def test_a_file_that_would_not_load_is_not_written(epochs, y, tmp_path):
     with pytest.raises(ValueError, match="was not written, since it would not load"):
         gnneeg.save(model, tmp_path / "m")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("kind", "lacking"),
+    [
+        ("RGNNClassifier", {"pooling": "sum"}),
+        ("HetEmotionNetClassifier", {"residual": False}),
+        ("GEEGAClassifier", {"patch_maps": False}),
+        ("GEFMClassifier", {"n_stretches": 4, "start_token": -5.0}),
+    ],
+)
+def test_a_pickle_that_lacks_newer_parameters_trains_on(kind, lacking, epochs, y):
+    model = getattr(gnneeg, kind)(whitening=None, **lacking, **QUICK).fit(epochs, y)
+    for parameter in [*lacking, "whitening"]:
+        delattr(model, parameter)
+        model._built_.pop(parameter, None)
+    loaded = pickle.loads(pickle.dumps(model))
+    assert len(loaded.partial_fit(epochs, y).history) == 4

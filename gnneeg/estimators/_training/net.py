@@ -106,9 +106,8 @@ class BaseNet(FlatNet):
         The ids of the subjects that it was fitted on, if known.
     """
 
-    #: The torch module, and the flat parameters that are handed to it.
+    #: The torch module.
     _module_class: ClassVar[type[torch.nn.Module]]
-    _module_params: ClassVar[tuple[str, ...]] = ()
 
     input_: Any
     subjects_: Sequence[str] = ()

@@ -35,6 +35,8 @@ _OTHER_TARGETS = (
 class FlatNet(NeuralNet):
     """A skorch net whose flat parameters behave as scikit-learn's do."""
 
+    #: The flat parameters that are handed to the module.
+    _module_params: ClassVar[tuple[str, ...]] = ()
     #: What "auto" stands for in each penalty, for a pass of the usual length.
     _auto_penalties: ClassVar[dict[str, float]] = {}
     #: The weights that read all electrodes, which alone decay under "auto". If the
@@ -73,7 +75,13 @@ class FlatNet(NeuralNet):
             super().__setattr__(name, value)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(former_parameters(type(self)) | state)
+        former = former_parameters(type(self))
+        super().__setstate__(former | state)
+        if self._built_ is not None:
+            # An older pickle's module was built as if it had had these values.
+            for name in former.keys() - state.keys():
+                if name in self._module_params:
+                    self._built_[name] = repr(former[name])
 
     def _get_param_names(self) -> list[str]:
         return [name for name in super()._get_param_names() if name[0] != "_"]
