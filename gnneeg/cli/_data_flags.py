@@ -14,7 +14,7 @@ FILE_OPTIONS = (
 #: What ``fit`` settles for good.
 PREPARATION = (
     *("window", "overlap", "band_pass", "resample", "channels", "label", "tmin"),
-    *("baseline", "background", "notch", "reference", "reject", "threshold"),
+    *("baseline", "background", "notch", "reference", "reject", "threshold", "target"),
 )
 
 
@@ -74,6 +74,12 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
 def add_preparation_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("cutting windows").add_argument
     add("--label", help="the column of the labels (default: label), or events")
+    add(
+        "--target",
+        type=split_names,
+        metavar="A,B",
+        help="columns of numbers to predict, such as age, in place of --label",
+    )
     add("--window", type=float, metavar="S", help="window length (default: 2)")
     add("--overlap", type=float, metavar="S", help="overlap of windows (default: 0)")
     add("--tmin", type=float, metavar="S", help="the window's start from its event")

@@ -35,12 +35,16 @@ def set_options(args: Namespace, *names: str) -> dict[str, Any]:
 def open_study(args: Namespace) -> Study:
     """Open the labelled recordings, without reading their samples."""
     options = Options(**set_options(args, *PREPARATION, *FILE_OPTIONS))
+    if options.targets:
+        return Study(args.recordings, options)
     return open_labelled(args.recordings, options)
 
 
 def make_model(args: Namespace) -> BaseEstimator:
     """Give the model that --model names."""
     args.model = args.model or "default"
+    if args.target:
+        raise ValueError(f"--model {args.model} predicts classes. Set --label.")
     return getattr(gnneeg, MODELS[args.model])(random_state=args.seed)
 
 
@@ -57,6 +61,10 @@ def limit_passes(model: BaseEstimator, args: Namespace) -> BaseEstimator:
 
 def weigh_classes(args: Namespace, y: np.ndarray, *models: BaseEstimator) -> None:
     """Give all models the weights of --class-weight, or else those of the first."""
+    if args.target:
+        if args.class_weight:
+            raise ValueError("--class-weight is for classes. Leave it out.")
+        return
     weights = args.class_weight or _last_step(models[0]).class_weight
     if weights == "none":
         weights = None
@@ -73,14 +81,25 @@ def weigh_classes(args: Namespace, y: np.ndarray, *models: BaseEstimator) -> Non
         _last_step(model).set_params(class_weight=weights)
 
 
-def describe(title: str, X: mne.BaseEpochs | EEGGraphs, y: np.ndarray) -> None:
-    """Print the size of a study."""
+def describe(
+    title: str,
+    X: mne.BaseEpochs | EEGGraphs,
+    y: np.ndarray,
+    targets: list[str] | None = None,
+) -> None:
+    """Print the size of a study. ``targets`` name the columns of y, if any."""
     assert X.metadata is not None
     n_subjects = X.metadata["subject"].nunique()
-    print(
-        f"{title}: {n_subjects} subjects, {len(y)} windows, {len(set(y))} classes",
-        flush=True,
-    )
+    if targets:
+        columns = np.reshape(y, (len(y), -1)).T
+        labels = ", ".join(
+            f"{name} from {values.min():g} to {values.max():g}"
+            for name, values in zip(targets, columns, strict=True)
+        )
+    else:
+        labels = f"{len(set(y))} classes"
+    subjects = "1 subject" if n_subjects == 1 else f"{n_subjects} subjects"
+    print(f"{title}: {subjects}, {len(y)} windows, {labels}", flush=True)
 
 
 def check_output(args: Namespace, *inputs: str | None) -> None:

@@ -20,6 +20,7 @@ def load_recordings(
     resample: float | None = None,
     channels: str | Sequence[str] = "same",
     label: str | None = "auto",
+    target: str | Sequence[str] | None = None,
     events: Events | None = None,
     event_column: str | None = None,
     tmin: float | None = None,
@@ -71,6 +72,12 @@ def load_recordings(
         or an entity such as "task". "events" labels windows by their event, and None
         loads without labels. "auto" is "events" if ``events``, ``event_column`` or
         ``background`` is given, and else the column "label" (in BIDS also "group").
+    target : str or list of str, optional
+        A column of numbers to predict, or several, in place of ``label``. It may be in
+        the table, in BIDS's tables of participants and sessions, or hold a value for
+        each trial: in the table of events, in epochs' metadata or in a .mat file.
+        "events" takes the events' names for numbers. Recordings and trials without a
+        value are left out.
     events : dict or list, optional
         The events to cut at, or a dict of each to its class. ``"1"`` also finds
         ``"Stimulus/S  1"``, and ``"seizure"`` finds the names that TUH and SzCORE give
@@ -129,7 +136,8 @@ def load_recordings(
         ``event``, and ``recording_length``, ``recording_rate`` and ``recording_date``.
         Subjects are text, as written.
     y : ndarray, shape (n_epochs,), or None
-        The labels as written, or the classes that ``events`` gives.
+        The labels as written, or the classes that ``events`` gives. With ``target``
+        they are floats, of shape (n_epochs, n_targets) if it names several columns.
     """
     keywords = dict(locals())
     del keywords["table_or_folder"]

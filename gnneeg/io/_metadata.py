@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.checks import listing
+from ._common.targets import find_column
 from ._formats import Recording
 from ._opened_file import OpenedFile
 from ._options import Options
@@ -32,7 +33,9 @@ def window_table(
     columns = {"subject": file.name, "trial": plan["trial"], **file.entry.row}
     labels = plan["label"]
     if options.column not in ("events", None):
-        labels = columns.pop("label")
+        labels = pd.Series([columns.pop("label")] * len(plan), plan.index)
+    elif options.targets:  # A new recording may come with its true value.
+        columns.pop("label", None)
     if options.cuts_at_events or recording.trials is not None:
         columns.setdefault("event", plan["event"])
     onsets, start_time = _onsets(recording, plan), recording.start_time
@@ -47,7 +50,8 @@ def window_table(
     }
     table = pd.DataFrame(columns)
     in_file = _columns_in_file(recording, plan)
-    for name in in_file:
+    targets = [find_column(name, in_file) for name in options.targets]
+    for name in in_file.drop(columns=targets, errors="ignore"):
         if name not in table or _file_decides(file, name):
             table[name] = in_file[name]
     return table

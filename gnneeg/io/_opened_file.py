@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .._core.checks import listing
 from ._channels import Cap, apply_sidecars, describe_cap
 from ._formats import ReadSamples, Recording, from_raw, open_recording
 from ._labels import Events, find_events, high_or_low
@@ -50,6 +51,9 @@ class OpenedFile:
         except ValueError as error:
             raise ValueError(f"{entry.row['file']} {error}") from None
         events = find_events(recording, entry.label_file, options)
+        is_empty_list = entry.label_file is not None and not events.names
+        if events.lacks_target and not is_empty_list:
+            raise ValueError(_no_target(entry, recording, options))
         if options.threshold is not None and options.column not in ("events", None):
             label = high_or_low(entry.row["label"], options.threshold)
             entry = replace(entry, row=entry.row | {"label": label})
@@ -86,6 +90,22 @@ class OpenedFile:
         if self.recording.read is _released:
             return open_recording(self.entry.path, options).read
         return self.recording.read
+
+
+def _no_target(entry: Entry, recording: Recording, options: Options) -> str:
+    """Say that the target is in none of its places, and what those have."""
+    columns = [name for name in entry.row if name not in ("file", "subject")]
+    if recording.trials is not None:
+        columns += list(recording.trials)
+    message = (
+        f"There is no column {listing(map(repr, options.targets))} for "
+        f"{entry.row['file']}, neither in the table of the study nor among its events."
+    )
+    if columns:
+        message += f" It has {listing(columns, 20)}."
+    if entry.label_file is not None:
+        message += f" Its events are in {entry.label_file}."
+    return f"{message} Check target."
 
 
 def _released(columns: np.ndarray, start: int, stop: int) -> np.ndarray:

@@ -37,6 +37,7 @@ class Options:
     resample: float | None = None
     channels: str | Sequence[str] = "same"
     label: str | None = "auto"
+    target: str | Sequence[str] | None = None
     events: Events | None = None
     event_column: str | None = None
     tmin: float | None = None
@@ -84,9 +85,29 @@ class Options:
                 f"reject is in volts, and {self.limits['eeg']:g} would drop nothing. "
                 "For 200 microvolts, write 200e-6."
             )
+        if self.target is not None:
+            self._check_target()
         if self.threshold is not None:
             self._check_threshold()
         self._check_timing()
+
+    def _check_target(self) -> None:
+        names = self.targets
+        if not names or not all(names) or len(set(names)) < len(names):
+            raise ValueError(
+                f"target must name each of its columns once; got {self.target!r}."
+            )
+        for_classes = {
+            "label": self.label not in ("auto", "events", None),
+            "threshold": self.threshold is not None,
+            "background": self.background is not None,
+        }
+        for name, is_set in for_classes.items():
+            if is_set:
+                raise ValueError(
+                    f"target is a number to predict, and {name} is for classes. Leave "
+                    "out one of the two."
+                )
 
     def _check_threshold(self) -> None:
         if not isinstance(self.threshold, Real) or not np.isfinite(self.threshold):
@@ -123,9 +144,23 @@ class Options:
     @property
     def column(self) -> str | None:
         """Where the labels are: a column, "events" or nowhere."""
-        if self.label == "auto":
-            return "events" if self._names_events else "label"
-        return self.label
+        if self.label != "auto":
+            return self.label
+        if self.targets:
+            return self.targets[0]
+        return "events" if self._names_events else "label"
+
+    @property
+    def targets(self) -> list[str]:
+        """The columns of numbers to predict; empty if the labels are classes."""
+        return as_names(self.target)
+
+    @property
+    def event_targets(self) -> list[str]:
+        """The targets, if they are to be looked for among the events."""
+        if self.column == "events" or "target" in self.inherited:
+            return self.targets
+        return []
 
     @property
     def by_events(self) -> bool:

@@ -199,6 +199,9 @@ class Study:
             )
             if not self.options.cover:
                 dropped[_UNNAMED] = file.events.n_unnamed
+            if file.events.n_without_target:
+                names = " or no ".join(self.options.targets)
+                dropped[f"events that have no {names}"] = file.events.n_without_target
             self._count_dropped(file, dropped)
             if plan.empty:
                 continue
@@ -300,7 +303,9 @@ class Study:
         labelled = bool(self.options.column) and not self.options.cover
         y = np.array(table[LABEL].tolist() if labelled else ["unlabelled"] * len(table))
         metadata = table.drop(columns=LABEL)
-        epochs, _ = to_epochs(windows, self.info, metadata, y, tmin=self.grid.tmin)
+        # Numbers to predict are no kinds of event.
+        names = np.full(len(y), "window") if self.options.targets else y
+        epochs, _ = to_epochs(windows, self.info, metadata, names, tmin=self.grid.tmin)
         return epochs, y if labelled else None
 
     # Telling the user

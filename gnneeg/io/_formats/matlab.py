@@ -96,12 +96,17 @@ def _from_fields(fields: Struct, options: Options) -> Recording:
 
     wanted = (options.event_column or "").lower()
     ratings = known.ratings if known else ()
-    if wanted in DEAP.ratings and wanted not in fields:  # A part of DEAP.
+    asked = {wanted, *map(str.lower, options.targets)}
+    if asked.intersection(DEAP.ratings) - set(fields):  # A part of DEAP.
         ratings = DEAP.ratings
     beside = {name: value for name, value in fields.items() if name not in keys}
     columns = trial_columns(beside, key, recording, ratings)
     recording.trials = take_ids(columns, but=wanted)
-    labels = choose_labels(columns, recording, options, ratings)
+    labels = None
+    if options.event_targets:
+        recording.trials = recording.trials.join(columns)
+    if wanted or options.event_targets in ([], ["events"]):
+        labels = choose_labels(columns, recording, options, ratings)
     if labels is not None:
         recording.annotations = named_trials(recording, labels)
     if known and known.baseline:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.checks import listing
+from .._common.targets import is_incomplete
 from .._formats import Clock, Recording, event_table
 from .._formats.recording import named_trials
 from .._formats.triggers import trigger_events
@@ -24,6 +25,7 @@ from .names import (
 )
 from .registry import find_label_file, read_label_file
 from .rejected import in_rejected_trials, rejected_rows
+from .targets import label_by_targets
 from .threshold import as_rating, high_or_low
 
 #: What TUH and SzCORE call the time without a seizure.
@@ -49,6 +51,10 @@ class Events:
         The events that are no class only because of what their names suggest.
     n_unnamed : int
         The events whose name or onset is missing.
+    n_without_target : int
+        The chosen events that were left out because their target is missing.
+    lacks_target : bool
+        Whether the events should have a target, and have no such column.
     """
 
     clock: Clock
@@ -57,6 +63,8 @@ class Events:
     names: list[str] = field(default_factory=list)
     skipped: pd.DataFrame = field(default_factory=event_table)
     n_unnamed: int = 0
+    n_without_target: int = 0
+    lacks_target: bool = False
 
 
 def find_events(
@@ -86,10 +94,25 @@ def find_events(
         if not options.classes:
             events.skipped = _skipped(candidates, events.chosen)
         events.chosen = _final_labels(events.chosen, options)
+        if options.event_targets:
+            _use_targets(events, recording, options)
     elif recording.trials is not None:
         trials = _mark_rejected(recording.annotations, recording, options)
         events.chosen = trials.assign(label=None)
     return events
+
+
+def _use_targets(events: Events, recording: Recording, options: Options) -> None:
+    """Label the chosen events by their targets, and leave out those that have none."""
+    labelled = label_by_targets(events.chosen, recording, options)
+    if labelled is None:
+        events.lacks_target = True
+        return
+    if "target" not in options.inherited:
+        lacking = is_incomplete(labelled["label"])
+        events.n_without_target = int(lacking.sum())
+        labelled = labelled[~lacking]
+    events.chosen = labelled
 
 
 def _listed_events(

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from .._common.targets import read_targets, target_columns
 from .._formats import Recording
 from .._formats.matlab_fields import flatten, read_matlab
 from .._formats.matlab_labels import choose_labels, trial_columns
@@ -20,6 +21,10 @@ def read(file: Path, recording: Recording, options: Options) -> pd.DataFrame:
     """Name the recording's trials, or its cues, in their order."""
     try:
         columns = trial_columns(flatten(read_matlab(file)), "", recording)
+        targets = target_columns(options.event_targets, columns, file)
+        if targets:
+            events = named_trials(recording, ["trial"] * len(columns))
+            return events.assign(target=read_targets(columns[targets], ",", file))
         if columns.shape[1] == 1 and options.event_column is None:
             columns.columns = ["label"]  # Whatever its name, nothing else can be.
         labels = choose_labels(columns, recording, options)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..._core.checks import listing
 from .._common.tables import check_ids, column_name, is_missing, read_cells
+from .._common.targets import find_column, read_targets, target_columns
 from .._formats import Recording, event_table
 from .._formats.recording import named_trials
 from .._options import Options
@@ -33,17 +34,23 @@ def read(file: Path, recording: Recording, options: Options) -> pd.DataFrame:
     """Give an event for each of the recording's rows, and name the unused columns."""
     recording.options_used.add("event_column")
     chosen = column_name(options.event_column or "")
+
+    def is_heading(cell: str) -> bool:
+        is_target = any(find_column(name, [cell]) for name in options.event_targets)
+        return is_target or headings.is_heading(cell) or cell == chosen != ""
+
     table, separator = read_cells(
         file,
         "onset",
         options.encoding,
         may_be_empty=True,
-        stands_for_key=lambda cell: headings.is_heading(cell) or cell == chosen != "",
+        stands_for_key=is_heading,
     )
     table = _take_subjects_of_epochs(recording, table, chosen)
     table = _rows_of(recording, table, file, chosen)
     if table.empty:
         return event_table()
+    table, targets = _take_targets(table, separator, file, options)
     others = [heading for heading in table if heading != chosen]
     onset, duration, end = (
         find_time_column(others, meaning) for meaning in ("onset", "duration", "end")
@@ -82,9 +89,28 @@ def read(file: Path, recording: Recording, options: Options) -> pd.DataFrame:
         )
     if len(events) == len(table):
         events["rejected"] = rejected_rows(table, options)
+        if targets is not None:
+            events["target"] = targets.to_numpy()
     _note_unused_columns(table, [*used, epoch_column], names, recording, chosen)
     # TUH's .csv repeats an event for each channel that shows it.
     return _merged(events) if {"channel", "confidence"} <= set(table) else events
+
+
+def _take_targets(
+    table: pd.DataFrame, separator: str, file: Path, options: Options
+) -> tuple[pd.DataFrame, pd.Series | None]:
+    """Take the targets out of a table. Its events then need no name."""
+    columns = target_columns(options.event_targets, table, file)
+    if not columns:
+        return table, None
+    lenient = "target" in options.inherited
+    targets = read_targets(table[columns], separator, file, lenient)
+    needed = ("onset", "duration", column_name(options.event_column or ""))
+    table = table.drop(columns=[name for name in columns if name not in needed])
+    names = [heading for heading in headings.NAMES if heading in table]
+    if all(is_missing(table[heading]).all() for heading in names):
+        table = table.assign(trial_type="trial")
+    return table, targets
 
 
 def _implied_name(time_headings: list[str], options: Options) -> str:
@@ -215,7 +241,8 @@ def _split_by_value(
         and name not in options.classes
         and not (is_break(name) or is_bad(name) or is_bookkeeping(name))
     ]
-    if split and not options.classes and options.column == "events":
+    are_classes = options.column == "events" and not options.targets
+    if split and are_classes and not options.classes:
         recording.notes.append(
             f"The events {listing(map(repr, split))} differ in their value, so each "
             f"value is a class. Set event_column to {names.name!r} to join them"

@@ -1,6 +1,7 @@
 """The recordings of a BIDS folder, with the columns of participants.tsv."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -9,9 +10,11 @@ from ..._core.checks import listing
 from ...exceptions import _warn
 from .._common.bids_names import entities, find_sidecar
 from .._common.tables import as_numbers, check_ids, column_name, is_missing, read_cells
+from .._common.targets import find_column
 from .._formats import is_unfetched
 from .._options import Options
 from .entry import Entry, select_rows
+from .targets import bids_targets, with_targets
 
 #: The suffixes of recordings, each with those of the files that belong to it.
 _COMPANIONS = {
@@ -24,16 +27,20 @@ _COMPANIONS = {
 _ENTITY_KEYS = {"subject": "sub", "session": "ses", "task": "task", "run": "run"}
 
 
-def list_bids(root: Path, options: Options) -> tuple[list[Entry], str | None]:
-    """List the EEG recordings; also give the label, if it is a column of events.tsv."""
+def list_bids(root: Path, options: Options) -> tuple[list[Entry], Options]:
+    """List the EEG recordings, and complete the options if events.tsv has the label."""
     table = select_rows(_find_recordings(root), options, root)
     table = _keep_fetched(table, root)
     people_file = root / "participants.tsv"
     people, separator = _read_participants(people_file, options.encoding)
     people = people[people["subject"].isin(table["subject"])].copy()
 
-    label, event_column = None, None
-    if options.column is not None and options.column != "events":
+    label = None
+    if options.targets:
+        table, options = _add_targets(table, root, options)
+        replaced = [find_column(name, people) for name in options.targets]
+        people = people.drop(columns=[*replaced, "label"], errors="ignore")
+    elif options.column is not None and options.column != "events":
         label = column_name(options.column)
     if label == "label" and "label" not in people:
         label = "group"
@@ -41,7 +48,8 @@ def list_bids(root: Path, options: Options) -> tuple[list[Entry], str | None]:
         table = _keep_labelled(table, people, label, people_file)
     elif label is not None and label not in table:
         _check_event_column(label, table, people, root, options.encoding)
-        label, event_column = None, label
+        options = replace(options, label="events", event_column=label)
+        label = None
 
     for column in people.columns.difference(["subject", str(label)]):
         people[column] = as_numbers(people[column], separator, people_file)
@@ -58,7 +66,19 @@ def list_bids(root: Path, options: Options) -> tuple[list[Entry], str | None]:
         path = root / row["file"]
         events = find_sidecar(path, root, "events.tsv")
         entries.append(Entry(path, row, label_file=events, bids_root=root))
-    return entries, event_column
+    return entries, options
+
+
+def _add_targets(
+    table: pd.DataFrame, root: Path, options: Options
+) -> tuple[pd.DataFrame, Options]:
+    """Give each recording its subject's targets, or leave them to its events."""
+    if options.column == "events" and "target" not in options.inherited:
+        return table, options
+    targets = bids_targets(table, root, options)
+    if targets is not None:
+        return with_targets(table, targets, options, root), options
+    return table, replace(options, label="events") if options.column else options
 
 
 def _find_recordings(root: Path) -> pd.DataFrame:

@@ -29,6 +29,8 @@ def list_recordings(source: Source, options: Options) -> tuple[list[Entry], Opti
     """
     if isinstance(source, str | os.PathLike):
         return _list_path(Path(source).expanduser(), options)
+    if options.targets and options.label == "auto":
+        options = replace(options, label="events")
     raws = list(source) if isinstance(source, list | tuple) else [source]
     return _list_raws(raws, options), options
 
@@ -57,12 +59,9 @@ def _list_path(source: Path, options: Options) -> tuple[list[Entry], Options]:
     if not source.exists():
         raise FileNotFoundError(f"There is no file or folder {source}.")
     if (source / "dataset_description.json").is_file():
-        entries, event_column = list_bids(source, options)
-        if event_column is not None:
-            options = replace(options, label="events", event_column=event_column)
-        return entries, options
+        return list_bids(source, options)
     if source.is_dir() and source.suffix not in FOLDER_FORMATS:
-        return list_table(_table_in(source), options), options
+        return list_table(_table_in(source), options)
 
     suffix = source.suffix.lower()
     needs_table = options.column not in (None, "events")
@@ -70,8 +69,10 @@ def _list_path(source: Path, options: Options) -> tuple[list[Entry], Options]:
     if is_text_signal and needs_table:  # Its labels can only be a column of its own.
         column = None if options.column == "label" else options.column
         options = replace(options, label="events", event_column=column)
+    elif options.targets and needs_table and suffix not in _TABLE_SUFFIXES:
+        options = replace(options, label="events")
     elif needs_table or (suffix in _TABLE_SUFFIXES and not is_text_signal):
-        return list_table(source, options), options
+        return list_table(source, options)
     row = {"file": source.name}
     select_rows(pd.DataFrame([row]), options, source)  # Refuses a task or a session.
     return [Entry(source, row)], options

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -15,34 +16,58 @@ from .._common.tables import (
     locate,
     read_cells,
 )
+from .._common.targets import read_targets, target_columns
 from .._common.units import volts_per
 from .._options import Options
 from .entry import Entry, select_rows
+from .targets import with_targets
 
 
-def list_table(file: Path, options: Options) -> list[Entry]:
-    """Give an entry for each wanted row of a table."""
-    label = None if options.column == "events" else options.column
-    table, paths = _read_table(file, label, options.encoding)
+def list_table(file: Path, options: Options) -> tuple[list[Entry], Options]:
+    """Give an entry for each wanted row of a table, and the completed options.
+
+    A target that the table lacks is left to be found among each recording's events.
+    """
+    cells, separator = read_cells(file, "file", options.encoding)
+    columns = []
+    if options.column != "events" or "target" in options.inherited:
+        columns = target_columns(options.targets, cells, file)
+    if options.targets and not columns and options.column is not None:
+        options = replace(options, label="events")
+    replaced = [*columns, "label"] if options.targets else []
+    table = cells.drop(columns=replaced, errors="ignore")
+    table, paths = _parse_table(table, separator, file, options)
+    table = select_rows(table, options, file)
+    if columns:
+        lenient = "target" in options.inherited
+        targets = read_targets(
+            cells.loc[table.index, columns], separator, file, lenient
+        )
+        table = with_targets(table, targets, options, file)
+
     label_files, units = {}, {}
     if options.by_events and "events" in table and _names_files(table["events"], file):
         label_files = _locate_files(table.pop("events").dropna().astype(str), file)
     # A column "unit" may as well be a hospital's.
     if "unit" in table and all(volts_per(unit) > 0 for unit in table["unit"].dropna()):
         units = table.pop("unit").dropna().to_dict()
-    rows = select_rows(table, options, file).to_dict("index")
-    return [
+    entries = [
         Entry(paths[number], row, label_files.get(number), units.get(number))
-        for number, row in rows.items()
+        for number, row in table.to_dict("index").items()
     ]
+    return entries, options
 
 
-def _read_table(
-    file: Path, label: str | None, encoding: str | None
+def _parse_table(
+    table: pd.DataFrame, separator: str, file: Path, options: Options
 ) -> tuple[pd.DataFrame, dict[Hashable, Path]]:
     """Give the table, and each row's path. Without a label, only ``file`` is needed."""
-    table, separator = read_cells(file, "file", encoding)
-    id_columns = [] if label is None else ["subject", column_name(label)]
+    label, id_columns = None, []
+    if options.column is not None and options.column != "events":
+        id_columns = ["subject"]
+        if not options.targets:
+            label = column_name(options.column)
+            id_columns.append(label)
     absent = [name for name in id_columns if name not in table]
     if absent:
         hint = ', or set label to "events"' if absent == ["label"] else ""
@@ -60,7 +85,7 @@ def _read_table(
     for name in table.columns.difference(["file", "subject", "label", *id_columns]):
         table[name] = as_numbers(table[name], separator, file)
     if label is not None:
-        table["label"] = table.pop(column_name(label))
+        table["label"] = table.pop(label)
     table["file"] = table["file"].str.replace("\\", "/")
     return table, paths
 

@@ -109,6 +109,7 @@ class Planner:
         """
         events = events.sort_values("onset", kind="stable")
         labels = events["label"].to_numpy()
+        kinds = pd.factorize(labels)[0]
         onsets, durations = events["onset"].to_numpy(), events["duration"].to_numpy()
         spans = self._spans(onsets, durations)
         segments, positions = self.clock.locate(onsets)
@@ -122,7 +123,7 @@ class Planner:
         for index, name in enumerate(events["name"]):
             start = locked_starts[index]
             if np.isnan(shifts[index]) and outlasts_window[index]:
-                starts = self._fill_event(index, spans, labels)
+                starts = self._fill_event(index, spans, kinds)
             elif self._fits(start, segments[index]):
                 starts = np.array([start])
                 taken.starts[index] = min(taken.starts[index], start)
@@ -196,7 +197,7 @@ class Planner:
             return False
         return start + self.size < right + self.step - 1e-6
 
-    def _fill_event(self, index: int, spans: _Spans, labels: np.ndarray) -> np.ndarray:
+    def _fill_event(self, index: int, spans: _Spans, kinds: np.ndarray) -> np.ndarray:
         """Give an event's windows, but for those that touch one of another class.
 
         An event that lies within a longer one takes its place.
@@ -213,7 +214,7 @@ class Planner:
         margin = np.where(lengths > 2, 1, 0)
         lefts, rights = spans.starts + margin, spans.stops - margin
         overlaps = (lefts < stop) & (rights > start)
-        conflicts = overlaps & ~encloses & (labels != labels[index])
+        conflicts = overlaps & ~encloses & (kinds != kinds[index])
 
         begins_before_end = starts[:, None] < rights[conflicts]
         ends_after_start = starts[:, None] + self.size > lefts[conflicts]
