@@ -10,10 +10,11 @@ from .._core.checks import check_range
 from ..models._dgcnn import DGCNN
 from ._training.classifier import BaseClassifier
 from ._training.net import Losses
+from ._training.supervised import BaseSupervised
 
 
-class LearnedGraphClassifier(BaseClassifier):
-    """A classifier with one learned graph, under an L1 penalty; L2 on the rest.
+class BaseLearnedGraph(BaseSupervised):
+    """A model with one learned graph, under an L1 penalty; L2 on the rest.
 
     The penalties go straight into the gradients, which is cheaper than
     differentiating them. The loss in ``history`` therefore leaves them out.
@@ -53,7 +54,47 @@ class LearnedGraphClassifier(BaseClassifier):
             return self.module_.graph().cpu().numpy()
 
 
-class DGCNNClassifier(LearnedGraphClassifier):
+class BaseDGCNN(BaseLearnedGraph):
+    """DGCNN for any task; see :class:`DGCNNClassifier`."""
+
+    _module_class = DGCNN
+    _module_params = ("n_hidden", "n_layers", "graph_filter", "drop_prob")
+    _auto_penalties = {"weight_decay": 7.0}
+
+    def __init__(
+        self,
+        *,
+        n_hidden: int = 32,
+        n_layers: int = 2,
+        graph_filter: str = "power",
+        drop_prob: float = 0.5,
+        l1_penalty: float | str = 1e-5,
+        l2_penalty: float = 0.0,
+        weight_decay: float | str = "auto",
+        lr: float = 0.002,
+        batch_size: int | str = "auto",
+        max_epochs: int = 10,
+        random_state: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        kwargs.setdefault("average_weights", True)
+        super().__init__(
+            lr=lr,
+            batch_size=batch_size,
+            max_epochs=max_epochs,
+            random_state=random_state,
+            weight_decay=weight_decay,
+            **kwargs,
+        )
+        self.n_hidden = n_hidden
+        self.n_layers = n_layers
+        self.graph_filter = graph_filter
+        self.drop_prob = drop_prob
+        self.l1_penalty = l1_penalty
+        self.l2_penalty = l2_penalty
+
+
+class DGCNNClassifier(BaseDGCNN, BaseClassifier):
     """The dynamical graph convolutional network of Song et al. (2018).
 
     It learns one symmetric, non-negative adjacency. The absolute weights of a graph
@@ -93,84 +134,11 @@ class DGCNNClassifier(LearnedGraphClassifier):
         :class:`~gnneeg.estimators.BaseClassifier`.
     """
 
-    _module_class = DGCNN
-    _module_params = ("n_hidden", "n_layers", "graph_filter", "drop_prob")
-    _auto_penalties = {"weight_decay": 7.0}
 
-    def __init__(
-        self,
-        *,
-        n_hidden: int = 32,
-        n_layers: int = 2,
-        graph_filter: str = "power",
-        drop_prob: float = 0.5,
-        l1_penalty: float | str = 1e-5,
-        l2_penalty: float = 0.0,
-        weight_decay: float | str = "auto",
-        lr: float = 0.002,
-        batch_size: int | str = "auto",
-        max_epochs: int = 10,
-        random_state: int | None = None,
-        **kwargs: Any,
-    ) -> None:
-        kwargs.setdefault("average_weights", True)
-        super().__init__(
-            lr=lr,
-            batch_size=batch_size,
-            max_epochs=max_epochs,
-            random_state=random_state,
-            weight_decay=weight_decay,
-            **kwargs,
-        )
-        self.n_hidden = n_hidden
-        self.n_layers = n_layers
-        self.graph_filter = graph_filter
-        self.drop_prob = drop_prob
-        self.l1_penalty = l1_penalty
-        self.l2_penalty = l2_penalty
+class BaseSparseDGCNN(BaseDGCNN):
+    """Sparse DGCNN for any task; see :class:`SparseDGCNNClassifier`."""
 
-
-class SparseDGCNNClassifier(DGCNNClassifier):
-    """DGCNN with a sparse adjacency, after Zhang et al. (2021).
-
-    Each step of the optimiser, which leaves out the L1 penalty, is followed by the
-    penalty's proximal step: every edge shrinks by ``lr * l1_penalty`` and stops at
-    exactly zero.
-
-    Parameters
-    ----------
-    n_hidden : int, default=32
-        Features a node after the graph filter.
-    n_layers : int, default=2
-        Hops of the graph filter.
-    graph_filter : {"power", "chebyshev"}, default="power"
-        As in :class:`DGCNNClassifier`.
-    drop_prob : float, default=0.5
-        Dropout before the last layer.
-    l1_penalty : float or "auto", default="auto"
-        The strength of the shrinkage. Adam's own steps are about ``lr`` long, so
-        values from 0.1 to 1 matter. "auto" is 0.5, and less if a pass has more than 25
-        steps, so that a large study does not lose all its edges.
-    l2_penalty : float, default=0.0
-        Weight of the sum of squares of all other parameters. GNN4EEG's values, 0.001
-        to 0.005, leave the network at guessing if the effect is small.
-    weight_decay : float or "auto", default="auto"
-        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 7,
-        and less in a large study; see :class:`BaseNet`.
-    lr : float, default=0.002
-        The learning rate.
-    batch_size : int or "auto", default="auto"
-        Epochs of EEG in a training step. "auto" makes 25 steps a pass.
-    max_epochs : int, default=10
-        Passes over the training data.
-    random_state : int, optional
-        Seeds the weights, the order of batches and all other randomness.
-    **kwargs
-        The parameters that all classifiers share; see
-        :class:`~gnneeg.estimators.BaseClassifier`.
-    """
-
-    _auto_penalties = DGCNNClassifier._auto_penalties | {"l1_penalty": 0.5}
+    _auto_penalties = BaseDGCNN._auto_penalties | {"l1_penalty": 0.5}
 
     def __init__(
         self,
@@ -215,3 +183,44 @@ class SparseDGCNNClassifier(DGCNNClassifier):
             g["lr"] for g in groups if any(p is graph.weight for p in g["params"])
         )
         graph.project(shrink=lr * self._penalty("l1_penalty"))
+
+
+class SparseDGCNNClassifier(BaseSparseDGCNN, DGCNNClassifier):
+    """DGCNN with a sparse adjacency, after Zhang et al. (2021).
+
+    Each step of the optimiser, which leaves out the L1 penalty, is followed by the
+    penalty's proximal step: every edge shrinks by ``lr * l1_penalty`` and stops at
+    exactly zero.
+
+    Parameters
+    ----------
+    n_hidden : int, default=32
+        Features a node after the graph filter.
+    n_layers : int, default=2
+        Hops of the graph filter.
+    graph_filter : {"power", "chebyshev"}, default="power"
+        As in :class:`DGCNNClassifier`.
+    drop_prob : float, default=0.5
+        Dropout before the last layer.
+    l1_penalty : float or "auto", default="auto"
+        The strength of the shrinkage. Adam's own steps are about ``lr`` long, so
+        values from 0.1 to 1 matter. "auto" is 0.5, and less if a pass has more than 25
+        steps, so that a large study does not lose all its edges.
+    l2_penalty : float, default=0.0
+        Weight of the sum of squares of all other parameters. GNN4EEG's values, 0.001
+        to 0.005, leave the network at guessing if the effect is small.
+    weight_decay : float or "auto", default="auto"
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 7,
+        and less in a large study; see :class:`BaseNet`.
+    lr : float, default=0.002
+        The learning rate.
+    batch_size : int or "auto", default="auto"
+        Epochs of EEG in a training step. "auto" makes 25 steps a pass.
+    max_epochs : int, default=10
+        Passes over the training data.
+    random_state : int, optional
+        Seeds the weights, the order of batches and all other randomness.
+    **kwargs
+        The parameters that all classifiers share; see
+        :class:`~gnneeg.estimators.BaseClassifier`.
+    """

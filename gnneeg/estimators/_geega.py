@@ -15,6 +15,7 @@ from ._training.classifier import BaseClassifier
 from ._training.inputs import Input
 from ._training.net import Losses
 from ._training.signal_input import SignalInput
+from ._training.supervised import BaseSupervised
 
 
 def _flat_gradient(loss: Tensor, weights: list[Tensor]) -> Tensor:
@@ -22,51 +23,8 @@ def _flat_gradient(loss: Tensor, weights: list[Tensor]) -> Tensor:
     return torch.cat([gradient.flatten() for gradient in gradients])
 
 
-class GEEGAClassifier(BaseClassifier):
-    """GEEGA: transformers on scalp maps and on spectrograms, fused by a graph network.
-
-    It reads the signal and makes both images itself. Its graph joins embeddings, not
-    electrodes, so it refuses an adjacency. In ``history``, ``train_conflict`` is the
-    share of steps and encoders in which the gradients of the fused loss and of the
-    branch's own opposed each other, before any alignment.
-
-    Parameters
-    ----------
-    size : {"small", "paper"}, default="small"
-        One layer of 32 features in each transformer, or the published three of 512.
-    views : sequence of str, default=("topomap", "spectrogram")
-        The images used.
-    git_weight : float, default=0.3
-        Weight of the Git loss on each of the embeddings; 0 for none. It rises to this
-        over the passes, since centres that have yet to part would pull all together.
-    align : bool, default=True
-        Where an encoder's two gradients conflict, follow their Pareto combination.
-    learn_graph : bool, default=False
-        Learn the fusion's adjacency. The paper's is complete and fixed.
-    patch_maps : bool, default=True
-        Give each patch of the scalp a linear map of its own. With the paper's one map
-        for all, the network hardly learns where on the head a change lies.
-    drop_prob : float, default=0.25
-        Dropout in the heads; the transformers and the fusion get 0.4 of it.
-    weight_decay : float or "auto", default="auto"
-        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 30 on
-        the maps from the patches, and less in a large study; see :class:`BaseNet`.
-    lr_schedule : {"constant", "cosine", "plateau"}, default="plateau"
-        The course of the learning rate; see :class:`BaseNet`.
-    warmup_epochs : float, default=2
-        Passes over which the rate first rises. The paper has 5 of 25.
-    lr : float, default=0.001
-        The learning rate.
-    batch_size : int or "auto", default="auto"
-        Epochs of EEG in a training step. "auto" makes 25 steps a pass.
-    max_epochs : int, default=10
-        Passes over the training data.
-    random_state : int, optional
-        Seeds the weights, the order of batches and all other randomness.
-    **kwargs
-        The parameters that all classifiers share; see
-        :class:`~gnneeg.estimators.BaseClassifier`.
-    """
+class BaseGEEGA(BaseSupervised):
+    """GEEGA for any task; see :class:`GEEGAClassifier`."""
 
     _module_class = GEEGA
     _module_params = ("size", "views", "learn_graph", "patch_maps", "drop_prob")
@@ -161,3 +119,50 @@ class GEEGAClassifier(BaseClassifier):
             assert weight.grad is not None
             weight.grad += correction.view_as(weight)
         terms["conflict"] = loss.new_tensor(conflicts or [0]).mean()
+
+
+class GEEGAClassifier(BaseGEEGA, BaseClassifier):
+    """GEEGA: transformers on scalp maps and on spectrograms, fused by a graph network.
+
+    It reads the signal and makes both images itself. Its graph joins embeddings, not
+    electrodes, so it refuses an adjacency. In ``history``, ``train_conflict`` is the
+    share of steps and encoders in which the gradients of the fused loss and of the
+    branch's own opposed each other, before any alignment.
+
+    Parameters
+    ----------
+    size : {"small", "paper"}, default="small"
+        One layer of 32 features in each transformer, or the published three of 512.
+    views : sequence of str, default=("topomap", "spectrogram")
+        The images used.
+    git_weight : float, default=0.3
+        Weight of the Git loss on each of the embeddings; 0 for none. It rises to this
+        over the passes, since centres that have yet to part would pull all together.
+    align : bool, default=True
+        Where an encoder's two gradients conflict, follow their Pareto combination.
+    learn_graph : bool, default=False
+        Learn the fusion's adjacency. The paper's is complete and fixed.
+    patch_maps : bool, default=True
+        Give each patch of the scalp a linear map of its own. With the paper's one map
+        for all, the network hardly learns where on the head a change lies.
+    drop_prob : float, default=0.25
+        Dropout in the heads; the transformers and the fusion get 0.4 of it.
+    weight_decay : float or "auto", default="auto"
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 30 on
+        the maps from the patches, and less in a large study; see :class:`BaseNet`.
+    lr_schedule : {"constant", "cosine", "plateau"}, default="plateau"
+        The course of the learning rate; see :class:`BaseNet`.
+    warmup_epochs : float, default=2
+        Passes over which the rate first rises. The paper has 5 of 25.
+    lr : float, default=0.001
+        The learning rate.
+    batch_size : int or "auto", default="auto"
+        Epochs of EEG in a training step. "auto" makes 25 steps a pass.
+    max_epochs : int, default=10
+        Passes over the training data.
+    random_state : int, optional
+        Seeds the weights, the order of batches and all other randomness.
+    **kwargs
+        The parameters that all classifiers share; see
+        :class:`~gnneeg.estimators.BaseClassifier`.
+    """

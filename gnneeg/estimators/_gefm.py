@@ -18,6 +18,7 @@ from ._training.inputs import Input
 from ._training.net import BaseNet, Losses
 from ._training.pretrainer import BasePretrainer
 from ._training.signal_input import SignalInput
+from ._training.supervised import BaseSupervised
 from ._training.transfer import check_freeze
 
 _BACKBONE = ("size", "gnn", "weighted", "residual", "n_samples", "patch_size")
@@ -189,67 +190,8 @@ class GEFMPretrainer(BasePretrainer):
         return None, self.module_.losses(inputs["x"], *task)
 
 
-class GEFMClassifier(BaseClassifier):
-    """The graph-enhanced foundation model of Wang et al.: graph layers, then BENDR.
-
-    It takes the 19 electrodes of the 10-20 system by name from any cap (absent ones
-    are zero), resamples to 256 Hz, scales each window to [-1, 1] and adds BENDR's
-    amplitude channel. Its graph is the geodesic one; it refuses any other.
-
-    Parameters
-    ----------
-    head : {"auto", "linear", "bendr", "both"}, default="auto"
-        Read the encoder's output; the transformer's first token; or the outputs of
-        both. "auto" is "both" with ``bendr_weights`` or ``freeze``, and else "linear".
-    n_stretches : int, optional
-        Average those outputs over this many stretches of the window; the paper has 4.
-        By default each step of 0.375 s is read, which keeps the timing of a response.
-    start_token : float or "auto", default="auto"
-        Fills the transformer's first token. "auto" is BENDR's -5 in a pre-trained
-        transformer. In a new one it is 0, since -5 drowns what the token attends to.
-    size : {"small", "paper"}, default="small"
-        32 filters and 2 transformer layers, or BENDR's 512 and 8.
-    gnn : {"gcn", "gat", "sage", None}, default="gcn"
-        The two graph layers, from torch-geometric. None is plain BENDR.
-    weighted : bool, default=True
-        Weigh edges by one over the angle between electrodes.
-    residual : bool, default=True
-        Add the graph layers' output to the signal. The paper replaces the signal.
-    adjuster : {"linear", "pad"}, default="linear"
-        Bring windows to ``n_samples`` by a linear map or by repeating the last value.
-    n_samples : int, optional
-        The length that the graph layers take, at 256 Hz. The default is the window's.
-    patch_size : int or None, default=16
-        The graph layers take this many samples at a time, from each electrode and its
-        four nearest. None is the paper's: the whole window, on the complete graph.
-    drop_prob : float, default=0.1
-        Dropout throughout.
-    bendr_weights : path or list of paths, optional
-        Local files of published weights to start from, with ``size="paper"``: the
-        authors' encoder.pt and contextualizer.pt, or braindecode's state dict.
-    pretrained : GEFMPretrainer, optional
-        It decides the size and the graph layers. An unfitted one is first fitted on X.
-    freeze : bool, default=False
-        Keep the pre-trained parts as they are.
-    weight_decay : float, default=0.1
-        AdamW's decay of the matrices.
-    lr_schedule : {"constant", "cosine", "plateau"}, default="cosine"
-        The course of the learning rate; see :class:`BaseNet`.
-    warmup_epochs : float, default=1
-        Passes over which the rate first rises.
-    lr : float, default=0.003
-        The learning rate.
-    batch_size : int, optional
-        Epochs of EEG in a training step. The default is 32, or fewer in a study of
-        under 800 epochs, so that a pass has 25 steps.
-    max_epochs : int, default=10
-        Passes over the training data.
-    random_state : int, optional
-        Seeds the weights, the order of batches and all other randomness.
-    **kwargs
-        The parameters that all classifiers share; see
-        :class:`~gnneeg.estimators.BaseClassifier`.
-    """
+class BaseGEFM(BaseSupervised):
+    """GEFM for any task; see :class:`GEFMClassifier`."""
 
     auto_head_: str | None = None
     _module_class = GEFM
@@ -360,3 +302,66 @@ class GEFMClassifier(BaseClassifier):
             part = getattr(backbone, name)
             if part is not None:
                 part.load_state_dict(getattr(source.module_, name).state_dict())
+
+
+class GEFMClassifier(BaseGEFM, BaseClassifier):
+    """The graph-enhanced foundation model of Wang et al.: graph layers, then BENDR.
+
+    It takes the 19 electrodes of the 10-20 system by name from any cap (absent ones
+    are zero), resamples to 256 Hz, scales each window to [-1, 1] and adds BENDR's
+    amplitude channel. Its graph is the geodesic one; it refuses any other.
+
+    Parameters
+    ----------
+    head : {"auto", "linear", "bendr", "both"}, default="auto"
+        Read the encoder's output; the transformer's first token; or the outputs of
+        both. "auto" is "both" with ``bendr_weights`` or ``freeze``, and else "linear".
+    n_stretches : int, optional
+        Average those outputs over this many stretches of the window; the paper has 4.
+        By default each step of 0.375 s is read, which keeps the timing of a response.
+    start_token : float or "auto", default="auto"
+        Fills the transformer's first token. "auto" is BENDR's -5 in a pre-trained
+        transformer. In a new one it is 0, since -5 drowns what the token attends to.
+    size : {"small", "paper"}, default="small"
+        32 filters and 2 transformer layers, or BENDR's 512 and 8.
+    gnn : {"gcn", "gat", "sage", None}, default="gcn"
+        The two graph layers, from torch-geometric. None is plain BENDR.
+    weighted : bool, default=True
+        Weigh edges by one over the angle between electrodes.
+    residual : bool, default=True
+        Add the graph layers' output to the signal. The paper replaces the signal.
+    adjuster : {"linear", "pad"}, default="linear"
+        Bring windows to ``n_samples`` by a linear map or by repeating the last value.
+    n_samples : int, optional
+        The length that the graph layers take, at 256 Hz. The default is the window's.
+    patch_size : int or None, default=16
+        The graph layers take this many samples at a time, from each electrode and its
+        four nearest. None is the paper's: the whole window, on the complete graph.
+    drop_prob : float, default=0.1
+        Dropout throughout.
+    bendr_weights : path or list of paths, optional
+        Local files of published weights to start from, with ``size="paper"``: the
+        authors' encoder.pt and contextualizer.pt, or braindecode's state dict.
+    pretrained : GEFMPretrainer, optional
+        It decides the size and the graph layers. An unfitted one is first fitted on X.
+    freeze : bool, default=False
+        Keep the pre-trained parts as they are.
+    weight_decay : float, default=0.1
+        AdamW's decay of the matrices.
+    lr_schedule : {"constant", "cosine", "plateau"}, default="cosine"
+        The course of the learning rate; see :class:`BaseNet`.
+    warmup_epochs : float, default=1
+        Passes over which the rate first rises.
+    lr : float, default=0.003
+        The learning rate.
+    batch_size : int, optional
+        Epochs of EEG in a training step. The default is 32, or fewer in a study of
+        under 800 epochs, so that a pass has 25 steps.
+    max_epochs : int, default=10
+        Passes over the training data.
+    random_state : int, optional
+        Seeds the weights, the order of batches and all other randomness.
+    **kwargs
+        The parameters that all classifiers share; see
+        :class:`~gnneeg.estimators.BaseClassifier`.
+    """

@@ -7,46 +7,11 @@ from ..exceptions import _warn
 from ..models._graphnet import GraphNet
 from ._training.batches import Tensors
 from ._training.classifier import BaseClassifier
+from ._training.supervised import BaseSupervised
 
 
-class GraphClassifier(BaseClassifier):
-    """Train any torch-geometric layer, sparse or dense, or a layer of your own.
-
-    The layers run on the absolute weights of the graph that comes with the input.
-    Without one, each electrode links to its four nearest, or to all if positions are
-    unknown. From Epochs, the node features are the differential entropy of five bands.
-
-    Parameters
-    ----------
-    conv : class, callable, str or torch.nn.Module, optional
-        Called as ``conv(n_in, n_out, **conv_kwargs)`` for each layer; a string names
-        a class of ``torch_geometric.nn``, and one that takes no sizes, such as
-        ``APPNP``, follows a linear map. A module is copied and is the only layer.
-        A layer's ``forward`` takes ``(x, edge_index, ...)`` or a dense
-        ``(x, adjacency)``. The default is :class:`gnneeg.nn.GCNConv`.
-    conv_kwargs : dict, optional
-        Further arguments of the layer, such as ``{"heads": 2, "edge_dim": 1}``.
-    n_hidden : int, default=32
-        Features a node after each layer.
-    n_layers : int, default=2
-        The number of layers.
-    drop_prob : float, default=0.5
-        Dropout before the last layer.
-    weight_decay : float or "auto", default="auto"
-        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 10 on
-        the last layer alone, and less in a large study; see :class:`BaseNet`.
-    lr : float, default=0.001
-        The learning rate.
-    batch_size : int or "auto", default="auto"
-        Epochs of EEG in a training step. "auto" makes 25 steps a pass.
-    max_epochs : int, default=20
-        Passes over the training data.
-    random_state : int, optional
-        Seeds the weights, the order of batches and all other randomness.
-    **kwargs
-        The parameters that all classifiers share; see
-        :class:`~gnneeg.estimators.BaseClassifier`.
-    """
+class BaseGraph(BaseSupervised):
+    """A stack of graph layers for any task; see :class:`GraphClassifier`."""
 
     _module_class = GraphNet
     _module_params = ("conv", "conv_kwargs", "n_hidden", "n_layers", "drop_prob")
@@ -93,3 +58,43 @@ class GraphClassifier(BaseClassifier):
                 "complete, so the graph has no effect. Sparsify it (n_neighbors=), or "
                 'pass conv_kwargs={"edge_dim": 1} if the layer takes that.'
             )
+
+
+class GraphClassifier(BaseGraph, BaseClassifier):
+    """Train any torch-geometric layer, sparse or dense, or a layer of your own.
+
+    The layers run on the absolute weights of the graph that comes with the input.
+    Without one, each electrode links to its four nearest, or to all if positions are
+    unknown. From Epochs, the node features are the differential entropy of five bands.
+
+    Parameters
+    ----------
+    conv : class, callable, str or torch.nn.Module, optional
+        Called as ``conv(n_in, n_out, **conv_kwargs)`` for each layer; a string names
+        a class of ``torch_geometric.nn``, and one that takes no sizes, such as
+        ``APPNP``, follows a linear map. A module is copied and is the only layer.
+        A layer's ``forward`` takes ``(x, edge_index, ...)`` or a dense
+        ``(x, adjacency)``. The default is :class:`gnneeg.nn.GCNConv`.
+    conv_kwargs : dict, optional
+        Further arguments of the layer, such as ``{"heads": 2, "edge_dim": 1}``.
+    n_hidden : int, default=32
+        Features a node after each layer.
+    n_layers : int, default=2
+        The number of layers.
+    drop_prob : float, default=0.5
+        Dropout before the last layer.
+    weight_decay : float or "auto", default="auto"
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 10 on
+        the last layer alone, and less in a large study; see :class:`BaseNet`.
+    lr : float, default=0.001
+        The learning rate.
+    batch_size : int or "auto", default="auto"
+        Epochs of EEG in a training step. "auto" makes 25 steps a pass.
+    max_epochs : int, default=20
+        Passes over the training data.
+    random_state : int, optional
+        Seeds the weights, the order of batches and all other randomness.
+    **kwargs
+        The parameters that all classifiers share; see
+        :class:`~gnneeg.estimators.BaseClassifier`.
+    """

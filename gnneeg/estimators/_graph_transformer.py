@@ -11,11 +11,12 @@ from ..models._graph_transformer import GraphTransformer
 from ._gcmae import GCMAEPretrainer, node_sources, spectrum_input
 from ._training.classifier import BaseClassifier
 from ._training.inputs import Input
+from ._training.supervised import BaseSupervised
 from ._training.transfer import check_freeze
 
 
-class EncoderClassifier(BaseClassifier):
-    """A classifier that can start from one branch of a :class:`GCMAEPretrainer`."""
+class BaseEncoder(BaseSupervised):
+    """A model that can start from one branch of a :class:`GCMAEPretrainer`."""
 
     _module_class = GraphTransformer
     _pretrainer_class = GCMAEPretrainer
@@ -66,45 +67,12 @@ class EncoderClassifier(BaseClassifier):
         self.module_.encoder.adopt(getattr(source.module_, self._branch).encoder, nodes)
 
 
-class GraphTransformerClassifier(EncoderClassifier):
-    """The graph transformer of EEG-DisGCMAE (Wei et al.), or its DGCNN encoder.
+class EncoderClassifier(BaseEncoder, BaseClassifier):
+    """The classifiers of such models, which older files know by this name."""
 
-    Each electrode is a token with a learned embedding, and each sample's graph is
-    added to the attention logits. From Epochs, the node features are log spectra from
-    1 to 47 Hz; unless a graph comes with the input, it is their correlation.
 
-    Parameters
-    ----------
-    encoder : {"transformer", "dgcnn"}, default="transformer"
-        "dgcnn" stacks Chebyshev filters on a learned graph plus the sample's.
-    size : {"micro", "tiny", "large"}, default="micro"
-        2 layers of 32 features, or the paper's 4 of 64 or 8 of 128.
-    n_hidden, n_layers : int, optional
-        Override the width and depth of ``size``.
-    drop_prob : float, default=0.1
-        Dropout in each layer and before the last.
-    graph_gain : float, default=8.0
-        Multiplies the sample's graph, of weights up to 1, in the attention logits.
-    pretrained : GCMAEPretrainer, optional
-        Its teacher is the start, and decides the encoder and its size. Electrodes that
-        it has not seen start anew. An unfitted one is first fitted on X.
-    freeze : bool, default=False
-        Train only the last layer.
-    weight_decay : float or "auto", default="auto"
-        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 10 on
-        the last layer alone, and less in a large study; see :class:`BaseNet`.
-    lr : float, default=0.001
-        The learning rate.
-    batch_size : int or "auto", default="auto"
-        Epochs of EEG in a training step. "auto" makes 25 steps a pass.
-    max_epochs : int, default=10
-        Passes over the training data.
-    random_state : int, optional
-        Seeds the weights, the order of batches and all other randomness.
-    **kwargs
-        The parameters that all classifiers share; see
-        :class:`~gnneeg.estimators.BaseClassifier`.
-    """
+class BaseGraphTransformer(BaseEncoder):
+    """The transformer for any task; see :class:`GraphTransformerClassifier`."""
 
     _module_params = (
         "encoder",
@@ -150,3 +118,44 @@ class GraphTransformerClassifier(EncoderClassifier):
         self.graph_gain = graph_gain
         self.pretrained = pretrained
         self.freeze = freeze
+
+
+class GraphTransformerClassifier(BaseGraphTransformer, EncoderClassifier):
+    """The graph transformer of EEG-DisGCMAE (Wei et al.), or its DGCNN encoder.
+
+    Each electrode is a token with a learned embedding, and each sample's graph is
+    added to the attention logits. From Epochs, the node features are log spectra from
+    1 to 47 Hz; unless a graph comes with the input, it is their correlation.
+
+    Parameters
+    ----------
+    encoder : {"transformer", "dgcnn"}, default="transformer"
+        "dgcnn" stacks Chebyshev filters on a learned graph plus the sample's.
+    size : {"micro", "tiny", "large"}, default="micro"
+        2 layers of 32 features, or the paper's 4 of 64 or 8 of 128.
+    n_hidden, n_layers : int, optional
+        Override the width and depth of ``size``.
+    drop_prob : float, default=0.1
+        Dropout in each layer and before the last.
+    graph_gain : float, default=8.0
+        Multiplies the sample's graph, of weights up to 1, in the attention logits.
+    pretrained : GCMAEPretrainer, optional
+        Its teacher is the start, and decides the encoder and its size. Electrodes that
+        it has not seen start anew. An unfitted one is first fitted on X.
+    freeze : bool, default=False
+        Train only the last layer.
+    weight_decay : float or "auto", default="auto"
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 10 on
+        the last layer alone, and less in a large study; see :class:`BaseNet`.
+    lr : float, default=0.001
+        The learning rate.
+    batch_size : int or "auto", default="auto"
+        Epochs of EEG in a training step. "auto" makes 25 steps a pass.
+    max_epochs : int, default=10
+        Passes over the training data.
+    random_state : int, optional
+        Seeds the weights, the order of batches and all other randomness.
+    **kwargs
+        The parameters that all classifiers share; see
+        :class:`~gnneeg.estimators.BaseClassifier`.
+    """

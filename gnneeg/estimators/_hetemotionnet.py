@@ -13,55 +13,11 @@ from ._training.classifier import BaseClassifier
 from ._training.inputs import Input
 from ._training.net import Losses
 from ._training.signal_input import SignalInput
+from ._training.supervised import BaseSupervised
 
 
-class HetEmotionNetClassifier(BaseClassifier):
-    """The two-stream heterogeneous graph network of Jia et al. (2021).
-
-    From Epochs it builds each window's mutual-information graph and band features.
-    EEG and other physiological channels are nodes of different types; with EEG alone
-    the graph transformer network has no types to mix and is left out. Given features
-    instead of a signal, only the spectral stream runs.
-
-    Parameters
-    ----------
-    n_hidden : int, default=64
-        Width of the dense layer.
-    n_layers : int, default=3
-        Layers of the graph transformer network.
-    n_steps : int or None, default=32
-        The temporal stream averages a window down to this many steps at most. None
-        keeps every sample, as the paper does, and is far slower.
-    residual : bool, default=True
-        Add each node's input to the output of the graph layer. Without it, as in the
-        paper, a dense graph averages away any contrast between electrodes.
-    drop_prob : float, default=0.2
-        Dropout on the input of each stream.
-    threshold : "quantile", float or None, default="quantile"
-        Keep the strongest edges of each type; or those from this mutual information,
-        in nats (GNN4EEG has 0.7); or all.
-    density : float, default=0.25
-        The share of each type's edges that "quantile" keeps.
-    picks : str or list of str, default=("eeg", "ecg", "eog", "emg", "gsr", "resp")
-        Channel types, of which the good channels are used, or channel names.
-    l1_penalty : float, default=0.0
-        Weight of the sum of absolute values of all weight matrices. GNN4EEG's values,
-        0.001 to 0.005, leave the network at guessing if the effect is small.
-    weight_decay : float or "auto", default="auto"
-        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 30 on the
-        dense layer alone, and less in a large study; see :class:`BaseNet`.
-    lr : float, default=0.001
-        The learning rate.
-    batch_size : int or "auto", default="auto"
-        Epochs of EEG in a training step. "auto" makes 25 steps a pass.
-    max_epochs : int, default=10
-        Passes over the training data.
-    random_state : int, optional
-        Seeds the weights, the order of batches and all other randomness.
-    **kwargs
-        The parameters that all classifiers share; see
-        :class:`~gnneeg.estimators.BaseClassifier`.
-    """
+class BaseHetEmotionNet(BaseSupervised):
+    """HetEmotionNet for any task; see :class:`HetEmotionNetClassifier`."""
 
     _module_class = HetEmotionNet
     _module_params = ("n_hidden", "n_layers", "n_steps", "residual", "drop_prob")
@@ -127,3 +83,52 @@ class HetEmotionNetClassifier(BaseClassifier):
         for weight in self.module_.parameters():
             if weight.ndim == 2 and weight.grad is not None:
                 weight.grad.add_(weight.data.sign(), alpha=self.l1_penalty)
+
+
+class HetEmotionNetClassifier(BaseHetEmotionNet, BaseClassifier):
+    """The two-stream heterogeneous graph network of Jia et al. (2021).
+
+    From Epochs it builds each window's mutual-information graph and band features.
+    EEG and other physiological channels are nodes of different types; with EEG alone
+    the graph transformer network has no types to mix and is left out. Given features
+    instead of a signal, only the spectral stream runs.
+
+    Parameters
+    ----------
+    n_hidden : int, default=64
+        Width of the dense layer.
+    n_layers : int, default=3
+        Layers of the graph transformer network.
+    n_steps : int or None, default=32
+        The temporal stream averages a window down to this many steps at most. None
+        keeps every sample, as the paper does, and is far slower.
+    residual : bool, default=True
+        Add each node's input to the output of the graph layer. Without it, as in the
+        paper, a dense graph averages away any contrast between electrodes.
+    drop_prob : float, default=0.2
+        Dropout on the input of each stream.
+    threshold : "quantile", float or None, default="quantile"
+        Keep the strongest edges of each type; or those from this mutual information,
+        in nats (GNN4EEG has 0.7); or all.
+    density : float, default=0.25
+        The share of each type's edges that "quantile" keeps.
+    picks : str or list of str, default=("eeg", "ecg", "eog", "emg", "gsr", "resp")
+        Channel types, of which the good channels are used, or channel names.
+    l1_penalty : float, default=0.0
+        Weight of the sum of absolute values of all weight matrices. GNN4EEG's values,
+        0.001 to 0.005, leave the network at guessing if the effect is small.
+    weight_decay : float or "auto", default="auto"
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 30 on the
+        dense layer alone, and less in a large study; see :class:`BaseNet`.
+    lr : float, default=0.001
+        The learning rate.
+    batch_size : int or "auto", default="auto"
+        Epochs of EEG in a training step. "auto" makes 25 steps a pass.
+    max_epochs : int, default=10
+        Passes over the training data.
+    random_state : int, optional
+        Seeds the weights, the order of batches and all other randomness.
+    **kwargs
+        The parameters that all classifiers share; see
+        :class:`~gnneeg.estimators.BaseClassifier`.
+    """

@@ -15,70 +15,15 @@ from .._core.checks import check_option
 from .._core.ids import subject_codes
 from .._core.sources import Source, open_source
 from ..models._rgnn import RGNN
-from ._dgcnn import LearnedGraphClassifier
+from ._dgcnn import BaseLearnedGraph
 from ._training.batches import Fields, Tensors
+from ._training.classifier import BaseClassifier
 from ._training.label_tables import label_table
 from ._training.net import Losses
 
 
-class RGNNClassifier(LearnedGraphClassifier):
-    """The regularised graph neural network of Zhong et al. (2020).
-
-    Its signed adjacency starts from the distances between electrodes, with negative
-    edges between the hemispheres, so it needs positions. The absolute weights of a
-    graph that comes with the input multiply it. From Epochs, the node features are
-    the differential entropy of five bands.
-
-    Parameters
-    ----------
-    n_hidden : int, default=32
-        Features a node after the convolution.
-    n_layers : int, default=2
-        Hops of the convolution.
-    node_bias : bool, default=True
-        Give each electrode a bias of its own. Without it, the sum over standardised
-        nodes hardly knows where on the head a value came from.
-    pooling : {"weighted", "sum"}, default="weighted"
-        Give each electrode weights of its own in the last layer, or sum them as the
-        paper does. The sum hardly learns a contrast between neighbouring electrodes.
-    drop_prob : float, default=0.1
-        Dropout before the last layer.
-    adversary : {"target", "subjects"}, default="target"
-        What NodeDAT makes the node embeddings blind to. "target": the difference
-        from ``X_target``, if ``fit`` is given any, which is transductive. "subjects":
-        the differences between training subjects, which is inductive.
-    label_distribution : {"seed", "seed-iv", "faced"}, array or dict, optional
-        EmotionDL's soft targets: a published table; an array with a row and a column
-        for each of ``classes_``; or a dict of label to row, columns in its order.
-        Numeric labels meet a published table in sorted order; 0, 1, ... draw a
-        warning, since meta-estimators renumber labels so, by the alphabet.
-    label_noise : float, default=0.2
-        The epsilon of the tables "seed" and "seed-iv".
-    l1_penalty : float, default=1e-5
-        Weight of the sum of absolute edges, each pair counted once.
-    l2_penalty : float, default=0.0
-        Weight of the sum of squares of all other parameters. GNN4EEG's values, 0.001
-        to 0.005, leave the network at guessing if the effect is small.
-    weight_decay : float or "auto", default="auto"
-        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 3 on
-        the last layer alone, and less in a large study; see :class:`BaseNet`.
-    lr : float, default=0.003
-        The learning rate.
-    batch_size : int or "auto", default="auto"
-        Epochs of EEG in a training step. "auto" makes 25 steps a pass.
-    max_epochs : int, default=20
-        Passes over the training data.
-    random_state : int, optional
-        Seeds the weights, the order of batches and all other randomness.
-    **kwargs
-        The parameters that all classifiers share; see
-        :class:`~gnneeg.estimators.BaseClassifier`.
-
-    Attributes
-    ----------
-    transductive_ : bool
-        Whether ``fit`` was given ``X_target``.
-    """
+class BaseRGNN(BaseLearnedGraph):
+    """RGNN for any task; see :class:`RGNNClassifier`."""
 
     _module_class = RGNN
     _module_params = ("n_hidden", "n_layers", "node_bias", "pooling", "drop_prob")
@@ -204,10 +149,10 @@ class RGNNClassifier(LearnedGraphClassifier):
         terms = {"class_loss": self._class_loss(logits, y)}
         domain = inputs.get("domain")
         if self._target_ is not None and self.module_.training:
-            drawn, _ = self._target_.batch(torch.randint(len(self._target_), y.shape))
+            drawn, _ = self._target_.batch(torch.randint(len(self._target_), (len(y),)))
             others = self.module_.embed(**{k: v.to(y.device) for k, v in drawn.items()})
             nodes = torch.cat([nodes, others])
-            domain = torch.cat([torch.zeros_like(y), torch.ones_like(y)])
+            domain = torch.arange(2, device=y.device).repeat_interleave(len(y))
         if domain is not None and self.module_.training and (domain >= 0).any():
             progress = (len(self.history) - 1) / max(1, self.max_epochs - 1)
             strength = 2 / (1 + math.exp(-10 * min(progress, 1))) - 1
@@ -225,3 +170,63 @@ class RGNNClassifier(LearnedGraphClassifier):
             return each.mean()
         weights = logits.new_tensor(self.class_weight_)[y]
         return (each * weights).sum() / weights.sum()
+
+
+class RGNNClassifier(BaseRGNN, BaseClassifier):
+    """The regularised graph neural network of Zhong et al. (2020).
+
+    Its signed adjacency starts from the distances between electrodes, with negative
+    edges between the hemispheres, so it needs positions. The absolute weights of a
+    graph that comes with the input multiply it. From Epochs, the node features are
+    the differential entropy of five bands.
+
+    Parameters
+    ----------
+    n_hidden : int, default=32
+        Features a node after the convolution.
+    n_layers : int, default=2
+        Hops of the convolution.
+    node_bias : bool, default=True
+        Give each electrode a bias of its own. Without it, the sum over standardised
+        nodes hardly knows where on the head a value came from.
+    pooling : {"weighted", "sum"}, default="weighted"
+        Give each electrode weights of its own in the last layer, or sum them as the
+        paper does. The sum hardly learns a contrast between neighbouring electrodes.
+    drop_prob : float, default=0.1
+        Dropout before the last layer.
+    adversary : {"target", "subjects"}, default="target"
+        What NodeDAT makes the node embeddings blind to. "target": the difference
+        from ``X_target``, if ``fit`` is given any, which is transductive. "subjects":
+        the differences between training subjects, which is inductive.
+    label_distribution : {"seed", "seed-iv", "faced"}, array or dict, optional
+        EmotionDL's soft targets: a published table; an array with a row and a column
+        for each of ``classes_``; or a dict of label to row, columns in its order.
+        Numeric labels meet a published table in sorted order; 0, 1, ... draw a
+        warning, since meta-estimators renumber labels so, by the alphabet.
+    label_noise : float, default=0.2
+        The epsilon of the tables "seed" and "seed-iv".
+    l1_penalty : float, default=1e-5
+        Weight of the sum of absolute edges, each pair counted once.
+    l2_penalty : float, default=0.0
+        Weight of the sum of squares of all other parameters. GNN4EEG's values, 0.001
+        to 0.005, leave the network at guessing if the effect is small.
+    weight_decay : float or "auto", default="auto"
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 3 on
+        the last layer alone, and less in a large study; see :class:`BaseNet`.
+    lr : float, default=0.003
+        The learning rate.
+    batch_size : int or "auto", default="auto"
+        Epochs of EEG in a training step. "auto" makes 25 steps a pass.
+    max_epochs : int, default=20
+        Passes over the training data.
+    random_state : int, optional
+        Seeds the weights, the order of batches and all other randomness.
+    **kwargs
+        The parameters that all classifiers share; see
+        :class:`~gnneeg.estimators.BaseClassifier`.
+
+    Attributes
+    ----------
+    transductive_ : bool
+        Whether ``fit`` was given ``X_target``.
+    """

@@ -10,11 +10,12 @@ from .._core.checks import check_range
 from .._core.sources import Source
 from ..models._ssformer import Forecaster, SSFormer
 from ._training.batches import Fields
+from ._training.classifier import BaseClassifier
 from ._training.inputs import Input
 from ._training.net import Losses
 from ._training.pretrainer import BasePretrainer
 from ._training.signal_input import SignalInput
-from ._training.signal_nets import SignalClassifier, random_crop
+from ._training.signal_nets import BaseSignalModel, random_crop
 
 _ENCODER = (
     *("n_hidden", "n_layers", "patch_size", "d_state"),
@@ -122,64 +123,8 @@ class ForecastPretrainer(BasePretrainer):
         return None, {"loss": self.module_.loss(inputs["x"])}
 
 
-class SSFormerClassifier(SignalClassifier):
-    """EEG-SSFormer: Mamba on each electrode's signal, with feature and channel mixers.
-
-    Each channel of a window is standardised on its own, so the model does not see
-    amplitude. It uses no graph and refuses one. The thesis's size is ``n_hidden=32,
-    n_layers=3, d_state=16``.
-
-    Parameters
-    ----------
-    n_hidden : int, default=16
-        Features an electrode in the first block; each further block doubles them.
-    n_layers : int, default=1
-        The number of blocks.
-    patch_size : int, default=8
-        Samples in a patch.
-    d_state : int, default=4
-        Mamba's states for each inner channel.
-    mixer : {"pointwise", "einfft"}, default="pointwise"
-        Mix features and channels in time or in frequency.
-    coupled : bool, default=False
-        Mix both in one step; an ablation.
-    norm : {"inverted", "plain"}, default="inverted"
-        Normalise over time, or over features as an ablation.
-    drop_prob : float, default=0.2
-        Dropout after Mamba; a quarter of it follows the mixers and projections.
-    covariates : list of str, optional
-        Numeric metadata columns, such as age, that join the last layer's input. They
-        are scaled on the training data.
-    crop_fraction : float, default=0.5
-        Train on random crops of this share of a window. Predictions use all of it.
-    noise : float, default=0.02
-        Gaussian noise added in training, relative to the typical channel's deviation.
-    covariate_noise : float, default=0.1
-        Likewise for the covariates, so that they cannot name a subject.
-    max_sfreq : float or None, default=128.0
-        Faster signals are resampled to this rate, in Hz.
-    pretrained : ForecastPretrainer, optional
-        It decides the channels, the rate and the encoder. An unfitted one is first
-        fitted on X.
-    freeze : bool, default=False
-        Keep the pre-trained encoder, and its statistics, as they are.
-    weight_decay : float, default=0.1
-        AdamW's decay of the matrices.
-    lr_schedule : {"constant", "cosine", "plateau"}, default="cosine"
-        The course of the learning rate; see :class:`BaseNet`.
-    lr : float, default=0.005
-        The learning rate.
-    batch_size : int, optional
-        Epochs of EEG in a training step. The default is 32, or fewer in a study of
-        under 800 epochs, so that a pass has 25 steps.
-    max_epochs : int, default=8
-        Passes over the training data.
-    random_state : int, optional
-        Seeds the weights, the order of batches and all other randomness.
-    **kwargs
-        The parameters that all classifiers share; see
-        :class:`~gnneeg.estimators.BaseClassifier`.
-    """
+class BaseSSFormer(BaseSignalModel):
+    """SSFormer for any task; see :class:`SSFormerClassifier`."""
 
     _module_class = SSFormer
     _module_params = _ENCODER
@@ -259,3 +204,63 @@ class SSFormerClassifier(SignalClassifier):
                 for name, value in inputs.items()
             }
         return super()._losses(inputs, y)
+
+
+class SSFormerClassifier(BaseSSFormer, BaseClassifier):
+    """EEG-SSFormer: Mamba on each electrode's signal, with feature and channel mixers.
+
+    Each channel of a window is standardised on its own, so the model does not see
+    amplitude. It uses no graph and refuses one. The thesis's size is ``n_hidden=32,
+    n_layers=3, d_state=16``.
+
+    Parameters
+    ----------
+    n_hidden : int, default=16
+        Features an electrode in the first block; each further block doubles them.
+    n_layers : int, default=1
+        The number of blocks.
+    patch_size : int, default=8
+        Samples in a patch.
+    d_state : int, default=4
+        Mamba's states for each inner channel.
+    mixer : {"pointwise", "einfft"}, default="pointwise"
+        Mix features and channels in time or in frequency.
+    coupled : bool, default=False
+        Mix both in one step; an ablation.
+    norm : {"inverted", "plain"}, default="inverted"
+        Normalise over time, or over features as an ablation.
+    drop_prob : float, default=0.2
+        Dropout after Mamba; a quarter of it follows the mixers and projections.
+    covariates : list of str, optional
+        Numeric metadata columns, such as age, that join the last layer's input. They
+        are scaled on the training data.
+    crop_fraction : float, default=0.5
+        Train on random crops of this share of a window. Predictions use all of it.
+    noise : float, default=0.02
+        Gaussian noise added in training, relative to the typical channel's deviation.
+    covariate_noise : float, default=0.1
+        Likewise for the covariates, so that they cannot name a subject.
+    max_sfreq : float or None, default=128.0
+        Faster signals are resampled to this rate, in Hz.
+    pretrained : ForecastPretrainer, optional
+        It decides the channels, the rate and the encoder. An unfitted one is first
+        fitted on X.
+    freeze : bool, default=False
+        Keep the pre-trained encoder, and its statistics, as they are.
+    weight_decay : float, default=0.1
+        AdamW's decay of the matrices.
+    lr_schedule : {"constant", "cosine", "plateau"}, default="cosine"
+        The course of the learning rate; see :class:`BaseNet`.
+    lr : float, default=0.005
+        The learning rate.
+    batch_size : int, optional
+        Epochs of EEG in a training step. The default is 32, or fewer in a study of
+        under 800 epochs, so that a pass has 25 steps.
+    max_epochs : int, default=8
+        Passes over the training data.
+    random_state : int, optional
+        Seeds the weights, the order of batches and all other randomness.
+    **kwargs
+        The parameters that all classifiers share; see
+        :class:`~gnneeg.estimators.BaseClassifier`.
+    """

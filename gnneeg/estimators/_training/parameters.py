@@ -1,8 +1,10 @@
 """A net's parameters: how they are checked, changed, copied and shown."""
 
 import copy
+import functools
 import inspect
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, ClassVar, Self
 
@@ -24,12 +26,16 @@ from ...persistence._migrations import former_parameters
 from .transfer import HELD, is_unfitted
 
 _OF_CALLBACKS = {"lr_schedule", "warmup_epochs", "patience", "train_split"}
-_OTHER_TARGETS = (
-    torch.nn.BCELoss,
-    torch.nn.BCEWithLogitsLoss,
-    torch.nn.MSELoss,
-    torch.nn.L1Loss,
-)
+
+
+def _forwarding(init: Callable[..., None]) -> Callable[..., None]:
+    """Give a copy of an inherited ``__init__`` that can have a signature of its own."""
+
+    @functools.wraps(init)
+    def forward(self: Any, *args: Any, **kwargs: Any) -> None:
+        init(self, *args, **kwargs)
+
+    return forward
 
 
 class FlatNet(NeuralNet):
@@ -53,11 +59,13 @@ class FlatNet(NeuralNet):
         written = getattr(init, "_own_signature", None) or inspect.signature(init)
         _, *parameters = written.parameters.values()
         cls.__signature__ = written.replace(parameters=parameters)
-        if not cls.__module__.startswith("gnneeg.") or "__init__" not in vars(cls):
+        if not cls.__module__.startswith("gnneeg."):
             return
         with suppress(TypeError, AttributeError):  # A base class has no defaults.
             # scikit-learn shows any parameter whose default it does not find here.
-            defaults = cls().get_params(deep=False)
+            defaults = cls._with_defaults().get_params(deep=False)
+            if "__init__" not in vars(cls):  # A task adds parameters to its model's.
+                init = cls.__init__ = _forwarding(init)  # type: ignore[method-assign]
             kind = inspect.Parameter.KEYWORD_ONLY
             more = [
                 inspect.Parameter(k, kind, default=v)
@@ -67,6 +75,10 @@ class FlatNet(NeuralNet):
             *named, rest = written.parameters.values()
             init._own_signature = written
             init.__signature__ = written.replace(parameters=[*named, *more, rest])
+
+    @classmethod
+    def _with_defaults(cls) -> Self:
+        return cls()
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("conv", "transforms"):  # skorch would take these for ones to train.
@@ -120,6 +132,11 @@ class FlatNet(NeuralNet):
                 "without warm_start, or set it back."
             )
 
+    def _criterion_class(self) -> type:
+        if isinstance(self.criterion, type):
+            return self.criterion
+        return type(self.criterion)
+
     def _check_params(self) -> None:
         check_positive("lr", self.lr)
         check_count("max_epochs", self.max_epochs, 0)
@@ -136,14 +153,6 @@ class FlatNet(NeuralNet):
         if any(isinstance(item, InputShapeSetter) for item in items):
             raise ValueError(
                 "Sizes are inferred at each fit. Leave InputShapeSetter out."
-            )
-        criterion = (
-            self.criterion if isinstance(self.criterion, type) else type(self.criterion)
-        )
-        if issubclass(criterion, _OTHER_TARGETS):
-            raise ValueError(
-                f"criterion gets logits and class indices, which {criterion.__name__} "
-                "does not take. Use CrossEntropyLoss, NLLLoss or the like."
             )
         rate = vars(self).get("optimizer__lr", self.lr)
         decay = self._penalty("weight_decay")

@@ -1,7 +1,7 @@
-"""skorch's scoring callbacks, made to see labels where batches hold class indices."""
+"""skorch's scoring callbacks, made to see y as given where batches hold it encoded."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,8 @@ from skorch.callbacks.scoring import ScoringBase
 from skorch.utils import to_numpy
 
 from .batches import Rows, unwrap
+
+Decode = Callable[[np.ndarray], np.ndarray]
 
 
 def named_scorers(name: str, validated: bool) -> Iterator[tuple[str, EpochScoring]]:
@@ -27,9 +29,14 @@ def named_scorers(name: str, validated: bool) -> Iterator[tuple[str, EpochScorin
         yield f"{side}_{name}", EpochScoring(name, lower_is_better=False, **options)
 
 
-def _labels(classes: np.ndarray, extract: Any, y: Any) -> Any:
-    labels = classes[to_numpy(y)]
+def _decoded(decode: Decode, extract: Any, y: Any) -> Any:
+    labels = decode(to_numpy(y))
     return labels if extract is to_numpy else extract(labels)
+
+
+def _labels(classes: np.ndarray, extract: Any, y: Any) -> Any:
+    """Do the same for the callbacks of older pickles, which name this function."""
+    return _decoded(classes.__getitem__, extract, y)
 
 
 def _test_data(
@@ -42,12 +49,12 @@ def _test_data(
     return dataset, callback.target_extractor(base.y[rows]), []
 
 
-def with_labels(callback: Any, classes: np.ndarray) -> Any:
+def with_labels(callback: Any, decode: Decode) -> Any:
     """Give a scoring callback's copy that decodes its targets; others as they are."""
     if not isinstance(callback, ScoringBase):
         return callback
     twin = copy.copy(callback)
-    twin.target_extractor = partial(_labels, classes, callback.target_extractor)
+    twin.target_extractor = partial(_decoded, decode, callback.target_extractor)
     if isinstance(twin, EpochScoring):
         twin.get_test_data = partial(_test_data, twin)
     return twin.initialize()

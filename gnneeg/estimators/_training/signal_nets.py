@@ -6,9 +6,9 @@ import torch
 from torch import Tensor, nn
 
 from ..._core.sources import Source
-from .classifier import BaseClassifier
 from .inputs import Input
 from .signal_input import SignalInput
+from .supervised import BaseSupervised
 from .transfer import check_freeze
 
 
@@ -23,8 +23,8 @@ def random_crop(x: Tensor, fraction: float) -> Tensor:
     return torch.stack([w[:, s : s + length] for w, s in zip(x, starts, strict=True)])
 
 
-class SignalClassifier(BaseClassifier):
-    """A classifier whose ``encoder`` can come from a pre-trainer on the same cap."""
+class BaseSignalModel(BaseSupervised):
+    """A model whose ``encoder`` can come from a pre-trainer on the same cap."""
 
     pretrained: Any
     freeze: bool

@@ -1,0 +1,405 @@
+"""What classifiers and the regressor share: input, pre-training and early stopping."""
+
+import inspect
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import torch
+from numpy.typing import ArrayLike
+from skorch.callbacks import EarlyStopping, EpochScoring
+from skorch.dataset import Dataset as SkorchDataset
+from torch import Tensor
+from torch.utils.data import Subset
+
+from ..._core.checks import check_count, check_option, check_positive, check_range
+from ..._core.ids import subject_codes
+from ..._core.sources import Source, open_source
+from ..._signal.repair import check_missing, repaired
+from ..._signal.spectra import bands_below
+from ...features import DifferentialEntropy
+from ...graphs import GraphBuilder
+from .batches import Fields, Rows, Tensors, is_prepared, unwrap
+from .classes import sample_weights
+from .inputs import FeatureInput, Input
+from .net import BaseNet, Losses
+from .scoring import named_scorers, with_labels
+from .transfer import (
+    HELD,
+    fitted_copy,
+    held_net,
+    is_unfitted,
+    subjects_of,
+    warn_if_seen,
+)
+from .whitening import fit_whitening, needs_whitening
+
+
+class BaseSupervised(BaseNet):
+    """The base of the classifiers and the regressor, with the parameters they share.
+
+    A model, such as ``BaseDGCNN``, subclasses this and knows nothing of classes. A
+    task, such as :class:`BaseClassifier`, subclasses it and knows nothing of models.
+    An estimator inherits from one of each, the model first.
+
+    Parameters
+    ----------
+    patience : int, optional
+        Hold out some training subjects, stop when their loss has not fallen for this
+        many passes, and keep the best weights.
+    validation_fraction : float, default=0.2
+        The share of subjects held out for ``patience``. A classifier holds out one of
+        each class at least.
+    missing : {"raise", "interpolate"}, default="raise"
+        Refuse a signal that lacks an electrode which ``fit`` used, or rebuild it as
+        :class:`~gnneeg.graphs.GraphBuilder` does. In a pipeline, set it on that.
+    edge_features : bool, default=True
+        If each epoch has a graph of its own, also give each node its row of it; see
+        :class:`~gnneeg.nn.EdgeFeatures`. Without, edges only weigh messages.
+    whitening : "auto", float or None, default="auto"
+        In the models of features and in GEEGA, decorrelate the features first; see
+        :class:`~gnneeg.nn.Whitening`. A number is the shrinkage: 0.01 whitens almost
+        fully, and 100 hardly at all. "auto" chooses it on held-out training subjects,
+        and None leaves the features as they are. A frozen encoder gets the plain
+        features, on which it was pre-trained.
+    cropped, aggregate_predictions : bool, default=False and True
+        Accepted from braindecode's scripts. Cropped decoding is refused.
+    **kwargs
+        The parameters of :class:`BaseNet`.
+
+    Attributes
+    ----------
+    pretrained_ : pre-trainer or None
+        The copy that ``fit`` trained, if ``pretrained`` was unfitted.
+    """
+
+    #: What ``pretrained`` may be, in a model that has that parameter.
+    _pretrainer_class: ClassVar[type[BaseNet]] = BaseNet
+    #: The task's score on validation data: its name in the history, and the scorer.
+    _valid_score: ClassVar[tuple[str, str]]
+
+    pretrained_: Any = None
+
+    def __init__(
+        self,
+        *,
+        patience: int | None = None,
+        validation_fraction: float = 0.2,
+        missing: str = "raise",
+        edge_features: bool = True,
+        whitening: float | str | None = "auto",
+        cropped: bool = False,
+        aggregate_predictions: bool = True,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self.patience = patience
+        self.validation_fraction = validation_fraction
+        self.missing = missing
+        self.edge_features = edge_features
+        self.whitening = whitening
+        self.cropped = cropped
+        self.aggregate_predictions = aggregate_predictions
+
+    # What a task provides.
+
+    def _learn_targets(
+        self, X: Source, new: bool, weights: Tensor | None, classes: ArrayLike | None
+    ) -> tuple[Tensor, dict[str, Any]]:
+        """Check y. Give it as the loss takes it, and the fitted attributes to set."""
+        raise NotImplementedError
+
+    def _encode(self, y: np.ndarray) -> Tensor:
+        """Give y as the loss takes it."""
+        raise NotImplementedError
+
+    def _decode(self, y: np.ndarray) -> np.ndarray:
+        """Undo :meth:`_encode`."""
+        raise NotImplementedError
+
+    def _n_outputs(self) -> int:
+        raise NotImplementedError
+
+    def _strata(self, y: Tensor) -> Tensor:
+        """Sort encoded targets into a few groups of like ones, numbered from 0."""
+        raise NotImplementedError
+
+    def _hold_out(self, subjects: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Mask the epochs of the subjects that early stopping watches."""
+        raise NotImplementedError
+
+    def _check_learned(self, train: Rows) -> None:
+        """Warn if training has left the network at guessing."""
+        raise NotImplementedError
+
+    # What they share.
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        check_missing(self.missing)
+        if isinstance(self.whitening, str):
+            check_option("whitening", self.whitening, ("auto", None))
+        elif self.whitening is not None:
+            check_positive("whitening", self.whitening)
+        if self.cropped:
+            raise ValueError(
+                "cropped=True is not supported: a model gives one output a window. Cut "
+                "shorter windows, and join them with pool_predictions."
+            )
+
+    def _source(self) -> Any:
+        """Give the fitted pre-trainer, if there is one."""
+        pretrainer = held_net(getattr(self, "pretrained", None), self._pretrainer_class)
+        return self.pretrained_ if is_unfitted(pretrainer) else pretrainer
+
+    def _make_input(self, X: Source) -> Input:
+        info = X.info or self.info
+        rate = self.sfreq or (np.inf if info is None else info["sfreq"])
+        nodes = DifferentialEntropy(bands_below(rate))
+        return FeatureInput(GraphBuilder(nodes), self.info, self.sfreq)
+
+    def _leading_step(self, X: Any) -> GraphBuilder | None:
+        """Give the per-epoch step that ``fit`` would apply to X, to run it once."""
+        if self._augmentations() or is_unfitted(getattr(self, "pretrained", None)):
+            return None
+        source = open_source(X)
+        return self._make_input(source).builder_for(source)
+
+    def _check_unseen(self, ids: pd.DataFrame, trained: pd.DataFrame) -> None:
+        """Warn if a teacher or pre-trainer has seen subjects that a fold holds out."""
+        warn_if_seen(self, subjects_of(ids) - subjects_of(trained))
+
+    def _module_kwargs(self) -> dict[str, Any]:
+        kwargs = super()._module_kwargs() | {"n_outputs": self._n_outputs()}
+        wanted = self.edge_features and self.input_.per_epoch_graph
+        # A module of the user's own may know nothing of them.
+        if wanted and "edge_features" in self._module_arguments():
+            kwargs["edge_features"] = True
+        whiten = self.whitening is not None and not getattr(self, "freeze", False)
+        if whiten and "whiten" in self._module_arguments():
+            kwargs["whiten"] = True
+        return kwargs
+
+    def _module_arguments(self) -> Collection[str]:
+        kind = self.module if isinstance(self.module, type) else type(self.module)
+        return inspect.signature(kind).parameters
+
+    def _start(self, dataset: Tensors, X: Source) -> None:
+        super()._start(dataset, X)
+        self._fit_edges(dataset)
+
+    def _fit_edges(self, train: Rows) -> None:
+        if getattr(self.module_, "edge_features", False):
+            dataset, rows = unwrap(train)
+            graphs = dataset.extra["adjacency"]
+            rows = rows[:: 1 + graphs.numel() // 2**25]
+            self.module_.edges.fit(graphs[rows], self._strata(dataset.y[rows]))
+
+    def _learn(self, train: Rows, valid: Rows | None, ids: pd.DataFrame) -> None:
+        """Fit the whitening of a new network, train, and check that it has learned."""
+        if self.whitening is not None and needs_whitening(self.module_):
+            fit_whitening(self.module_, train, ids, self.whitening)
+        super()._learn(train, valid, ids)
+        self._check_learned(train)
+
+    def _fits_labels(self) -> bool:
+        """Tell whether training aims at the labels above all."""
+        return True
+
+    def _network_logits(self, inputs: Fields) -> Tensor:
+        """Give the output of what has been trained by gradients."""
+        return self.infer(inputs)
+
+    def _epoch_weights(self, dataset: Tensors) -> np.ndarray:
+        """Give each epoch's weight."""
+        if dataset.weights is None:
+            return np.ones(len(dataset))
+        return dataset.weights.numpy().astype(float)
+
+    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Tensor | None, Losses]:
+        output = self.module_(**inputs)
+        return output, {"loss": self.criterion_(output, y)}
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        *,
+        sample_weight: ArrayLike | None = None,
+        epochs: int | None = None,
+    ) -> Self:
+        """Train a new network, or go on training if ``warm_start`` is set.
+
+        Parameters
+        ----------
+        X : Epochs, EEGGraphs or array, shape (n_epochs, n_channels, n)
+            The training data.
+        y : array-like, shape (n_epochs,)
+            Labels of any type. A regressor takes numbers, in one or several columns.
+        groups : array-like, shape (n_epochs,), optional
+            Subject ids, if needed and not in the metadata.
+        sample_weight : array-like, shape (n_epochs,), optional
+            In each pass, epochs are drawn in proportion to these.
+        epochs : int, optional
+            Passes to make this time, in place of ``max_epochs``.
+
+        Returns
+        -------
+        self
+        """
+        return self._fit(
+            open_source(X, y, groups), not self.warm_start, None, sample_weight, epochs
+        )
+
+    def partial_fit(
+        self,
+        X: Any,
+        y: ArrayLike | None = None,
+        classes: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        *,
+        sample_weight: ArrayLike | None = None,
+        epochs: int | None = None,
+    ) -> Self:
+        """Train for ``max_epochs`` more passes; the first call fixes the input scale.
+
+        Parameters
+        ----------
+        X : Epochs, EEGGraphs or array, shape (n_epochs, n_channels, n)
+            The training data.
+        y : array-like, shape (n_epochs,)
+            Labels of any type. A regressor takes numbers, in one or several columns.
+        classes : array-like, optional
+            All labels of a classifier, if the first call does not show each.
+        groups : array-like, shape (n_epochs,), optional
+            Subject ids, if needed and not in the metadata.
+        sample_weight : array-like, shape (n_epochs,), optional
+            In each pass, epochs are drawn in proportion to these.
+        epochs : int, optional
+            Passes to make this time, in place of ``max_epochs``.
+
+        Returns
+        -------
+        self
+        """
+        return self._fit(
+            open_source(X, y, groups), False, classes, sample_weight, epochs
+        )
+
+    def _fit(
+        self,
+        X: Source,
+        restart: bool,
+        classes: ArrayLike | None,
+        sample_weight: ArrayLike | None,
+        epochs: int | None,
+        **extra: Any,
+    ) -> Self:
+        self._check_params()
+        new = restart or not self.initialized_
+        weights = sample_weights(sample_weight, len(X))
+        y, learned = self._learn_targets(X, new, weights, classes)
+        if new:
+            stage, dataset = self._new_input(X)
+        else:
+            stage, dataset = self.input_, self.input_.transform(X)
+        dataset.y, dataset.weights = y, weights
+        # Up to here, bad input has left an earlier fit as it was.
+        vars(self).update(learned)
+        if new:
+            self.initialized_, self.input_ = False, stage
+        else:
+            self._initialize_criterion()
+        with self._passes(epochs), self._training_on(dataset, X, **extra):
+            return self._train(dataset, X)
+
+    def _new_input(self, X: Source) -> tuple[Input, Tensors]:
+        """Pre-train if that is to be done here, and learn the input."""
+        pretrainer = held_net(getattr(self, "pretrained", None), self._pretrainer_class)
+        earlier = self.pretrained_
+        self.pretrained_ = (
+            fitted_copy(pretrainer, self, X) if is_unfitted(pretrainer) else None
+        )
+        try:
+            stage = self._make_input(X)
+            return stage, stage.fit_transform(X)
+        except BaseException:
+            self.pretrained_ = earlier
+            raise
+
+    @contextmanager
+    def _training_on(self, dataset: Tensors, X: Source, **extra: Any) -> Iterator[None]:
+        """Add to the data set what a model needs besides inputs and labels."""
+        yield
+
+    def _yield_callbacks(self) -> Iterator[tuple[str, Any, bool]]:
+        for name, callback, named in super()._yield_callbacks():
+            if not isinstance(callback, str):
+                yield name, callback, named
+                continue
+            for score_name, scoring in named_scorers(callback, self._validates()):
+                yield score_name, scoring, True
+
+    def initialize_callbacks(self) -> Self:
+        """Build the callbacks. Those that score get y as the user gave it."""
+        super().initialize_callbacks()
+        self.callbacks_: list[Any] = [
+            (name, with_labels(c, self._decode)) for name, c in self.callbacks_
+        ]
+        return self
+
+    def _validates(self) -> bool:
+        return bool(self.train_split) or self.patience is not None
+
+    @property
+    def _default_callbacks(self) -> list[tuple[str, Any]]:
+        callbacks = super()._default_callbacks
+        if self._validates():
+            name, scoring = self._valid_score
+            callbacks.append((name, EpochScoring(scoring, False, name=name)))
+        if self.patience is not None:
+            stopping = EarlyStopping(patience=self.patience, load_best=True)
+            callbacks.append(("early_stopping", stopping))
+        return callbacks
+
+    def _split(self, dataset: Tensors, ids: pd.DataFrame) -> tuple[Rows, Rows | None]:
+        if self.patience is None or self.train_split:
+            return super()._split(dataset, ids)
+        check_count("patience", self.patience)
+        check_range("validation_fraction", self.validation_fraction, 0, 1)
+        assert dataset.y is not None
+        subjects = subject_codes(ids, None, "Early stopping (patience)")
+        held = self._hold_out(subjects, dataset.y.numpy())
+        train, valid = (np.flatnonzero(rows).tolist() for rows in (~held, held))
+        return Subset(dataset, train), Subset(dataset, valid)
+
+    def get_dataset(self, X: Any, y: ArrayLike | None = None) -> Any:
+        """Pass X through the gate, and give the tensors that the network reads."""
+        # skorch's predefined_split hands over validation data with its labels.
+        X, y = (X.X, X.y) if isinstance(X, SkorchDataset) else (X, y)
+        holds_a_net = any(getattr(self, name, None) is not None for name in HELD)
+        if holds_a_net and not is_internal(X):
+            X = open_source(X)
+            warn_if_seen(self, subjects_of(X.ids) - set(self.subjects_))
+        if check_missing(self.missing) and not is_internal(X):
+            X = open_source(X)
+            if X.kind != "features" and self.input_.from_signal:
+                X = repaired(X, self.input_.layout, self.info, self.sfreq)
+        dataset = super().get_dataset(X)
+        if y is not None:
+            dataset.y = self._encode(np.asarray(y))
+        return dataset
+
+    def _outputs(self, X: Any) -> Tensor:
+        """Give the network's output for X, shape (n_epochs, n_outputs)."""
+        outputs = torch.cat(list(self.forward_iter(X)))
+        # A callback's cache leaves them on the device, which may have no float64.
+        return outputs.detach().cpu().double()
+
+
+def is_internal(X: Any) -> bool:
+    """Tell the network's own data set or batch, as callbacks pass it."""
+    return is_prepared(X) or isinstance(X, Mapping)
