@@ -25,6 +25,7 @@ from .estimators import (
     GEEGAClassifier as GEEGAClassifier,
     GEFMClassifier as GEFMClassifier,
     GEFMPretrainer as GEFMPretrainer,
+    GNNRegressor as GNNRegressor,
     GraphClassifier as GraphClassifier,
     GraphTransformerClassifier as GraphTransformerClassifier,
     HetEmotionNetClassifier as HetEmotionNetClassifier,

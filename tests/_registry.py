@@ -2,7 +2,7 @@
 
 import mne
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import clone, is_regressor
 
 import gnneeg
 from gnneeg import connectivity, features, preprocessing
@@ -54,7 +54,10 @@ PRETRAINERS = [
     gnneeg.GEFMPretrainer(**QUICK),
     gnneeg.SimCLRPretrainer(**QUICK),
 ]
-NETS = CLASSIFIERS + PRETRAINERS
+# tests/estimators/test_regressor.py has the other networks, and the calibration, which
+# rightly differs between inputs with and without subject ids.
+REGRESSORS = [gnneeg.GNNRegressor("dgcnn", calibration_folds=None, **QUICK)]
+NETS = CLASSIFIERS + REGRESSORS + PRETRAINERS
 ESTIMATORS = TRANSFORMERS + NETS
 
 
@@ -65,6 +68,8 @@ def name(estimator):
 def output(estimator, X):
     if hasattr(estimator, "predict_proba"):
         return estimator.predict_proba(X)
+    if is_regressor(estimator):
+        return estimator.predict(X)
     result = estimator.transform(X)
     return (
         result.get_data() if isinstance(result, mne.BaseEpochs) else np.asarray(result)

@@ -15,6 +15,7 @@ from _registry import (
     EXTRACTORS,
     FEATURE_STEPS,
     NETS,
+    PRETRAINERS,
     fit_output,
     name,
     on_disk,
@@ -23,7 +24,7 @@ from _registry import (
 )
 from mne.decoding import Vectorizer
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.base import BaseEstimator, clone, is_classifier
+from sklearn.base import BaseEstimator, clone, is_classifier, is_regressor
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import cross_val_score
 from sklearn.neighbors import KNeighborsClassifier
@@ -173,10 +174,11 @@ def as_array(X):
 
 @over(EVERY)
 def test_cross_validation_in_parallel(estimator, epochs, y, subjects):
-    if not is_classifier(estimator):
+    if not is_classifier(estimator) and not is_regressor(estimator):
         flatten = FunctionTransformer(as_array), Vectorizer()
         estimator = make_pipeline(estimator, *flatten, KNeighborsClassifier())
-    options = {"cv": CrossSubjectKFold(2), "scoring": "roc_auc", "error_score": "raise"}
+    scoring = "roc_auc" if is_classifier(estimator) else "r2"
+    options = {"cv": CrossSubjectKFold(2), "scoring": scoring, "error_score": "raise"}
     parallel = cross_val_score(
         estimator, epochs, y, groups=subjects, n_jobs=2, **options
     )
@@ -277,7 +279,7 @@ def test_divergence_never_gives_nan(estimator, epochs, y):
 
 
 @pytest.mark.filterwarnings("ignore:The cap has too few")
-@pytest.mark.parametrize("kind", [type(net) for net in NETS])
+@pytest.mark.parametrize("kind", [type(net) for net in CLASSIFIERS + PRETRAINERS])
 def test_defaults_work_on_a_headband(kind):
     cap = ["TP9", "AF7", "AF8", "TP10"]
     epochs, y = make_eeg_classification(1, 6, channels=cap, sfreq=80, window=1)

@@ -20,7 +20,7 @@ def checked_labels(y: ArrayLike | None, n_epochs: int) -> np.ndarray:
     if labels.ndim != 1:
         raise ValueError(
             f"y must hold one label an epoch; got shape {labels.shape}. For one-hot "
-            "labels pass y.argmax(axis=1)."
+            "labels pass y.argmax(axis=1). Several targets need a regressor."
         )
     if len(labels) != n_epochs:
         raise ValueError(
@@ -30,9 +30,40 @@ def checked_labels(y: ArrayLike | None, n_epochs: int) -> np.ndarray:
     missing = pd.isna(labels)
     if missing.any():
         raise ValueError(
-            f"Epoch {missing.argmax()} has no label. Label it, or drop it from X and y."
+            f"Epoch {missing.argmax()} has no label: y is NaN or None there. Label it, "
+            "or drop it from X and y."
         )
     return labels
+
+
+def checked_numbers(y: ArrayLike | None, n_epochs: int) -> np.ndarray:
+    """Give a regression's targets as floats, in the shape that y has."""
+    if y is None:
+        raise ValueError("y is missing. Pass one number an epoch: fit(X, y).")
+    values = np.asarray(y)
+    if values.ndim not in (1, 2) or 0 in values.shape[1:]:
+        raise ValueError(
+            "y must have shape (n_epochs,) or (n_epochs, n_targets); got "
+            f"{values.shape}."
+        )
+    for column in values.T if values.ndim == 2 else [values]:
+        checked_labels(column, n_epochs)
+    try:
+        if values.dtype.kind in "cMm":
+            raise TypeError(f"it is of type {values.dtype}")
+        numbers = values.astype(float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"A regression needs real numbers as y, but {error}. Convert them, or use "
+            "a classifier if they are classes."
+        ) from error
+    rows = np.nonzero(~np.isfinite(numbers))[0]
+    if len(rows):
+        raise ValueError(
+            f"y is NaN or infinite in epoch {rows[0]}. Give it a value, or drop it "
+            "from X and y."
+        )
+    return numbers
 
 
 def check_classes(labels: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from . import braindecode_data as windows
 from .channels import standard_name
 from .checks import listing
 from .container import EEGGraphs
-from .labels import Groups, checked_labels, with_groups
+from .labels import Groups, checked_labels, checked_numbers, with_groups
 
 Rows = slice | np.ndarray
 
@@ -87,6 +87,11 @@ class Source:
         return checked_labels(self.targets if self._y is None else self._y, len(self))
 
     @cached_property
+    def numbers(self) -> np.ndarray:
+        """The same as a regression's targets: floats, in one or several columns."""
+        return checked_numbers(self.targets if self._y is None else self._y, len(self))
+
+    @cached_property
     def ids(self) -> pd.DataFrame:
         """The metadata, with ``groups`` in place of its own ids."""
         return with_groups(self.metadata, self._groups, len(self))
@@ -107,7 +112,12 @@ class Source:
         source = copy.copy(self)
         if y is not None:
             source._y = y
-            source.labels = checked_labels(y, len(self))
+            vars(source).pop("labels", None)
+            vars(source).pop("numbers", None)
+            if np.ndim(y) == 2 and np.shape(y)[1] > 1:
+                source.numbers = checked_numbers(y, len(self))
+            else:
+                source.labels = checked_labels(y, len(self))
         if groups is not None:
             source._groups = groups
             source.ids = with_groups(source.metadata, groups, len(self))
@@ -304,7 +314,9 @@ class _Dataset(Source):
         datasets = [self.dataset, *windows.members(self.dataset)]
         transformed = any(getattr(each, "target_transform", None) for each in datasets)
         if "target" in self.metadata and not transformed:
-            return self.metadata["target"].to_numpy()
+            # A window may have a list of targets.
+            targets = self.metadata["target"].to_numpy()
+            return np.stack(list(targets)) if np.ndim(targets[0]) else targets
         return np.array([self.dataset[int(row)][1] for row in self.rows])
 
     def read(self, rows: Rows) -> np.ndarray:

@@ -14,6 +14,7 @@ from ._mhgsl import (
     MHGSLClassifier as MHGSLClassifier,
     SimCLRPretrainer as SimCLRPretrainer,
 )
+from ._regressor import GNNRegressor as GNNRegressor
 from ._rgnn import RGNNClassifier as RGNNClassifier
 from ._ssformer import (
     ForecastPretrainer as ForecastPretrainer,
@@ -22,3 +23,4 @@ from ._ssformer import (
 from ._training.classifier import BaseClassifier as BaseClassifier
 from ._training.net import BaseNet as BaseNet
 from ._training.pretrainer import BasePretrainer as BasePretrainer
+from ._training.supervised import BaseSupervised as BaseSupervised

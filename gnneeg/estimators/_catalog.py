@@ -15,6 +15,10 @@ MODELS = {
     "gefm": "GEFMClassifier",
     "geega": "GEEGAClassifier",
 }
+#: The names that GNNRegressor takes.
+NETWORKS = {name: MODELS[name] for name in MODELS if name != "default"} | {
+    "ensemble": "EnsembleGNNClassifier"
+}
 #: Those that also take finished features.
 FEATURE_MODELS = (
     "dgcnn",

@@ -30,6 +30,8 @@ class BaseGEEGA(BaseSupervised):
     _module_params = ("size", "views", "learn_graph", "patch_maps", "drop_prob")
     _auto_penalties = {"weight_decay": 30.0}
     _wide_weights = ("embed.weight", "patch_weight")
+    _regression_defaults = {"git_weight": 0}
+    _of_classes = ("git_weight",)
 
     def __init__(
         self,

@@ -66,7 +66,9 @@ def _bendr_input(net: BaseNet, X: Source) -> BendrInput:
             "The cap has too few 10-20 electrodes, so BENDR reads the nearest: "
             f"{listing(proxies)}."
         )
-    return BendrInput(net.info, net.sfreq, list(used), edges="refuse")
+    # A bare array at predict has its channels in the order of fit.
+    in_cap_order = sorted(used, key=layout.ch_names.index)
+    return BendrInput(net.info, net.sfreq, in_cap_order, edges="refuse")
 
 
 class GEFMPretrainer(BasePretrainer):

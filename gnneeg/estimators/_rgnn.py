@@ -29,6 +29,7 @@ class BaseRGNN(BaseLearnedGraph):
     _module_params = ("n_hidden", "n_layers", "node_bias", "pooling", "drop_prob")
     _auto_penalties = {"weight_decay": 3.0}
     _wide_weights = ("final_layer.weight",)
+    _of_classes = ("label_distribution", "label_noise")
     __metadata_request__fit = {"X_target": True}
 
     def __init__(
@@ -88,7 +89,7 @@ class BaseRGNN(BaseLearnedGraph):
         X : Epochs, EEGGraphs or array, shape (n_epochs, n_channels, n)
             The training data.
         y : array-like, shape (n_epochs,)
-            Labels of any type.
+            Labels of any type. A regressor takes numbers, in one or several columns.
         groups : array-like, shape (n_epochs,), optional
             Subject ids, if needed and not in the metadata.
         X_target : Epochs, EEGGraphs or array, optional
@@ -146,7 +147,7 @@ class BaseRGNN(BaseLearnedGraph):
     def _losses(self, inputs: Fields, y: Tensor) -> tuple[Tensor | None, Losses]:
         nodes = self.module_.embed(inputs["x"], inputs.get("adjacency"))
         logits = self.module_.classify(nodes)
-        terms = {"class_loss": self._class_loss(logits, y)}
+        terms = {self._main_term: self._class_loss(logits, y)}
         domain = inputs.get("domain")
         if self._target_ is not None and self.module_.training:
             drawn, _ = self._target_.batch(torch.randint(len(self._target_), (len(y),)))

@@ -59,7 +59,9 @@ class Augmenter:
             if isinstance(changed, tuple):
                 # Mixup: a label drawn by its share has the expected loss of the mix.
                 first, second, share = changed
-                changed = torch.where(torch.rand(len(y)) < share, first, second)
+                changed = second.clone()
+                drawn = torch.rand(len(y)) < share
+                changed[drawn] = first[drawn]
             y = changed
         index = rows.numpy()
         table = None if self.metadata is None else self.metadata.iloc[index]

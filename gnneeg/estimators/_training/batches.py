@@ -45,7 +45,7 @@ class Tensors(Dataset):
     shared : dict of Tensor
         Tensors that every batch gets whole.
     y : Tensor or None
-        The classes, from 0.
+        The classes, from 0; or a regressor's targets, shape (n_epochs, n_outputs).
     weights : Tensor or None
         How often each row is drawn in training, relative to the others.
     augment : callable or None
@@ -103,6 +103,8 @@ def unwrap(dataset: Any) -> tuple[Any, Tensor]:
 def spread_rows(y: Tensor, rows: Tensor, most: int) -> Tensor:
     """Thin out rows evenly, in their order, to about ``most``; keep each class."""
     step = math.ceil(len(rows) / max(1, most))
+    if y.is_floating_point():
+        return rows[::step]
     thinned = [rows[y[rows] == k][::step] for k in y[rows].unique()]
     return torch.cat(thinned).sort().values
 

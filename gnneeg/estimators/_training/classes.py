@@ -63,7 +63,14 @@ def encode_labels(labels: np.ndarray, classes: np.ndarray) -> np.ndarray:
 
 
 def effective_size(y: np.ndarray, subjects: np.ndarray) -> float:
-    """Count the independent labels: the subjects if each has one, else up to all."""
+    """Count the independent labels: the subjects if each has one, else up to all.
+
+    y holds classes from 0, or floats of shape (n_epochs, n_targets).
+    """
+    if y.dtype.kind == "f":
+        means = pd.DataFrame(y).groupby(subjects).transform("mean").to_numpy()
+        share = means.var(axis=0).sum() / max(y.var(axis=0).sum(), 1e-12)
+        return len(y) / (1 + (len(y) / len(np.unique(subjects)) - 1) * share)
     counts = np.zeros((subjects.max() + 1, y.max() + 1))
     np.add.at(counts, (subjects, y), 1)
     sizes, prior = counts.sum(axis=1, keepdims=True), counts.sum(axis=0) / len(y)

@@ -53,6 +53,7 @@ class BaseClassifier(ClassifierMixin, BaseSupervised):
     """
 
     _valid_score = ("valid_acc", "accuracy")
+    _main_term = "class_loss"
 
     classes_: np.ndarray
     class_counts_: np.ndarray | int = 0

@@ -7,7 +7,7 @@ from skorch.utils import to_device
 from torch.utils.data import Subset
 
 from ...exceptions import NotLearnedWarning, _warn
-from .batches import Batches, Rows, spread_rows, unwrap
+from .batches import Batches, Rows, Tensors, spread_rows, unwrap
 from .net import BaseNet
 
 #: Probabilities with a smaller standard deviation over the epochs count as constant.
@@ -42,12 +42,7 @@ def warn_if_not_learned(net: BaseNet, train: Rows, by_loss: bool) -> None:
         weights /= np.bincount(y)[y]
     if np.count_nonzero(np.bincount(y, weights)) < 2:
         return
-    with torch.no_grad():
-        batches = [
-            net._network_logits(to_device(inputs, net.device)).cpu()
-            for inputs, _ in Batches(Subset(dataset, rows.tolist()), 64)
-        ]
-    logits = torch.cat(batches).double().numpy()
+    logits = _outputs(net, dataset, rows)
     loss, prior_loss = _losses(logits, y, weights)
     if softmax(logits, axis=1).std(axis=0).max() < _LEAST_SPREAD:
         symptom = "it gives every training epoch nearly the same probabilities"
@@ -58,10 +53,48 @@ def warn_if_not_learned(net: BaseNet, train: Rows, by_loss: bool) -> None:
         )
     else:
         return
+    _warn_of(net, symptom, "default_pipeline()")
+
+
+def warn_if_not_regressed(net: BaseNet, train: Rows, by_loss: bool) -> None:
+    """Warn if a regressor is constant on its training epochs, or does not follow y.
+
+    The parameters are those of :func:`warn_if_not_learned`.
+    """
+    if min(net.max_epochs, len(net.history)) < _LEAST_PASSES:
+        return
+    dataset, all_rows = unwrap(train)
+    counted = torch.from_numpy(net._epoch_weights(dataset) > 0)[all_rows]
+    rows = spread_rows(dataset.y, all_rows[counted], _N_CHECKED)
+    y, outputs = dataset.y[rows].double().numpy(), _outputs(net, dataset, rows)
+    # A first call has varied targets; a few more epochs show nothing of the network.
+    if len(train) < net.n_epochs_trained_ or not np.ptp(y, axis=0).all():
+        return
+    covariance = ((y - y.mean(axis=0)) * outputs).mean(axis=0)
+    correlation = (covariance / (y.std(axis=0) * outputs.std(axis=0) + 1e-30)).max()
+    if outputs.std(axis=0).max() < _LEAST_SPREAD:
+        symptom = "it gives every training epoch nearly the same value"
+    elif by_loss and correlation < _LEAST_GAIN**0.5:
+        symptom = f"on the training epochs, it correlates with y at {correlation:.2f}"
+    else:
+        return
+    _warn_of(net, symptom, 'default_pipeline(task="regression")')
+
+
+@torch.no_grad()
+def _outputs(net: BaseNet, dataset: Tensors, rows: torch.Tensor) -> np.ndarray:
+    batches = [
+        net._network_logits(to_device(inputs, net.device)).cpu()
+        for inputs, _ in Batches(Subset(dataset, rows.tolist()), 64)
+    ]
+    return torch.cat(batches).double().numpy()
+
+
+def _warn_of(net: BaseNet, symptom: str, default: str) -> None:
     _warn(
         f"{type(net).__name__} has learned nothing: {symptom}. {_remedy(net)} If that "
         "does not help, the label may not lie in what this model reads: compare with "
-        "default_pipeline().",
+        f"{default}.",
         NotLearnedWarning,
     )
 

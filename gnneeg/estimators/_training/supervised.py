@@ -77,8 +77,13 @@ class BaseSupervised(BaseNet):
 
     #: What ``pretrained`` may be, in a model that has that parameter.
     _pretrainer_class: ClassVar[type[BaseNet]] = BaseNet
+    #: The defaults that differ in regression, and the parameters that it refuses.
+    _regression_defaults: ClassVar[dict[str, Any]] = {}
+    _of_classes: ClassVar[tuple[str, ...]] = ()
     #: The task's score on validation data: its name in the history, and the scorer.
     _valid_score: ClassVar[tuple[str, str]]
+    #: The name in the history of the loss on y, in a model that has other terms too.
+    _main_term: ClassVar[str]
 
     pretrained_: Any = None
 
@@ -133,6 +138,9 @@ class BaseSupervised(BaseNet):
     def _check_learned(self, train: Rows) -> None:
         """Warn if training has left the network at guessing."""
         raise NotImplementedError
+
+    def _after_fit(self, dataset: Tensors, X: Source) -> None:
+        """Act once ``fit`` has trained a new network; not after ``partial_fit``."""
 
     # What they share.
 
@@ -308,13 +316,17 @@ class BaseSupervised(BaseNet):
             stage, dataset = self.input_, self.input_.transform(X)
         dataset.y, dataset.weights = y, weights
         # Up to here, bad input has left an earlier fit as it was.
-        vars(self).update(learned)
+        for name, value in learned.items():
+            setattr(self, name, value)
         if new:
             self.initialized_, self.input_ = False, stage
         else:
             self._initialize_criterion()
         with self._passes(epochs), self._training_on(dataset, X, **extra):
-            return self._train(dataset, X)
+            self._train(dataset, X)
+            if restart:
+                self._after_fit(dataset, X)
+        return self
 
     def _new_input(self, X: Source) -> tuple[Input, Tensors]:
         """Pre-train if that is to be done here, and learn the input."""

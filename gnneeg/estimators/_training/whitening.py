@@ -10,6 +10,7 @@ from ...models._base import EEGModule
 from ...nn._whitening import Whitening
 from .batches import Batches, Rows, spread_rows, unwrap
 from .classes import effective_size
+from .targets import balanced_folds, subjects_or_stand_ins
 
 #: The candidates, beside features of variance 1: from full whitening to hardly any.
 SHRINKAGES = np.geomspace(0.01, 100, 9)
@@ -67,7 +68,11 @@ def fit_whitening(
         layer.fit(features)
         if isinstance(shrinkage, str):
             patterns = layer.patterns(features).flatten(1).cpu().numpy()
-            y, subjects = dataset.y[rows].numpy(), _subjects(ids, rows.numpy())
+            y = dataset.y[rows].numpy()
+            if y.dtype.kind == "f":
+                subjects = subjects_or_stand_ins(ids.iloc[rows.numpy()], y)
+            else:
+                subjects = _subjects(ids, rows.numpy())
             layer.shrinkage.fill_(
                 _NETWORK_FACTOR * choose_shrinkage(patterns, y, subjects)
             )
@@ -96,8 +101,11 @@ def choose_shrinkage(
     ----------
     patterns : ndarray, shape (n_epochs, n_patterns)
         Centred features that are nearly uncorrelated.
-    y, subjects : ndarray of int, shape (n_epochs,)
-        The class and the subject of each epoch, from 0.
+    y : ndarray
+        Classes from 0; or standardised targets, as floats (n_epochs, n_targets), for
+        which ridge regression stands in for the discriminant.
+    subjects : ndarray of int, shape (n_epochs,)
+        The subject of each epoch, from 0.
 
     Returns
     -------
@@ -106,17 +114,23 @@ def choose_shrinkage(
     """
     if len(y) < _LEAST_EPOCHS:
         return USUAL_SHRINKAGE
-    y = np.unique(y, return_inverse=True)[1]
-    indicators = np.eye(y.max() + 1, dtype=np.float32)[y]
-    targets = indicators - 1 / indicators.shape[1]
-    # Every class counts alike, however rare.
-    weights = 1 / indicators.sum(axis=0)[y, None]
-    scores = _held_out_scores(patterns, indicators, _folds(y, subjects))
+    if y.dtype.kind == "f":
+        targets, weights = y - y.mean(axis=0), np.ones((len(y), 1))
+        folds = balanced_folds(subjects, y, _N_FOLDS)
+        scores = _held_out_ridge(patterns, targets, folds)
+        n_labels = effective_size(y, subjects) * y.shape[1]
+    else:
+        y = np.unique(y, return_inverse=True)[1]
+        indicators = np.eye(y.max() + 1, dtype=np.float32)[y]
+        targets = indicators - 1 / indicators.shape[1]
+        # Every class counts alike, however rare.
+        weights = 1 / indicators.sum(axis=0)[y, None]
+        scores = _held_out_scores(patterns, indicators, _folds(y, subjects))
+        n_labels = effective_size(y, subjects) * (indicators.shape[1] - 1)
     scores -= np.average(scores, axis=1, weights=weights[:, 0], keepdims=True)
     covariance = (weights * scores * targets).sum(axis=(1, 2))
     spread = (weights * scores**2).sum(axis=(1, 2)) * (weights * targets**2).sum()
     correlation = np.clip(covariance / np.sqrt(spread + 1e-30), 0, 0.999)
-    n_labels = effective_size(y, subjects) * (indicators.shape[1] - 1)
     log_likelihood = -n_labels / 2 * np.log1p(-(correlation**2))
     log_prior = -(np.log10(SHRINKAGES / USUAL_SHRINKAGE) ** 2) / 2
     mean_index = softmax(log_likelihood + log_prior) @ np.arange(len(SHRINKAGES))
@@ -129,6 +143,22 @@ def _folds(y: np.ndarray, subjects: np.ndarray) -> np.ndarray:
     mean_class = np.bincount(subjects, y) / np.bincount(subjects)
     rank = np.argsort(np.argsort(mean_class, kind="stable"))
     return rank[subjects] % _N_FOLDS
+
+
+def _held_out_ridge(
+    patterns: np.ndarray, targets: np.ndarray, folds: np.ndarray
+) -> np.ndarray:
+    """Give a ridge's predictions, shape (n_shrinkages, n_epochs, n_targets)."""
+    gains = 1 / (patterns.var(axis=0) + SHRINKAGES[:, None, None].astype(np.float32))
+    scores = np.zeros((len(SHRINKAGES), *targets.shape))
+    for fold in np.unique(folds):
+        held = folds == fold
+        # Centred on the rest, and 0 in the fold, so that the patterns need no copy.
+        centred = np.where(held[:, None], 0, targets - targets[~held].mean(axis=0))
+        coefficients = gains * (centred.T @ patterns) / np.count_nonzero(~held)
+        midpoint = ~held @ patterns / np.count_nonzero(~held)
+        scores[:, held] = (patterns[held] - midpoint) @ coefficients.swapaxes(1, 2)
+    return scores
 
 
 def _held_out_scores(
