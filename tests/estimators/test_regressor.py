@@ -140,7 +140,9 @@ def test_counts_under_a_poisson_loss(rng):
     model = GNNRegressor("dgcnn", criterion=torch.nn.PoissonNLLLoss, random_state=0)
     with pytest.raises(ValueError, match="scale_target=False"):
         model.fit(X, rng.poisson(rate))
-    model.set_params(scale_target=False, predict_nonlinearity=torch.exp, weight_decay=1)
+    model.set_params(scale_target=False, predict_nonlinearity=torch.exp)
+    # Under dropout, the exponential of the mean output falls short of the mean rate.
+    model.set_params(drop_prob=0, weight_decay=1)
     predicted = model.fit(X, rng.poisson(rate)).predict(X)
     assert predicted.mean() == pytest.approx(rate.mean(), rel=0.15)
     assert np.corrcoef(predicted, rate)[0, 1] > 0.7
