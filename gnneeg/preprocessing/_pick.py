@@ -37,6 +37,11 @@ CHANNEL_PRESETS: Mapping[str, tuple[str, ...]] = {
 
 def resolve_channels(channels: Channels, layout: Layout) -> np.ndarray:
     """Give the columns meant by a count, a preset or names."""
+    if hasattr(channels, "fit"):
+        raise ValueError(
+            f"{type(channels).__name__} needs labels, which this step does not get. "
+            "Fit it first, and pass its ch_names_."
+        )
     if isinstance(channels, Integral):
         return spread_channels(layout.placed(), int(channels))
     if isinstance(channels, str):
