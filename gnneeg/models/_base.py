@@ -1,6 +1,6 @@
 """The sizes of a problem, resolved as braindecode does, and the spectral front end."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -64,7 +64,7 @@ class EEGModule(nn.Module):
         """Give those features, shape (batch, n_chans, n_chans)."""
         if adjacency is None:
             raise ValueError("With edge_features=True, the module needs an adjacency.")
-        rows = self.edges(adjacency).expand(len(x), -1, -1)
+        rows = self.edges(adjacency).expand(x.shape[0], -1, -1)
         # Whitened node features are scaled down, and the edges must not drown them.
         return OUTPUT_SCALE * rows if self.whitens else rows
 
@@ -84,6 +84,24 @@ class EEGModule(nn.Module):
     def whitens(self) -> bool:
         """Whether the module whitens its node features."""
         return hasattr(self, "front_end") and self.front_end.whitens
+
+    def named_modules(
+        self, memo: Any = None, prefix: str = "", remove_duplicate: bool = True
+    ) -> Iterator[tuple[str, nn.Module]]:
+        """List the layers. In the list with duplicates, ``graph`` has its other name.
+
+        ``torch.export`` reads that list, and its programs have a ``graph`` of their
+        own, so they would not run. Saved weights and users' patterns keep the name.
+        """
+        path = f"{prefix}." if prefix else ""
+        for name, module in super().named_modules(memo, prefix, remove_duplicate):
+            is_renamed = name == f"{path}graph" and not remove_duplicate
+            yield (f"{path}learned_graph" if is_renamed else name), module
+
+    @property
+    def learned_graph(self) -> nn.Module:
+        """Another name for the layer ``graph``, in the modules that have one."""
+        return self.get_submodule("graph")
 
     def _size(self, name: str) -> Any:
         if self._sizes[name] is None:

@@ -130,7 +130,7 @@ class _PatchTransformer(nn.Module):
             patches = patches + (pixels.transpose(0, 1) @ self.patch_weight).transpose(
                 0, 1
             )
-        token = self.token.expand(len(images), -1, -1)
+        token = self.token.expand(images.shape[0], -1, -1)
         x = torch.cat([token, patches], dim=1) + self.positions
         for layer in self.layers:
             x, _ = layer(x)
@@ -153,7 +153,7 @@ class _Fusion(nn.Module):
         self.gather = nn.Linear(_N_NODES * half, width)
 
     def forward(self, x: Tensor) -> Tensor:
-        nodes = self.spread(x).view(len(x), _N_NODES, -1)
+        nodes = self.spread(x).unflatten(1, (_N_NODES, -1))
         for layer in self.layers:
             nodes = self.dropout((self.edges @ layer(nodes)).relu())
         return self.gather(nodes.flatten(1))

@@ -81,6 +81,8 @@ class _SwitchedNorm(nn.LayerNorm):
         self.register_buffer("active", torch.tensor(True))
 
     def forward(self, x: Tensor) -> Tensor:
+        if torch.compiler.is_exporting():
+            return torch.where(self.active, super().forward(x), x)
         return super().forward(x) if self.active else x
 
 

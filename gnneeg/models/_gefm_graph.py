@@ -84,7 +84,7 @@ class LocalGraphFront(GraphFront):
         nodes = padded.transpose(0, 1).reshape(len(graph), -1, self.patch_size)
         hidden = convolve_patches(self.first, nodes, graph).relu()
         nodes = convolve_patches(self.second, hidden, graph)
-        out = nodes.reshape(len(graph), len(x), -1).transpose(0, 1)
+        out = nodes.reshape(len(graph), x.shape[0], -1).transpose(0, 1)
         out = out[..., : x.shape[-1]] * mask
         return out if self.gate is None else x + self.gate * out
 

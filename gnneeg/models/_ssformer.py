@@ -9,6 +9,7 @@ from torch.nn import functional as F
 from .._core.checks import check_count, check_option
 from ..nn._basic import Dropout
 from ..nn._mamba import MambaBlock
+from ..nn._spectral import fourier_waves
 from ._base import ChsInfo, EEGModule
 
 
@@ -46,6 +47,8 @@ class _EinFFT(nn.Module):
         self.bias = nn.Parameter(0.02 * torch.randn(2, n_groups, 1, width, 2))
 
     def forward(self, x: Tensor) -> Tensor:
+        if torch.compiler.is_exporting():
+            return self._with_real_numbers(x)
         weight, bias = (
             torch.view_as_complex(self.weight),
             torch.view_as_complex(self.bias),
@@ -56,6 +59,24 @@ class _EinFFT(nn.Module):
         return torch.fft.ifft(
             torch.view_as_complex(z).view(x.shape), dim=2, norm="ortho"
         ).real
+
+    def _with_real_numbers(self, x: Tensor) -> Tensor:
+        """Give the same from real products, since ONNX has no complex ones."""
+        length = x.shape[2]
+        cosines, sines = (
+            wave / length**0.5 for wave in fourier_waves(length, length, x)
+        )
+
+        def layer(k: int, real: Tensor, imag: Tensor) -> tuple[Tensor, Tensor]:
+            weight, bias = self.weight[k, :, None], self.bias[k, :, None]
+            return (
+                real @ weight[..., 0] - imag @ weight[..., 1] + bias[..., 0],
+                real @ weight[..., 1] + imag @ weight[..., 0] + bias[..., 1],
+            )
+
+        real, imag = layer(0, cosines @ x, -sines @ x)
+        real, imag = layer(1, real.relu(), imag.relu())
+        return cosines @ F.softshrink(real, 0.01) - sines @ F.softshrink(imag, 0.01)
 
 
 class _Block(nn.Module):

@@ -30,6 +30,8 @@ def normalize_adjacency(adjacency: Tensor) -> Tensor:
 
 def propagate(operator: Tensor, x: Tensor) -> Tensor:
     """Give ``operator @ x`` as one large product, for an operator that all share."""
+    if torch.compiler.is_exporting():  # The views below would fix the batch size.
+        return operator @ x
     # With the batch last in memory, the result flattens into rows without a copy.
     batch, n_nodes, width = x.shape
     flat = x.flatten(1).T.reshape(n_nodes, -1)
@@ -53,7 +55,7 @@ def row_correlation(x: Tensor) -> Tensor:
 def input_graph(x: Tensor, adjacency: Tensor | None) -> Tensor:
     """Give each sample's absolute graph; by default the correlation of its rows."""
     graph = row_correlation(x) if adjacency is None else adjacency
-    return graph.abs().expand(len(x), -1, -1)
+    return graph.abs().expand(x.shape[0], -1, -1)
 
 
 def _identity(adjacency: Tensor) -> Tensor:
@@ -86,10 +88,14 @@ class LearnedAdjacency(nn.Module):
 
     def forward(self, given: Tensor | None = None) -> Tensor:
         """Give the matrix, times the absolute weights of a given graph if any."""
-        # Projecting here holds under any training loop. Unlike a ReLU, it leaves a
-        # zero edge its gradient.
-        self.project()
-        matrix = self.weight.index_select(0, self.index.view(-1)).view_as(self.index)
+        weight: Tensor = self.weight
+        if not torch.compiler.is_exporting():
+            # Projecting here holds under any training loop. Unlike a ReLU, it leaves
+            # a zero edge its gradient.
+            self.project()
+        elif not self.signed:
+            weight = weight.clamp(min=0)
+        matrix = weight.index_select(0, self.index.view(-1)).view_as(self.index)
         return matrix if given is None else matrix * given.abs()
 
     def project(self, shrink: float = 0.0) -> None:
@@ -182,7 +188,7 @@ class ChebConv(nn.Module):
     def forward(self, x: Tensor, adjacency: Tensor) -> Tensor:
         """Give new node values, shape (batch, n_nodes, out_channels)."""
         laplacian = -normalize_adjacency(adjacency)
-        if laplacian.ndim == 3:
+        if laplacian.ndim == 3 or torch.compiler.is_exporting():
             return self.linear(torch.cat(self._terms(laplacian, x), dim=-1))
         # The polynomials of a shared graph are small, and one product applies them all.
         stacked = torch.stack(self._terms(laplacian, None), dim=1).flatten(0, 1)

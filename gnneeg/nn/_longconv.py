@@ -49,6 +49,10 @@ class SLConv(nn.Module):
         """Map (batch, n_channels, n_times) to the same shape, padding with zeros."""
         kernel, n_times = self.kernel(), x.shape[-1]
         half = kernel.shape[-1] // 2
+        if torch.compiler.is_exporting():  # ONNX has no products of complex spectra.
+            padded = nn.functional.pad(x, (kernel.shape[-1] - 1 - half, half))
+            taps = kernel.flip(-1)[:, None]
+            return nn.functional.conv1d(padded, taps, groups=len(taps)) + self.skip * x
         # The skip is one more tap, at the centre.
         kernel = kernel.index_add(1, torch.tensor([half], device=x.device), self.skip)
         # What wraps around lands in the part that is cut off.
@@ -83,7 +87,7 @@ class MaskedConv(nn.Module):
         x = x.unflatten(1, (len(self.weight), -1))
         out = self.weight @ x
         if self.n_linked:
-            linked = self.link_weight.expand(len(x), -1, -1) @ x[
+            linked = self.link_weight.expand(x.shape[0], -1, -1) @ x[
                 :, :, : self.n_linked
             ].flatten(1, 2)
             out[:, :, : self.n_linked] += linked.unflatten(1, (len(self.weight), -1))

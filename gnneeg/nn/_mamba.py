@@ -24,6 +24,24 @@ def _torch_scan(u: Tensor, step: Tensor, a: Tensor, b: Tensor, c: Tensor) -> Ten
     return torch.stack(outputs, dim=1)
 
 
+def _doubling_scan(u: Tensor, step: Tensor, a: Tensor, b: Tensor, c: Tensor) -> Tensor:
+    """Give the same in log2(length) rounds, which keeps an exported graph small."""
+    # Shape (batch, length, n_states, width). Each round doubles how far back both go.
+    decay = torch.exp(step[:, :, None] * a)
+    state = b[..., None] * (step * u)[:, :, None]
+    reach = 1
+    while reach < u.shape[1]:
+        state = state + decay * _delayed(state, reach)
+        decay = decay * _delayed(decay, reach)
+        reach *= 2
+    return (c[:, :, None] @ state)[:, :, 0]
+
+
+def _delayed(x: Tensor, lag: int) -> Tensor:
+    """Shift (batch, length, ...) to later steps, and fill the first with zeros."""
+    return torch.cat([torch.zeros_like(x[:, :lag]), x[:, :-lag]], dim=1)
+
+
 def _in_threads(kernel: Callable[..., None], *tensors: Tensor) -> None:
     """Run a kernel on slices of the batch. Plain threads are safe in any worker."""
     arrays = [tensor.detach().numpy() for tensor in tensors]
@@ -89,6 +107,8 @@ def selective_scan(u: Tensor, step: Tensor, a: Tensor, b: Tensor, c: Tensor) -> 
         The output y.
     """
     inputs = u, step, a, b, c
+    if torch.compiler.is_exporting():
+        return _doubling_scan(*inputs)
     # The kernel checks no bounds.
     if not (
         u.ndim == 3
@@ -144,19 +164,24 @@ class MambaBlock(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         """Map (batch, length, d_model) to the same shape; no step sees a later one."""
         size = max(torch.get_num_threads(), _PIECE // (x.shape[1] * len(self.D) or 1))
-        if not x.is_cpu or len(x) <= size:
+        if torch.compiler.is_exporting() or not x.is_cpu or len(x) <= size:
             return self._mix(x)
         return torch.cat([self._mix(piece) for piece in x.split(size)])
 
     def _mix(self, x: Tensor) -> Tensor:
         # Two products leave both halves contiguous.
         into, gating = self.in_proj.weight.chunk(2)
-        taps, length = self.conv1d.weight[:, 0].T.contiguous(), x.shape[1]
-        u = F.silu(_CausalConv.apply(F.linear(x, into), taps, self.conv1d.bias))
+        u = F.silu(self._convolve(F.linear(x, into)))
         low_rank, b, c = self.x_proj(u).split(self.splits, dim=-1)
-        step = F.softplus(self.dt_proj(low_rank.flatten(0, 1))).view(len(x), length, -1)
+        step = F.softplus(self.dt_proj(low_rank.flatten(0, 1))).view(u.shape)
         y = selective_scan(u, step, -self.A_log.exp().T, b, c)
         return self.out_proj(torch.addcmul(y, u, self.D) * F.silu(F.linear(x, gating)))
+
+    def _convolve(self, x: Tensor) -> Tensor:
+        taps = self.conv1d.weight[:, 0].T.contiguous()
+        if torch.compiler.is_exporting():
+            return self.conv1d(F.pad(x.mT, (len(taps) - 1, 0))).mT
+        return _CausalConv.apply(x, taps, self.conv1d.bias)
 
 
 class _CausalConv(torch.autograd.Function):

@@ -7,6 +7,8 @@ from torch import Tensor, nn
 def pool_to(x: Tensor, size: int, maximum: bool = False) -> Tensor:
     """Give torch's adaptive mean or maximum over the last axis."""
     length = x.shape[-1]
+    if torch.compiler.is_exporting():  # ONNX has no adaptive pooling.
+        return uneven_pool(x, size, maximum)
     if x.device.type == "cpu" or length % size == 0:
         pool = (
             nn.functional.adaptive_max_pool1d

@@ -8,6 +8,17 @@ from torch import Tensor, nn
 from .._signal.spectra import Bands, band_bins, bands_below, density_scale, segmenting
 
 
+def fourier_waves(n_fft: int, n_bins: int, like: Tensor) -> tuple[Tensor, Tensor]:
+    """Give the cosines and the sines of a Fourier transform, shape (n_fft, n_bins).
+
+    In an exported network, products with them stand in for the FFT. That of ONNX
+    Runtime is slow, unless the length is a power of two.
+    """
+    times = torch.arange(n_fft, device=like.device)
+    turns = (times[:, None] * times[:n_bins] % n_fft).to(like.dtype) / n_fft
+    return torch.cos(2 * math.pi * turns), torch.sin(2 * math.pi * turns)
+
+
 class SegmentPower(nn.Module):
     """The power density of Welch's segments: 1 s long, and overlapping by half."""
 
@@ -24,7 +35,11 @@ class SegmentPower(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         """Map (batch, n_chans, n_times) to (batch, n_chans, n_segments, n_bins)."""
         segments = x.unfold(-1, self.n_fft, self.hop)
-        spectra = torch.fft.rfft((segments - segments.mean(-1, True)) * self.window)
+        tapered = (segments - segments.mean(-1, True)) * self.window
+        if torch.compiler.is_exporting():
+            cosines, sines = fourier_waves(self.n_fft, len(self.scale), x)
+            return ((tapered @ cosines) ** 2 + (tapered @ sines) ** 2) * self.scale
+        spectra = torch.fft.rfft(tapered)
         return (spectra.real**2 + spectra.imag**2) * self.scale
 
 
