@@ -22,6 +22,8 @@ DEFAULT_BANDS: Bands = {
     "beta": (13.0, 30.0),
     "gamma": (30.0, 47.0),
 }
+#: No power counts as less than this share of an epoch's largest, or than this value.
+RELATIVE_FLOOR, LEAST_POWER = 1e-14, 1e-100
 
 
 def check_bands(bands: Bands | None, sfreq: float) -> Bands:
@@ -59,6 +61,12 @@ def band_bins(bands: Bands | None, sfreq: float, n_fft: int) -> list[slice]:
             )
         bins.append(slice(start, stop))
     return bins
+
+
+def range_bins(fmin: float, fmax: float | None, sfreq: float, n_fft: int) -> slice:
+    """Give the bins from fmin up to fmax, which by default is 47 Hz or Nyquist."""
+    fmax = min(47.0, sfreq / 2) if fmax is None else fmax
+    return band_bins({"fmin to fmax": (fmin, fmax)}, sfreq, n_fft)[0]
 
 
 def span(bins: list[slice]) -> slice:
@@ -116,14 +124,19 @@ def segment_spectra(x: np.ndarray, n_fft: int, hop: int, bins: slice) -> np.ndar
     return spectra[..., bins]
 
 
+def epoch_taper(n_times: int) -> np.ndarray:
+    """Give the taper of a whole epoch, scaled so that the spectrum gives power."""
+    taper = tukey(n_times, 0.2, sym=False)
+    return taper * (2 / (n_times * (taper**2).sum())) ** 0.5
+
+
 def tapered_spectrum(x: np.ndarray, stop: int) -> np.ndarray:
     """Give the first Fourier coefficients of whole epochs, whose ends are tapered.
 
     Their squares sum to the power.
     """
-    taper = tukey(x.shape[-1], 0.2, sym=False)
     tapered = x - x.mean(axis=-1, keepdims=True)
-    tapered *= taper * (2 / (len(taper) * (taper**2).sum())) ** 0.5
+    tapered *= epoch_taper(x.shape[-1])
     return scipy.fft.rfft(tapered)[..., :stop]
 
 
@@ -173,8 +186,8 @@ def floored(power: np.ndarray) -> np.ndarray:
 
     The floor lies 140 dB under the epoch's largest value.
     """
-    floor = 1e-14 * power.max(axis=(-2, -1), keepdims=True)
-    return np.maximum(power, np.maximum(floor, 1e-100))
+    floor = RELATIVE_FLOOR * power.max(axis=(-2, -1), keepdims=True)
+    return np.maximum(power, np.maximum(floor, LEAST_POWER))
 
 
 def gaussian_entropy(variance: np.ndarray) -> np.ndarray:

@@ -39,6 +39,16 @@ def _empty_directions(x: np.ndarray) -> np.ndarray:
     return 1e-9 * np.linalg.inv(products / size + 1 / count + 1e-9 * np.eye(count))
 
 
+def scrambling_signs(shape: tuple[int, ...]) -> np.ndarray:
+    """Give a sign for each cosine coefficient, and 0 for the constant one.
+
+    The pattern is fixed, so that a window always gives the same result.
+    """
+    signs = np.random.RandomState(0).choice([-1, 1], shape)
+    signs[..., 0] = 0
+    return signs
+
+
 class Spline:
     """What each electrode holds beyond a smooth field through the others.
 
@@ -122,9 +132,7 @@ class Spline:
         nearest_first = np.argsort(-self.nearness[np.ix_(lost, good)], kind="stable")
         donors = nearest_first[:, :_N_DONORS]
         cosines = scipy.fft.dct(self.residuals(x, good)[:, donors], norm="ortho")
-        # A fixed pattern, so that a window always gives the same result.
-        signs = np.random.RandomState(0).choice([-1, 1], cosines.shape[1:])
-        signs[..., 0] = 0
+        signs = scrambling_signs(cosines.shape[1:])
         scrambled = scipy.fft.idct((cosines * signs).sum(axis=2), norm="ortho")
         mixing = _OWN_GAIN * np.linalg.cholesky(spread / donors.shape[1])
         return field + mixing @ scrambled

@@ -35,6 +35,22 @@ def pearson(x: np.ndarray) -> np.ndarray:
     return fill_diagonal(np.clip(rows @ rows.swapaxes(-1, -2), -1, 1))
 
 
+def _several_segments(
+    n_times: int, sfreq: float, segment: float | None, overlap: float
+) -> tuple[int, int]:
+    """Give the length and the hop of Welch segments, of which there are two or more."""
+    if segment is None:
+        segment = min(1.0, n_times // 2 / sfreq)
+    n_fft, hop = segmenting(n_times, sfreq, segment, overlap)
+    if n_times < n_fft + hop:
+        raise ValueError(
+            f"An epoch of {n_times / sfreq:g} s holds only one segment of {segment:g} "
+            "s, and the coherence of one segment is 1 everywhere. Shorten segment, or "
+            "use longer epochs."
+        )
+    return n_fft, hop
+
+
 def coherence(
     x: np.ndarray,
     sfreq: float,
@@ -65,15 +81,7 @@ def coherence(
         In [0, 1]. The diagonal is 1, and a flat channel has no other edge.
     """
     n_times = x.shape[-1]
-    if segment is None:
-        segment = min(1.0, n_times // 2 / sfreq)
-    n_fft, hop = segmenting(n_times, sfreq, segment, segment_overlap)
-    if n_times < n_fft + hop:
-        raise ValueError(
-            f"An epoch of {n_times / sfreq:g} s holds only one segment of {segment:g} "
-            "s, and the coherence of one segment is 1 everywhere. Shorten segment, or "
-            "use longer epochs."
-        )
+    n_fft, hop = _several_segments(n_times, sfreq, segment, segment_overlap)
     (bins,) = band_bins({"band": band}, sfreq, n_fft)
     spectra = segment_spectra(np.subtract(x, x[..., :1], dtype=float), n_fft, hop, bins)
     spectra = np.moveaxis(spectra, -1, -3)  # (..., bin, channel, segment)

@@ -1,5 +1,7 @@
 """Graphs from mutual information."""
 
+from collections.abc import Iterator
+
 import mne
 import numpy as np
 from scipy.special import xlogy
@@ -49,6 +51,20 @@ def mutual_information(x: np.ndarray, n_bins: int = 10) -> np.ndarray:
     marginal = np.einsum("nii->ni", joint)
     information = np.maximum(marginal[:, :, None] + marginal[:, None] - joint, 0)
     return information.reshape(*lead, n_channels, n_channels)
+
+
+def _edge_groups(
+    ch_types: list[str], density: float
+) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
+    """Yield for each pair of types its edges' rows and columns, and how many stay."""
+    _, type_codes = np.unique(ch_types, return_inverse=True)
+    rows, columns = np.triu_indices(len(ch_types), 1)
+    lower = np.minimum(type_codes[rows], type_codes[columns])
+    higher = np.maximum(type_codes[rows], type_codes[columns])
+    type_pairs = lower * len(ch_types) + higher
+    for pair in np.unique(type_pairs):
+        i, j = rows[type_pairs == pair], columns[type_pairs == pair]
+        yield i, j, max(1, round(density * len(i)))
 
 
 class MutualInformationAdjacency(AdjacencyTransformer):
@@ -102,15 +118,8 @@ class MutualInformationAdjacency(AdjacencyTransformer):
             return weights
         check_range("density", self.density, 1e-9, 1 + 1e-9)
         ch_types = data.layout.ch_types or [""] * x.shape[1]
-        _, type_codes = np.unique(ch_types, return_inverse=True)
-        rows, columns = np.triu_indices(len(ch_types), 1)
-        lower = np.minimum(type_codes[rows], type_codes[columns])
-        higher = np.maximum(type_codes[rows], type_codes[columns])
-        type_pairs = lower * len(ch_types) + higher
-        for pair in np.unique(type_pairs):
-            i, j = rows[type_pairs == pair], columns[type_pairs == pair]
+        for i, j, n_kept in _edge_groups(ch_types, self.density):
             edges = weights[:, i, j]
-            n_kept = max(1, round(self.density * len(i)))
             weakest_kept = np.sort(edges)[:, -n_kept, None]
             edges[edges < weakest_kept] = 0
             weights[:, i, j] = weights[:, j, i] = edges

@@ -11,6 +11,21 @@ from .._signal.spectra import Band, check_bands
 from ._base import AdjacencyTransformer
 
 
+def _wavelets(
+    n_times: int, sfreq: float, band: Band, n_cycles: float | None
+) -> tuple[np.ndarray, float]:
+    """Give the wavelets' frequencies in Hz, and their number of cycles."""
+    # A wavelet lasts ten standard deviations, 5 * n_cycles / (pi * f) seconds.
+    most = np.pi / 5 * band[0] * (n_times - 2) / sfreq
+    n_cycles = min(5.0, most / 2) if n_cycles is None else n_cycles
+    if not 0 < n_cycles <= most:
+        raise ValueError(
+            f"n_cycles must lie between 0 and {most:.1f} for a wavelet at {band[0]:g} "
+            "Hz to fit into the epoch. Lower it, or use longer epochs."
+        )
+    return np.arange(*band, dtype=float), n_cycles
+
+
 def spectral_connectivity(
     x: np.ndarray,
     sfreq: float,
@@ -46,18 +61,11 @@ def spectral_connectivity(
     check_option("method", method, ("plv", "ciplv", "pli", "wpli", "coh"))
     check_bands({"band": band}, sfreq)
     check_positive("The lower edge of band", band[0])
-    # A wavelet lasts ten standard deviations, 5 * n_cycles / (pi * f) seconds.
-    most = np.pi / 5 * band[0] * (x.shape[-1] - 2) / sfreq
-    n_cycles = min(5.0, most / 2) if n_cycles is None else n_cycles
-    if not 0 < n_cycles <= most:
-        raise ValueError(
-            f"n_cycles must lie between 0 and {most:.1f} for a wavelet at {band[0]:g} "
-            "Hz to fit into the epoch. Lower it, or use longer epochs."
-        )
+    freqs, n_cycles = _wavelets(x.shape[-1], sfreq, band, n_cycles)
     with np.errstate(divide="ignore", invalid="ignore"):
         result = spectral_connectivity_time(
             x - x.mean(axis=-1, keepdims=True),
-            np.arange(*band, dtype=float),
+            freqs,
             method=method,
             sfreq=sfreq,
             mode="cwt_morlet",

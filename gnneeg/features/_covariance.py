@@ -9,9 +9,11 @@ from .._core.checks import check_option, check_range
 from .._core.gate import EEGData
 from .._core.layout import Picks
 from .._core.transformer import SignalTransformer
-from .._signal.spectra import Bands, band_bins, span, tapered_spectrum
+from .._signal.spectra import LEAST_POWER, Bands, band_bins, span, tapered_spectrum
 
 _UPPER_EDGES = {"fine": [4, 8, 13, 20, 30, 38, 47], "coarse": [13, 30, 47]}
+#: This keeps the logarithm of a singular matrix finite.
+LEAST_SHRINKAGE = 1e-14
 
 
 def band_covariance(
@@ -51,7 +53,7 @@ def _shrunk_log(part: np.ndarray, shrinkage: float) -> np.ndarray:
     """Give the logarithm of ``part @ part.T``, moved towards the identity."""
     n_channels, rank = part.shape[-2:]
     trace = np.einsum("...ct,...ct->...", part, part)[..., None]
-    ridge = np.maximum(shrinkage * trace / n_channels, 1e-100)
+    ridge = np.maximum(shrinkage * trace / n_channels, LEAST_POWER)
     # A narrow band has fewer coefficients than channels, and so a smaller problem.
     thin = rank < n_channels
     values, vectors = np.linalg.eigh(part.mT @ part if thin else part @ part.mT)
@@ -89,8 +91,7 @@ def log_covariance(
     """
     check_range("shrinkage", shrinkage, 0, 1)
     parts = _band_parts(x, sfreq, bands)
-    # The least shrinkage keeps the logarithm of a singular matrix finite.
-    shrinkage = max(shrinkage, 1e-14)
+    shrinkage = max(shrinkage, LEAST_SHRINKAGE)
     return np.concatenate([_shrunk_log(part, shrinkage) for part in parts], axis=-1)
 
 
@@ -142,8 +143,11 @@ class LogCovariance(SignalTransformer):
         self.info = info
         self.sfreq = sfreq
 
+    def _bands(self, sfreq: float, n_times: int) -> Bands | None:
+        if isinstance(self.bands, str):
+            return _named_bands(self.bands, sfreq, n_times)
+        return self.bands
+
     def _compute(self, x: np.ndarray, data: EEGData) -> np.ndarray:
-        bands = self.bands
-        if isinstance(bands, str):
-            bands = _named_bands(bands, data.sfreq, x.shape[-1])
+        bands = self._bands(data.sfreq, x.shape[-1])
         return log_covariance(x, data.sfreq, bands, shrinkage=self.shrinkage)

@@ -9,9 +9,9 @@ from .._core.transformer import SignalTransformer
 from .._signal.image_maps import resize_matrix, simpson_weights, topomap_matrix
 from .._signal.spectra import (
     Bands,
-    band_bins,
     density_scale,
     floored,
+    range_bins,
     segment_spectra,
     segmenting,
     welch,
@@ -90,7 +90,7 @@ def spectrograms(
         Rows are frequencies from low to high, and columns are times.
     """
     n_fft, hop = segmenting(x.shape[-1], sfreq, segment, segment_overlap)
-    (bins,) = band_bins({"fmin to fmax": (fmin, fmax)}, sfreq, n_fft)
+    bins = range_bins(fmin, fmax, sfreq, n_fft)
     spectra = segment_spectra(x, n_fft, hop, bins)
     power = np.abs(spectra) ** 2 * density_scale(sfreq, n_fft)[bins]
     log = np.log(floored(power.reshape(*x.shape[:-1], -1))).reshape(power.shape)

@@ -7,7 +7,7 @@ from .._core.checks import check_positive
 from .._core.gate import EEGData
 from .._core.layout import Picks
 from .._core.transformer import SignalTransformer
-from .._signal.spectra import band_bins, floored, tapered_spectrum
+from .._signal.spectra import floored, range_bins, tapered_spectrum
 
 
 def fine_spectrum(
@@ -38,15 +38,19 @@ def fine_spectrum(
         The natural logarithm of the density, in squared units of ``x`` per Hz.
     """
     check_positive("resolution", resolution)
-    fmax = min(47.0, sfreq / 2) if fmax is None else fmax
-    (bins,) = band_bins({"fmin to fmax": (fmin, fmax)}, sfreq, x.shape[-1])
+    bins = range_bins(fmin, fmax, sfreq, x.shape[-1])
     spectrum = tapered_spectrum(x, bins.stop)[..., bins]
     seconds = x.shape[-1] / sfreq
     density = (spectrum.real**2 + spectrum.imag**2) * seconds
+    return np.log(floored(_average_bins(density, resolution, seconds)))
+
+
+def _average_bins(density: np.ndarray, resolution: float, seconds: float) -> np.ndarray:
+    """Average runs of bins that are together no wider than ``resolution`` Hz."""
     n_averaged = max(1, int(resolution * seconds + 1e-9))
     starts = np.arange(0, density.shape[-1], n_averaged)
     counts = np.diff(starts, append=density.shape[-1])
-    return np.log(floored(np.add.reduceat(density, starts, axis=-1) / counts))
+    return np.add.reduceat(density, starts, axis=-1) / counts
 
 
 class FineSpectrum(SignalTransformer):

@@ -6,7 +6,15 @@ import numpy as np
 from .._core.gate import EEGData
 from .._core.layout import Picks
 from .._core.transformer import SignalTransformer
-from .._signal.spectra import Bands, band_bins, floored, segmenting, welch, welch_bands
+from .._signal.spectra import (
+    Bands,
+    band_bins,
+    floored,
+    range_bins,
+    segmenting,
+    welch,
+    welch_bands,
+)
 
 
 def power_spectrum(
@@ -45,8 +53,7 @@ def power_spectrum(
         In Hz.
     """
     n_fft, hop = segmenting(x.shape[-1], sfreq, segment, segment_overlap)
-    fmax = min(47.0, sfreq / 2) if fmax is None else fmax
-    (bins,) = band_bins({"fmin to fmax": (fmin, fmax)}, sfreq, n_fft)
+    bins = range_bins(fmin, fmax, sfreq, n_fft)
     psd = welch(x, sfreq, n_fft, hop, bins)
     freqs = np.arange(bins.start, bins.stop) * sfreq / n_fft
     if log:

@@ -10,6 +10,11 @@ from .._core.layout import Picks
 from .._core.transformer import SignalTransformer
 
 
+def _n_cosines(n_times: int, sfreq: float, fmax: float) -> int:
+    """Count the cosine coefficients below fmax, with the constant one."""
+    return min(n_times, max(2, int(np.ceil(2 * fmax * n_times / sfreq - 1e-9))))
+
+
 def waveform(
     x: np.ndarray, sfreq: float, *, fmax: float = 16.0, normalize: bool = True
 ) -> np.ndarray:
@@ -34,7 +39,7 @@ def waveform(
         Of the orthonormal DCT-II. Coefficient k, from 1, makes k half-waves an epoch.
     """
     check_positive("fmax", fmax)
-    stop = max(2, int(np.ceil(2 * fmax * x.shape[-1] / sfreq - 1e-9)))
+    stop = _n_cosines(x.shape[-1], sfreq, fmax)
     values = scipy.fft.dct(x - x[..., :1], norm="ortho")[..., 1:stop]
     if not normalize:
         return values.copy()
