@@ -2,6 +2,7 @@
 
 from .._signal.geometry import spread_channels
 from ._pick import CHANNEL_PRESETS, PickChannels
+from ._select import SelectChannels
 from ._sequences import (
     LDSSmoother,
     RunningNormalizer,
@@ -15,6 +16,7 @@ __all__ = [
     "LDSSmoother",
     "PickChannels",
     "RunningNormalizer",
+    "SelectChannels",
     "SubjectScaler",
     "lds_smooth",
     "running_normalize",

@@ -1,5 +1,6 @@
 """Plots of explanations and scores, and the report."""
 
+from ._electrodes import plot_channel_curve
 from ._plots import (
     plot_band_importance,
     plot_channel_importance,
@@ -23,6 +24,7 @@ __all__ = [
     "make_report",
     "plot_band_importance",
     "plot_calibration",
+    "plot_channel_curve",
     "plot_channel_importance",
     "plot_confusion",
     "plot_connectivity_circle",
