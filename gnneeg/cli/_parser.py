@@ -28,6 +28,13 @@ def _add_training_options(parser: argparse.ArgumentParser) -> None:
     add_preparation_options(parser)
     add = parser.add_argument_group("the model").add_argument
     add("--model", choices=MODELS, metavar="NAME", help=", ".join(MODELS))
+    add(
+        "--adaptive",
+        action="store_true",
+        default=None,
+        help="align each subject and session by their unlabelled windows "
+        "(transductive)",
+    )
     add("--max-epochs", type=int, metavar="N", help="the most training passes")
     add(
         "--class-weight",
@@ -52,13 +59,20 @@ def _add_evaluate_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--scoring",
         metavar="NAME",
-        help="a scikit-learn scorer for the folds (default: accuracy)",
+        help="a scikit-learn scorer for the folds (default: accuracy, or r2)",
     )
     add("--no-audit", action="store_true", help="do not look for shortcuts")
     add("--out", metavar="FILE", help="write scores and predictions, as .csv or .json")
     add("--report", metavar="FILE.html", help="write a report with figures")
     _add_training_options(parser)
     add = parser.add_argument_group("cross-validation").add_argument
+    add(
+        "--split",
+        choices=["subjects", "within", "sessions"],
+        help="hold out whole subjects (the default); or, with a model for each "
+        "subject, some of their trials (within) or each of their sessions in turn",
+    )
+    add("--session-column", metavar="NAME", help="such as run (default: session)")
     add(
         "--folds",
         type=int,
@@ -115,7 +129,9 @@ def make_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary)
 
     _add_evaluate_options(
-        command("evaluate", "Score a model on unseen subjects, beside DE + SVM.")
+        command(
+            "evaluate", "Score a model on held-out data, beside a classical baseline."
+        )
     )
     _add_audit_options(
         command("audit", "Look for shortcuts, such as mains noise, to the labels.")
