@@ -66,15 +66,27 @@ def checked_numbers(y: ArrayLike | None, n_epochs: int) -> np.ndarray:
     return numbers
 
 
+def continuous_error(labels: np.ndarray) -> ValueError:
+    """Give the error for labels that would each be a class, but look like a measure."""
+    return ValueError(
+        f"y has {len(np.unique(labels))} distinct values from {labels.min():g} to "
+        f"{labels.max():g} and looks continuous, but a classifier takes each for a "
+        "class. To predict numbers, use gnneeg.GNNRegressor or default_pipeline("
+        'task="regression"). If they are classes, say so by passing y.astype(str), or '
+        "by setting classes=np.unique(y) on the classifier."
+    )
+
+
 def check_classes(labels: np.ndarray) -> np.ndarray:
+    """Give the sorted classes. Fractions that hardly ever recur are refused."""
+    has_fractions = labels.dtype.kind == "f" and (labels != np.round(labels)).any()
+    if has_fractions and len(np.unique(labels)) > max(2, len(labels) // 2):
+        raise continuous_error(labels)
+    return sorted_classes(labels)
+
+
+def sorted_classes(labels: np.ndarray) -> np.ndarray:
     """Give the sorted classes, of which there must be two or more."""
-    if labels.dtype.kind == "f" and (labels != np.round(labels)).any():
-        distinct = len(np.unique(labels))
-        if distinct > max(2, len(labels) // 2):
-            raise ValueError(
-                f"y has {distinct} distinct values and looks continuous. Bin it into "
-                "classes."
-            )
     try:
         classes = np.unique(labels)
     except TypeError as error:
@@ -105,8 +117,9 @@ def refuse_continuous(labels: ArrayLike, subjects: ArrayLike, name: str) -> None
     if values_seldom_recur or (one_value_a_subject and count > 10):
         raise ValueError(
             f"The label {name!r} has {count} different numbers and looks continuous, "
-            "but each would be a class. Split it in two with threshold, or bin it into "
-            "a few classes; if the numbers are codes, write them as text, such as c1."
+            f"but each would be a class. To predict it, use --target {name} (in "
+            "Python, target= and GNNRegressor). Or split it in two with threshold. If "
+            "the numbers are codes, write them as text, such as c1."
         )
 
 

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import ClassifierMixin
 from torch import Tensor
 
-from ..._core.labels import check_classes
+from ..._core.continuous import looks_continuous
+from ..._core.labels import check_classes, continuous_error, sorted_classes
 from ..._core.sources import Source, open_source
 from .batches import Rows, Tensors
 from .classes import class_weights, encode_labels, hold_out
@@ -41,7 +42,8 @@ class BaseClassifier(ClassifierMixin, BaseSupervised):
     undersample : bool, default=False
         In each pass, draw as many epochs of each class as the smallest has.
     classes : array-like, optional
-        All labels, if the training data may lack some.
+        All labels, if the training data may lack some. It also insists that numbers are
+        classes; without it, those that look continuous, such as ages, are refused.
     **kwargs
         The parameters of :class:`BaseSupervised`, such as ``patience``, ``missing``
         and ``whitening``, and those of :class:`BaseNet`.
@@ -86,10 +88,14 @@ class BaseClassifier(ClassifierMixin, BaseSupervised):
     ) -> tuple[Tensor, dict[str, Any]]:
         labels = X.labels
         classes = self.classes if classes is None else classes
-        if new:
-            known = check_classes(labels if classes is None else np.asarray(classes))
-        else:
+        if not new:
             known = self.classes_
+        elif classes is not None:
+            known = sorted_classes(np.asarray(classes))
+        elif looks_continuous(labels, X.ids):
+            raise continuous_error(labels)
+        else:
+            known = check_classes(labels)
         codes = encode_labels(labels, known)
         counts = np.bincount(codes, weights, len(known))
         if not new:
