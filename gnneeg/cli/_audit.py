@@ -3,12 +3,15 @@
 import sys
 import textwrap
 from argparse import Namespace
+from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..inspection import audit
 from ..inspection._audit import MAX_WINDOWS
-from ..inspection._audit_text import audit_notes, audit_summary
+from ..inspection._audit_text import audit_notes, audit_summary, is_regression
 from ._data import built_in, own_study
 from ._shared import check_output, describe, write_csv
 
@@ -24,15 +27,28 @@ def print_flags(table: pd.DataFrame) -> None:
     sys.stdout.flush()  # Training comes next, and may take long.
 
 
+def run_audit(args: Namespace, X: Any, y: ArrayLike) -> pd.DataFrame:
+    """Audit the classes, or the targets that --target names."""
+    task = "classification"
+    if args.target:
+        task = "regression"
+        y = pd.DataFrame(np.asarray(y), columns=args.target)
+    return audit(X, y, task=task, band_pass=args.band_pass, random_state=args.seed)
+
+
 def _print_table(table: pd.DataFrame) -> None:
+    factor, digits, metric = 100, 1, "Balanced accuracy in %"
+    if is_regression(table):
+        factor, digits, metric = 1, 2, "Rank correlation"
     print(f"\n{'probe':<24}{'score':>8}{'chance':>8}{'p':>8}")
     for name, row in table.iterrows():
-        numbers = f"{100 * row['score']:8.1f}{100 * row['chance']:8.1f}{row['p']:8.3f}"
+        score, chance = factor * row["score"], factor * row["chance"]
+        numbers = f"{score:8.{digits}f}{chance:8.{digits}f}{row['p']:8.3f}"
         if row["status"] == "not tested":
             numbers = ""
         status = "" if row["status"] == "clear" else row["status"]
         print(f"{name:<24}{numbers:<24}  {status}".rstrip())
-    print("\nBalanced accuracy in % on unseen subjects; p is corrected for all probes.")
+    print(f"\n{metric} on unseen subjects; p is corrected for all probes.")
 
 
 def run(args: Namespace) -> None:
@@ -48,8 +64,8 @@ def run(args: Namespace) -> None:
             X, y = study.unfiltered(MAX_WINDOWS)
         else:
             X, y = study.load()
-    describe(title, X, y)
-    table = audit(X, y, band_pass=args.band_pass, random_state=args.seed)
+    describe(title, X, y, args.target)
+    table = run_audit(args, X, y)
     _print_table(table)
     print_flags(table)
     if args.out:

@@ -4,65 +4,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.stats import rankdata
 from sklearn.utils import check_random_state
 
-from .._core.checks import check_count, listing
+from .._core.checks import check_count, check_option, listing
+from .._core.continuous import looks_continuous
 from .._core.gate import CHUNK_SIZE, EEGData, check_input
 from .._core.ids import rows_by_code, subject_codes
 from .._core.labels import Groups, check_classes
-from .._core.sources import open_source
-from . import _artefacts, _probes
+from .._core.sources import Source, open_source
+from . import _artefacts, _audit_notes as notes, _probes
 from ._artefacts import ArtefactProbe
-from ._permutation import ShuffleTest, corrected_p, encoded
+from ._permutation import ShuffleTest, TargetShuffleTest, corrected_p, encoded
 from ._probes import NotTested
 
 #: Of a larger study, about this many windows are looked at.
 MAX_WINDOWS = 2500
 _ALPHA = 0.05
-_NOTES = {
-    "mains": "Mains noise tells the classes apart, so they were recorded in "
-    "other places or set-ups. Keep models below 47 Hz, like the default, and say so.",
-    "offset": "The channels' offsets tell the classes apart, which points to other "
-    "amplifiers or sessions. High-pass the signal, and look for other differences.",
-    "noise floor": "The highest frequencies tell the classes apart: amplifier noise, a "
-    "filter or muscle activity. Check that the score survives a low-pass at 30 Hz.",
-    "flat": "Flat stretches tell the classes apart. Drop those windows, or interpolate "
-    "the dead electrodes, and see what is left.",
-    "clipped": "Clipped samples tell the classes apart. Reject those windows, and "
-    "check that the amplifier's range was the same for all.",
-    "rank": "The signal's rank tells the classes apart, so they were cleaned or "
-    "referenced differently. Prepare all recordings in the same way.",
-    "eyes": "The channels at the eyes tell the classes apart about as well as the "
-    "whole cap, so gaze or blinks may pass for the effect. Remove eye activity or the "
-    "slow waves, and see what is left.",
-    "muscle": "Fast activity over the muscles tells the classes apart about as well as "
-    "the whole cap, so tension or movement may pass for the effect. Check that the "
-    "score survives a low-pass at 20 Hz.",
-    "length": "A recording's length tells the classes apart, so they were recorded by "
-    "different protocols. Use the same stretch of each.",
-    "order": "A window's place in its recording tells the classes apart, so drift or "
-    "fatigue can pass for the effect. Score on stretches where the classes are mixed.",
-}
-_COLUMN_NOTE = (
-    "The column {!r} tells the classes apart, so a model may learn it in their place. "
-    "Unless it is part of the condition, match the classes on it or report it."
-)
-_SPREAD_NOTE = (
-    "These channels tell the classes apart, but the difference is clearer or larger "
-    "elsewhere on the cap, so this artefact does not explain it."
-)
-_NO_POWER_NOTE = (
-    "With so few subjects even a perfect shortcut can go unflagged, so this is no "
-    "all-clear. Judge by the scores, and by how the study was run."
-)
-_PERFECT_NOTE = (
-    "This tells the classes apart almost perfectly. With so few subjects that can be "
-    "chance, but a model could use it all the same."
-)
-_REMOVED_NOTE = (
-    "This tells the classes apart in the recordings, but the band-pass keeps it from "
-    "the model."
-)
 _PERFECT = 0.95
 _OF_THE_SIGNAL = (
     *("mains", "offset", "noise floor", "flat", "clipped", "rank", "eyes", "muscle"),
@@ -80,6 +38,16 @@ class Row(NamedTuple):
     flagged: bool = False
     note: str = ""
     status: str = "clear"
+
+
+class _Options(NamedTuple):
+    """The arguments of :func:`audit` that each of its targets needs."""
+
+    sfreq: float | None
+    band_pass: tuple[float | None, float | None] | None
+    n_shuffles: int
+    seed: int | None
+    n_targets: int = 1
 
 
 def thinned(recordings: np.ndarray, most: int) -> np.ndarray:
@@ -139,6 +107,7 @@ def audit(
     y: Any = None,
     groups: Groups = None,
     *,
+    task: str = "auto",
     sfreq: float | None = None,
     band_pass: tuple[float | None, float | None] | None = None,
     n_shuffles: int = 499,
@@ -162,9 +131,12 @@ def audit(
     X : Epochs, EEGGraphs or array
         The study. Of features, only the metadata is probed.
     y : array-like, shape (n_epochs,)
-        The labels.
+        The labels; or numbers to predict, in one or several columns.
     groups : array-like, shape (n_epochs,), optional
         Subject ids, if they are not in the metadata.
+    task : {"auto", "classification", "regression"}, default="auto"
+        Whether y holds classes or numbers. "auto" takes it for numbers if it looks
+        continuous, which ratings on a short scale do not.
     sfreq : float, optional
         The sampling rate of a bare array, in Hz.
     band_pass : tuple of float, optional
@@ -183,44 +155,112 @@ def audit(
         ``status``. That is "flagged", "clear", "not tested" if the probe cannot run, or
         "inconclusive" if the subjects are too few to clear it. The note says what a
         flag means, or why there is no answer. For "duplicates", the score is the share
-        of subjects.
+        of subjects. In a regression, the score is the correlation between the target's
+        ranks and their prediction, and chance is 0. Of several targets, a row is about
+        the ``target`` that the probe tells best, and ``p`` is corrected for them too.
     """
     check_count("n_shuffles", n_shuffles, 19)
+    check_option("task", task, ("auto", "classification", "regression"))
     X = open_source(X, y, groups)
-    labels = np.searchsorted(check_classes(X.labels), X.labels)
+    options = _Options(sfreq, band_pass, n_shuffles, random_state)
+    if task == "classification" or (task == "auto" and not _holds_numbers(X, y)):
+        labels = np.searchsorted(check_classes(X.labels), X.labels)
+        return _audit(X, X.ids, labels, None, options)
+
+    targets = X.numbers.reshape(len(X), -1).T
+    names = _target_names(y, len(targets))
+    # The metadata often holds the target itself.
+    copies = [name for name in X.ids if _is_among(X.ids[name], targets)]
+    ids = X.ids.drop(columns=[name for name in copies if name != "subject"])
+    options = options._replace(n_targets=len(targets))
+    tables = []
+    for name, values in zip(names, targets, strict=True):
+        if not np.ptp(values):
+            raise ValueError(f"{name} is {values[0]:g} in every epoch. Check y.")
+        labels = np.unique(values, return_inverse=True)[1]
+        tables.append(_audit(X, ids, labels, name, options).assign(target=name))
+    if len(tables) == 1:
+        return tables[0].drop(columns="target")
+    rows = pd.concat(tables).sort_values(
+        ["flagged", "p", "score"], ascending=[False, True, False]
+    )
+    return rows[~rows.index.duplicated()].loc[tables[0].index]
+
+
+def _holds_numbers(X: Source, y: Any) -> bool:
+    shape = np.asarray(X.targets if y is None else y).shape
+    if len(shape) == 2 and shape[1] > 1:
+        # One-hot labels get their own error, from X.labels.
+        return not np.isin(X.numbers, (0, 1)).all()
+    return looks_continuous(X.labels, X.ids)
+
+
+def _target_names(y: Any, n_targets: int) -> list[str]:
+    if isinstance(y, pd.DataFrame):
+        return [str(name) for name in y]
+    if n_targets == 1:
+        return [str(getattr(y, "name", None) or "the target")]
+    return [f"target {k}" for k in range(n_targets)]
+
+
+def _is_among(column: pd.Series, targets: np.ndarray) -> bool:
+    values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+    return any(np.allclose(values, target, rtol=1e-6, atol=0) for target in targets)
+
+
+def _audit(
+    X: Source,
+    ids: pd.DataFrame,
+    labels: np.ndarray,
+    target: str | None,
+    options: _Options,
+) -> pd.DataFrame:
+    """Run all probes. ``labels`` number the classes, or a target's sorted values."""
     subjects = subject_codes(X, None, "The audit")
     if subjects.max() < 1:
         raise ValueError("The audit holds out whole subjects, and needs two or more.")
-    recordings = _probes.recording_codes(X.ids, subjects, labels)
+    recordings = _probes.recording_codes(ids, subjects, labels)
     rows = thinned(recordings, MAX_WINDOWS)
-    classes = np.unique(labels[rows], return_inverse=True)[1]
+    y = np.unique(labels[rows], return_inverse=True)[1]
+    shuffles = subjects[rows], options.n_shuffles, check_random_state(options.seed)
+    test: ShuffleTest | TargetShuffleTest
+    if target is None:
+        test, words, classes = ShuffleTest(y, *shuffles), notes.OF_CLASSES, y
+    else:
+        test, words = TargetShuffleTest(y, *shuffles), notes.of_target(target)
+        # Where on the cap the target shows most is judged between its thirds.
+        classes = (3 * (rankdata(y) - 0.5) / len(y)).astype(int)
     probes: dict[str, Probe]
     if X.kind == "features":
         no_signal = NotTested("the data holds features, and not the signal")
         probes = dict.fromkeys(_OF_THE_SIGNAL, no_signal)
         duplicates = _not_tested(no_signal, 0.0)
     else:
-        data = check_input(X, sfreq=sfreq, signal=True)
+        data = check_input(X, sfreq=options.sfreq, signal=True)
         probes, snippets = _signal_probes(data, rows, recordings[rows], classes)
-        duplicates = _duplicates(snippets, subjects[rows], X.ids["subject"].iloc[rows])
-    for name, column in _probes.table_probes(X.ids, recordings, labels):
+        duplicates = _duplicates(snippets, subjects[rows], ids["subject"].iloc[rows])
+    for name, column in _probes.table_probes(ids, recordings, labels):
         if name in probes or name == "duplicates":
             name = f"column {name}"
         probes[name] = encoded(column.iloc[rows].reset_index(drop=True))
-    rng = check_random_state(random_state)
-    results = _test(probes, ShuffleTest(classes, subjects[rows], n_shuffles, rng))
+    results = _test(probes, test, words, options.n_targets)
     if results["mains"].status == "clear":
         results["mains"] = _clear_mains(results["mains"], data)
-    for name in _artefacts.removed_by(band_pass):
+    for name in _artefacts.removed_by(options.band_pass):
         if results[name].flagged:
-            results[name] = Row(*results[name][:3], note=_REMOVED_NOTE)
+            results[name] = Row(*results[name][:3], note=notes.REMOVED.format(**words))
     results["duplicates"] = duplicates
     return pd.DataFrame(list(results.values()), pd.Index(results, name="probe"))
 
 
-def _test(probes: dict[str, Probe], test: ShuffleTest) -> dict[str, Row]:
+def _test(
+    probes: dict[str, Probe],
+    test: ShuffleTest | TargetShuffleTest,
+    words: dict[str, str],
+    n_targets: int,
+) -> dict[str, Row]:
     """Score all probes under the same shuffles, and judge each."""
-    chance = 1 / test.n_classes
+    chance = test.chance
     results, scores = {}, {}
     for name, probe in probes.items():
         if isinstance(probe, NotTested):
@@ -239,23 +279,25 @@ def _test(probes: dict[str, Probe], test: ShuffleTest) -> dict[str, Row]:
         draws = test.scores(features)
         return chance if draws is None else float(draws[0])
 
-    p_values = corrected_p(np.array(list(scores.values())))
+    p_values = np.minimum(1, n_targets * corrected_p(np.array(list(scores.values()))))
     # Each probe fits some labelling best, so a perfect fit may get this p.
-    too_few_subjects = test.is_exact and len(scores) / len(test.labels) > _ALPHA
+    too_few_subjects = n_targets * len(scores) * test.least_p > _ALPHA
     for (name, draws), p in zip(scores.items(), p_values, strict=True):
         row, probe = Row(float(draws[0]), chance, float(p)), probes[name]
         if p <= _ALPHA and row.score > chance:
             if not isinstance(probe, ArtefactProbe) or probe.is_to_blame(
                 row.score, chance, score_of
             ):
-                note = _NOTES.get(name, _COLUMN_NOTE.format(name))
+                note = notes.flag_note(name, words)
                 row = row._replace(flagged=True, status="flagged", note=note)
             else:
-                row = row._replace(note=_SPREAD_NOTE)
+                row = row._replace(note=notes.SPREAD.format(**words))
         elif row.score > _PERFECT and not isinstance(probe, ArtefactProbe):
-            row = row._replace(status="inconclusive", note=_PERFECT_NOTE)
+            row = row._replace(
+                status="inconclusive", note=notes.PERFECT.format(**words)
+            )
         elif too_few_subjects:
-            row = row._replace(status="inconclusive", note=_NO_POWER_NOTE)
+            row = row._replace(status="inconclusive", note=notes.NO_POWER)
         results[name] = row
     return results
 

@@ -23,10 +23,18 @@ def audit_notes(table: pd.DataFrame) -> list[tuple[str, str]]:
     for note, rows in noted.groupby("note", sort=False):
         title = ", ".join(rows.index)
         if rows["flagged"].all() and title != "duplicates":
-            score, chance = 100 * rows[["score", "chance"]].iloc[0]
-            title += f" ({score:.0f}%, chance {chance:.0f}%)"
+            score, chance = rows[["score", "chance"]].iloc[0]
+            if is_regression(table):
+                title += f" (correlation {score:.2f})"
+            else:
+                title += f" ({score:.0%}, chance {chance:.0%})"
         notes.append((title, str(note)))
     return notes
+
+
+def is_regression(table: pd.DataFrame) -> bool:
+    """Tell whether the scores are correlations, and not balanced accuracies."""
+    return bool((table["chance"] == 0).all())
 
 
 def statuses(table: pd.DataFrame) -> pd.Series:

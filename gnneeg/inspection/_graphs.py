@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator
 
 from .._core.sources import open_source
 from ..model_selection._run import apply, flatten
+from ._task import regresses, varied_targets
 
 
 def final_net(estimator: BaseEstimator) -> tuple[list[BaseEstimator], BaseEstimator]:
@@ -17,7 +18,7 @@ def final_net(estimator: BaseEstimator) -> tuple[list[BaseEstimator], BaseEstima
     if not hasattr(net, "_make_input"):
         raise ValueError(
             f"{type(net).__name__} is no gnneeg network, so it has no graph to show. "
-            "channel_occlusion and band_importance work with any classifier."
+            "channel_occlusion and band_importance work with any model."
         )
     net.check_is_fitted()
     return steps, net
@@ -50,7 +51,7 @@ def learned_adjacency(estimator: BaseEstimator, X: Any = None) -> np.ndarray:
 
     Parameters
     ----------
-    estimator : fitted classifier, Pipeline or NestedCV
+    estimator : fitted classifier or regressor, Pipeline or NestedCV
         It must end in one of gnneeg's graph networks.
     X : Epochs, EEGGraphs or array, optional
         Data to average over. Models with a graph for each epoch need it. For those
@@ -84,16 +85,17 @@ def gradient_weighted_graphs(
     """Weigh each attention head's graph by the gradient of the true class's logit.
 
     This is the explainer of the MH-GSL thesis (its Eq. 10). Each class's mean over
-    its epochs is clipped to two standard deviations and scaled to [0, 1].
+    its epochs is clipped to two standard deviations and scaled to [0, 1]. For a
+    regressor, each target takes the place of a class, and all epochs count.
 
     Parameters
     ----------
-    estimator : fitted MHGSLClassifier, or a Pipeline that ends in one
+    estimator : fitted MHGSLClassifier or GNNRegressor("mhgsl"), or a Pipeline
         The model.
     X : Epochs or array
         The data.
     y : array-like, shape (n_epochs,)
-        The labels.
+        The labels, or a regressor's targets.
     correct_only : bool, default=True
         Average only the epochs that the model gets right, as the thesis does.
 
@@ -102,31 +104,26 @@ def gradient_weighted_graphs(
     ndarray, shape (n_classes, n_channels, n_channels)
         In the order of ``classes_`` and ``ch_names_``; NaN for a class with no epoch.
     """
-    import torch
-
     steps, net = final_net(estimator)
     if not getattr(net.module_, "n_heads", 0):
         raise ValueError(
-            "This needs an MHGSLClassifier with a graph. For other networks, see "
-            "learned_adjacency and edge_importance."
+            "This needs an MHGSLClassifier or its regressor, with a graph. For other "
+            "networks, see learned_adjacency and edge_importance."
         )
-    codes = _class_codes(net, X, y)
-    remaining = codes
-    weighted, right = [], []
-    for inputs in _batches(steps, net, X):
-        with torch.no_grad():
-            nodes, graphs = net.module_.analyze(**inputs)
-        truth, remaining = remaining[: len(nodes)], remaining[len(nodes) :]
-        logits = net.module_.classify(nodes, graphs.requires_grad_())
-        (gradient,) = torch.autograd.grad(
-            logits[range(len(truth)), truth].sum(), graphs
+    if regresses(net):
+        n_epochs = len(open_source(X, y))
+        means = np.stack(
+            [
+                _weighted_graphs(steps, net, X, np.full(n_epochs, k))[0].mean(axis=0)
+                for k in range(net.module_.n_outputs)
+            ]
         )
-        right.append(logits.argmax(dim=1).cpu().numpy() == truth)
-        norms = gradient.norm(dim=(2, 3), keepdim=True)
-        weighted.append((norms * graphs.detach()).mean(dim=1).cpu().numpy())
-    if correct_only:
-        codes = np.where(np.concatenate(right), codes, -1)
-    means = _class_means(np.concatenate(weighted), codes, len(net.classes_))
+    else:
+        codes = _class_codes(net, X, y)
+        weighted, is_largest = _weighted_graphs(steps, net, X, codes)
+        if correct_only:
+            codes = np.where(is_largest, codes, -1)
+        means = _class_means(weighted, codes, len(net.classes_))
     centre = means.mean(axis=(1, 2), keepdims=True)
     spread = means.std(axis=(1, 2), keepdims=True)
     clipped = np.clip(means, centre - 2 * spread, centre + 2 * spread)
@@ -135,21 +132,42 @@ def gradient_weighted_graphs(
     return (clipped - lowest) / np.where(extent > 0, extent, 1)
 
 
+def _weighted_graphs(
+    steps: list[BaseEstimator], net: BaseEstimator, X: Any, columns: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give each epoch's graph for one output, and whether that is the largest."""
+    import torch
+
+    weighted, is_largest = [], []
+    for inputs in _batches(steps, net, X):
+        with torch.no_grad():
+            nodes, graphs = net.module_.analyze(**inputs)
+        chosen, columns = columns[: len(nodes)], columns[len(nodes) :]
+        outputs = net.module_.classify(nodes, graphs.requires_grad_())
+        (gradient,) = torch.autograd.grad(
+            outputs[range(len(chosen)), chosen].sum(), graphs
+        )
+        is_largest.append(outputs.argmax(dim=1).cpu().numpy() == chosen)
+        norms = gradient.norm(dim=(2, 3), keepdim=True)
+        weighted.append((norms * graphs.detach()).mean(dim=1).cpu().numpy())
+    return np.concatenate(weighted), np.concatenate(is_largest)
+
+
 def edge_importance(estimator: BaseEstimator, X: Any, y: Any) -> np.ndarray:
     """Measure how much each edge of the per-epoch graphs helps the true class.
 
     It is the first-order fall in the true class's log probability if the edge were
     held at its mean over X. Unlike attention, it is near zero for an edge that the
-    model reads but that tells it nothing.
+    model reads but that tells it nothing. For a regressor, it is the fall in R².
 
     Parameters
     ----------
-    estimator : fitted classifier, Pipeline or NestedCV
+    estimator : fitted classifier or regressor, Pipeline or NestedCV
         A gnneeg network whose input has a graph for each epoch.
     X : Epochs or EEGGraphs
         Data that it was not trained on.
     y : array-like, shape (n_epochs,)
-        The labels.
+        The labels, or a regressor's targets.
 
     Returns
     -------
@@ -165,7 +183,12 @@ def edge_importance(estimator: BaseEstimator, X: Any, y: Any) -> np.ndarray:
             "The model's input has no graph for each epoch. Build it with GraphBuilder("
             "edges=CoherenceAdjacency()), or another measure of the signal."
         )
-    remaining, total = _class_codes(net, X, y), torch.zeros(())
+    if regresses(net):
+        remaining = net._encode(varied_targets(X, y)).to(net.device)
+        variance = remaining.var(dim=0, correction=0)
+    else:
+        remaining = _class_codes(net, X, y)
+    total = torch.zeros(())
     n_epochs = len(remaining)
     sums = [inputs["adjacency"].sum(dim=0) for inputs in batches]
     mean = torch.stack(sums).sum(dim=0) / n_epochs
@@ -174,7 +197,11 @@ def edge_importance(estimator: BaseEstimator, X: Any, y: Any) -> np.ndarray:
         truth, remaining = remaining[: len(graphs)], remaining[len(graphs) :]
         # The slope halfway is right to second order.
         halfway = ((graphs + mean) / 2).requires_grad_()
-        logs = net.infer(inputs | {"adjacency": halfway}).log_softmax(dim=1)
-        (slope,) = torch.autograd.grad(logs[range(len(truth)), truth].sum(), halfway)
+        outputs = net.infer(inputs | {"adjacency": halfway})
+        if regresses(net):
+            fit = -((outputs - truth) ** 2 / variance).mean(dim=1)
+        else:
+            fit = outputs.log_softmax(dim=1)[range(len(truth)), truth]
+        (slope,) = torch.autograd.grad(fit.sum(), halfway)
         total = total + (slope * (graphs - mean)).sum(dim=0).cpu()
     return (total + total.T).numpy() / n_epochs

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import gammaln
 from scipy.stats import rankdata
 
 from ..model_selection._shuffles import Cells
@@ -61,6 +62,9 @@ class ShuffleTest:
         #: Shape (n_labellings, n_cells). The first row holds the true labels.
         self.labels = _distinct(np.vstack([cells.labels, shuffled]))[: n_shuffles + 1]
         self.is_exact = len(self.labels) <= n_shuffles and few_ways
+        self.chance = 1 / self.n_classes
+        #: The least p that one probe can get, where few labellings set a limit.
+        self.least_p = 1 / len(self.labels) if self.is_exact else 0.0
         self.members = np.eye(len(cells.labels), dtype=np.float32)[self.cell]
         # Shape (n_classes, n_cells, n_labellings); each class weighs the same.
         in_class = np.arange(self.n_classes)[:, None, None] == self.labels.T
@@ -69,19 +73,9 @@ class ShuffleTest:
 
     def scores(self, features: np.ndarray) -> np.ndarray | None:
         """Give the balanced accuracy of each labelling; None if no feature varies."""
-        features = features[:, np.ptp(features, axis=0) > 0]
-        if not features.size:
+        smoother = _held_out_ridge(features, self.members, self.folds)
+        if smoother is None:
             return None
-        x = rankdata(features, axis=0)
-        x = (x - x.mean(axis=0)) / x.std(axis=0)
-        gram, smoother = x.T @ x, np.empty_like(self.members)
-        for fold in np.unique(self.folds):
-            test, train = self.folds == fold, self.folds != fold
-            mean, count = x[train].mean(axis=0), train.sum()
-            scatter = gram - x[test].T @ x[test] - count * np.outer(mean, mean)
-            scatter[np.diag_indices_from(scatter)] += _RIDGE * count
-            sums = (x[train] - mean).T @ self.members[train]
-            smoother[test] = (x[test] - mean) @ np.linalg.solve(scatter, sums)
         # The smoother is free of labels, so one product scores all shuffles.
         outputs, truth = smoother @ self.targets, self.labels.T[self.cell]
         of_truth = np.take_along_axis(outputs, truth[None], axis=0)[0]
@@ -90,6 +84,72 @@ class ShuffleTest:
         right = (of_truth >= outputs.max(axis=0)) / n_tied
         weighted = (self.members.T @ right) * self.targets.sum(axis=0)
         return weighted.sum(axis=0) / self.n_classes
+
+
+class TargetShuffleTest:
+    """Scores ridge regressions of a target's ranks, true and under many shuffles.
+
+    A shuffle deals the subjects' means out anew, and turns each subject's course about
+    its mean upside down or not. So a subject counts once here too, and a target that
+    drifts within a recording goes on drifting.
+    """
+
+    chance = 0.0
+
+    def __init__(
+        self,
+        y: np.ndarray,
+        subjects: np.ndarray,
+        n_shuffles: int,
+        rng: np.random.RandomState,
+    ) -> None:
+        ranks, n_subjects = rankdata(y), subjects.max() + 1
+        self.folds = rng.permutation(n_subjects)[subjects] % _N_FOLDS
+        means = np.bincount(subjects, ranks) / np.bincount(subjects)
+        course = ranks - means[subjects]
+        dealt = means[rng.rand(n_subjects, n_shuffles).argsort(axis=0)]
+        signs = rng.choice([-1, 1], (n_subjects, n_shuffles))
+        shuffled = dealt[subjects] + signs[subjects] * course[:, None]
+        #: Shape (n_windows, n_labellings). The first column holds the true target.
+        targets = np.column_stack([ranks, shuffled])
+        targets -= targets.mean(axis=0)
+        self.targets = targets / (np.linalg.norm(targets, axis=0) + 1e-30)
+        if course.var() > means[subjects].var():
+            self.least_p = 0.5 ** (n_subjects - 1)
+        else:
+            n_alike = np.unique(means, return_counts=True)[1]
+            log_ways = gammaln(n_subjects + 1) - gammaln(n_alike + 1).sum()
+            # The reverse order fits as well as the true one.
+            self.least_p = 2 * np.exp(-log_ways)
+
+    def scores(self, features: np.ndarray) -> np.ndarray | None:
+        """Give the correlation of each labelling; None if no feature varies."""
+        outputs = _held_out_ridge(features, self.targets, self.folds)
+        if outputs is None:
+            return None
+        outputs -= outputs.mean(axis=0)
+        norms = np.linalg.norm(outputs, axis=0) + 1e-12
+        return (outputs * self.targets).sum(axis=0) / norms
+
+
+def _held_out_ridge(
+    features: np.ndarray, targets: np.ndarray, folds: np.ndarray
+) -> np.ndarray | None:
+    """Predict each fold's targets from the features' ranks, without an intercept."""
+    features = features[:, np.ptp(features, axis=0) > 0]
+    if not features.size:
+        return None
+    x = rankdata(features, axis=0)
+    x = (x - x.mean(axis=0)) / x.std(axis=0)
+    gram, outputs = x.T @ x, np.empty_like(targets)
+    for fold in np.unique(folds):
+        test, train = folds == fold, folds != fold
+        mean, count = x[train].mean(axis=0), train.sum()
+        scatter = gram - x[test].T @ x[test] - count * np.outer(mean, mean)
+        scatter[np.diag_indices_from(scatter)] += _RIDGE * count
+        sums = (x[train] - mean).T @ targets[train]
+        outputs[test] = (x[test] - mean) @ np.linalg.solve(scatter, sums)
+    return outputs
 
 
 def _distinct(labellings: np.ndarray) -> np.ndarray:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy.fft
+from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter1d
 from sklearn.base import BaseEstimator
-from sklearn.metrics import check_scoring, recall_score
+from sklearn.metrics import check_scoring, r2_score, recall_score
 from sklearn.utils import check_random_state
 
 from .._core.checks import check_count, check_option, check_range
@@ -21,6 +22,7 @@ from .._core.sources import Source, open_source
 from .._signal.geometry import distance_weights
 from .._signal.spectra import Bands, band_bins, bands_below
 from ..exceptions import GnneegWarning
+from ._task import regresses, varied_targets
 
 _FILLS = ("permute", "zero")
 
@@ -54,16 +56,17 @@ def channel_occlusion(
 ) -> np.ndarray:
     """Measure how far the true class's probability falls when a channel is hidden.
 
-    Only epochs that the model gets right count. Use data it was not trained on.
+    Only epochs that the model gets right count. Use data it was not trained on. For a
+    regressor, it is the fall in R², over all epochs.
 
     Parameters
     ----------
-    estimator : fitted classifier or Pipeline
+    estimator : fitted classifier, regressor or Pipeline
         Without ``predict_proba``, its predictions count as probabilities of 0 and 1.
     X : Epochs, EEGGraphs or array
         The data.
     y : array-like, shape (n_epochs,)
-        The labels.
+        The labels, or a regressor's targets.
     fill : {"permute", "zero"}, default="permute"
         Put in the channel of another epoch, or zeros as in the EEG-SSFormer thesis.
         Zeros suit only models of the raw signal: their log power is far from any
@@ -75,13 +78,40 @@ def channel_occlusion(
     -------
     ndarray, shape (n_classes, n_channels)
         In the order of ``estimator.classes_`` and of all of X's channels. A class
-        with no correct epoch has NaN.
+        with no correct epoch has NaN. A regressor has a row for each target.
     """
     check_option("fill", fill, _FILLS)
     data = _every_channel(X)
-    truth = open_source(X, y).labels[:, None] == np.asarray(estimator.classes_)
+    if regresses(estimator):
+        score = _r2_of_each_target(estimator, varied_targets(X, y))
+    else:
+        score = _probability_of_each_class(estimator, X, y)
     values = _values(data)
     others = check_random_state(random_state).permutation(len(data))
+    scores = []
+    for channel in range(values.shape[1]):
+        kept = values[:, channel].copy()
+        values[:, channel] = kept[others] if fill == "permute" else 0
+        if data.source.kind == "features":
+            _hide_columns(values, data.source.views, channel, others)
+        scores.append(_call_on(score, data, values))
+        if data.source.kind == "features":
+            _hide_columns(values, data.source.views, channel, np.argsort(others))
+        values[:, channel] = kept
+    return (score(X) - np.array(scores)).T
+
+
+def _r2_of_each_target(
+    estimator: BaseEstimator, y: np.ndarray
+) -> Callable[[Any], np.ndarray]:
+    return lambda X: r2_score(y, estimator.predict(X), multioutput="raw_values")
+
+
+def _probability_of_each_class(
+    estimator: BaseEstimator, X: Any, y: Any
+) -> Callable[[Any], np.ndarray]:
+    """Give a score: each class's mean probability in its epochs that are now right."""
+    truth = open_source(X, y).labels[:, None] == np.asarray(estimator.classes_)
 
     def probabilities(X: Any) -> np.ndarray:
         if hasattr(estimator, "predict_proba"):
@@ -90,19 +120,8 @@ def channel_occlusion(
 
     before = probabilities(X)
     counted = truth & (before == before.max(axis=1, keepdims=True))
-    drops = np.empty((truth.shape[1], values.shape[1]))
-    for channel in range(values.shape[1]):
-        kept = values[:, channel].copy()
-        values[:, channel] = kept[others] if fill == "permute" else 0
-        if data.source.kind == "features":
-            _hide_columns(values, data.source.views, channel, others)
-        after = _call_on(probabilities, data, values)
-        drops[:, channel] = ((before - after) * counted).sum(axis=0)
-        if data.source.kind == "features":
-            _hide_columns(values, data.source.views, channel, np.argsort(others))
-        values[:, channel] = kept
     n_counted = np.where(counted.any(axis=0), counted.sum(axis=0), np.nan)
-    return drops / n_counted[:, None]
+    return lambda X: (probabilities(X) * counted).sum(axis=0) / n_counted
 
 
 def _hide_columns(
@@ -137,12 +156,12 @@ def band_importance(
 
     Parameters
     ----------
-    estimator : fitted classifier or Pipeline
+    estimator : fitted classifier, regressor or Pipeline
         It must take the signal.
     X : Epochs or array, shape (n_epochs, n_channels, n_times)
         Data that it was not trained on.
     y : array-like, shape (n_epochs,)
-        The labels.
+        The labels, or a regressor's targets.
     bands : dict, optional
         Name to ``(low, high)`` in Hz, low included and high not. The default is
         delta 1-4, theta 4-8, alpha 8-13, beta 13-30 and gamma 30-47.
@@ -152,7 +171,7 @@ def band_importance(
     per_class : bool, default=False
         Score each class by its recall, as the EEG-SSFormer thesis does.
     scoring : str or callable, optional
-        A scikit-learn scorer. The default is accuracy.
+        A scikit-learn scorer. The default is accuracy, or R² for a regressor.
     sfreq : float, optional
         The sampling rate of a bare array, in Hz.
     random_state : int, default=0
@@ -161,17 +180,19 @@ def band_importance(
     Returns
     -------
     ndarray, shape (n_bands,) or (n_classes, n_bands)
-        The fall in score, divided by the absolute score on the unchanged data.
+        The fall in score, divided by the absolute score on the unchanged data. A
+        regressor's R² may be near 0, so its fall is given as it is.
     """
     check_option("fill", fill, _FILLS)
     data = _every_channel(X, sfreq=sfreq, signal=True)
     if per_class and scoring is not None:
         raise ValueError("per_class scores by recall. Leave out scoring.")
-    labels = open_source(X, y).labels
+    if per_class and regresses(estimator):
+        raise ValueError("A regressor has no classes. Leave out per_class.")
     if per_class:
-        score = _recalls(estimator, labels)
+        score = _recalls(estimator, open_source(X, y).labels)
     else:
-        score = _scorer(estimator, scoring, labels)
+        score = _scorer(estimator, scoring, X, y)
     n_times = data.layout.n_times
     others = check_random_state(random_state).permutation(len(data))
     spectrum, scores = scipy.fft.rfft(_values(data)), []
@@ -180,7 +201,7 @@ def band_importance(
         changed[..., bins] = spectrum[..., bins][others] if fill == "permute" else 0
         scores.append(_call_on(score, data, scipy.fft.irfft(changed, n_times)))
     before = score(X)
-    return ((before - np.array(scores)) / np.where(before, abs(before), 1)).T
+    return ((before - np.array(scores)) / _whole(before, estimator, scoring)).T
 
 
 def time_importance(
@@ -200,16 +221,16 @@ def time_importance(
 
     Parameters
     ----------
-    estimator : fitted classifier or Pipeline
+    estimator : fitted classifier, regressor or Pipeline
         It must take the signal.
     X : Epochs or array, shape (n_epochs, n_channels, n_times)
         Data that it was not trained on.
     y : array-like, shape (n_epochs,)
-        The labels.
+        The labels, or a regressor's targets.
     n_segments : int, default=8
         The number of equal stretches that the window is cut into.
     scoring : str or callable, optional
-        A scikit-learn scorer. The default is accuracy.
+        A scikit-learn scorer. The default is accuracy, or R² for a regressor.
     sfreq : float, optional
         The sampling rate of a bare array, in Hz.
     random_state : int, default=0
@@ -218,16 +239,16 @@ def time_importance(
     Returns
     -------
     pandas.Series
-        The fall in score, divided by the absolute score on the unchanged data. The
-        index holds each stretch as an interval in seconds from the event, or from the
-        start of the window if X has no times.
+        The fall in score, divided by the absolute score on the unchanged data; for a
+        regressor's R², the fall itself. The index holds each stretch as an interval in
+        seconds from the event, or from the start of the window if X has no times.
     """
     check_count("n_segments", n_segments, 2)
     data = _every_channel(X, sfreq=sfreq, signal=True)
     n_times = data.layout.n_times
     if n_segments > n_times:
         raise ValueError(f"A window has only {n_times} samples. Lower n_segments.")
-    score = _scorer(estimator, scoring, open_source(X, y).labels)
+    score = _scorer(estimator, scoring, X, y)
     values = _values(data)
     others = check_random_state(random_state).permutation(len(data))
     # Each epoch keeps its own offset, which would otherwise leave a step.
@@ -244,7 +265,7 @@ def time_importance(
     before = score(X)
     times = first_time(data.source) + edges / data.sfreq
     return pd.Series(
-        (before - np.array(scores)) / (abs(before) or 1),
+        (before - np.array(scores)) / _whole(before, estimator, scoring),
         index=pd.IntervalIndex.from_breaks(times, closed="left", name="time"),
         name="loss",
     )
@@ -262,10 +283,27 @@ def _recalls(estimator: BaseEstimator, y: np.ndarray) -> Callable[[Any], Any]:
 
 
 def _scorer(
-    estimator: BaseEstimator, scoring: Any, y: np.ndarray
+    estimator: BaseEstimator, scoring: Any, X: Any, y: Any
 ) -> Callable[[Any], float]:
     scorer = check_scoring(estimator, scoring)
-    return lambda X: float(scorer(estimator, X, y))
+    if _is_r2(estimator, scoring):
+        truth = varied_targets(X, y)
+    elif regresses(estimator):
+        truth = open_source(X, y).numbers
+    else:
+        truth = open_source(X, y).labels
+    return lambda X: float(scorer(estimator, X, truth))
+
+
+def _is_r2(estimator: BaseEstimator, scoring: Any) -> bool:
+    return regresses(estimator) and scoring in (None, "r2")
+
+
+def _whole(before: ArrayLike, estimator: BaseEstimator, scoring: Any) -> np.ndarray:
+    """Give what a fall in score is a share of. R² is a share already."""
+    if _is_r2(estimator, scoring):
+        return np.ones(())
+    return np.where(before, np.abs(before), 1)
 
 
 def robustness(
@@ -284,12 +322,12 @@ def robustness(
 
     Parameters
     ----------
-    estimator : fitted classifier or Pipeline
+    estimator : fitted classifier, regressor or Pipeline
         Any.
     X : Epochs, EEGGraphs or array
         Data that it was not trained on.
     y : array-like, shape (n_epochs,)
-        The labels.
+        The labels, or a regressor's targets.
     noise : sequence of float, default=(0.25, 0.5, 1.0)
         Deviations of white Gaussian noise, relative to each EEG channel's own.
     dropped : sequence of float, default=(0.1, 0.25, 0.5)
@@ -300,7 +338,7 @@ def robustness(
     n_repeats : int, default=3
         Draws for each level.
     scoring : str or callable, optional
-        A scikit-learn scorer. The default is accuracy.
+        A scikit-learn scorer. The default is accuracy, or R² for a regressor.
     random_state : int, default=0
         The seed.
 
@@ -313,7 +351,7 @@ def robustness(
     check_option("fill", fill, ("zero", "interpolate"))
     check_count("n_repeats", n_repeats)
     data, rng = _every_channel(X), check_random_state(random_state)
-    score = _scorer(estimator, scoring, open_source(X, y).labels)
+    score = _scorer(estimator, scoring, X, y)
     values, info = _values(data), data.info
     eeg = np.arange(values.shape[1]) if info is None else choose_channels(info, "eeg")
     x = values[:, eeg]
