@@ -60,6 +60,8 @@ class BaseDGCNN(BaseLearnedGraph):
     _module_class = DGCNN
     _module_params = ("n_hidden", "n_layers", "graph_filter", "drop_prob")
     _auto_penalties = {"weight_decay": 7.0}
+    _regression_defaults = {"drop_prob": 0.0, "max_epochs": 20}
+    _regression_penalties = {"weight_decay": 3.0}
 
     def __init__(
         self,

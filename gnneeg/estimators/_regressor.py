@@ -144,6 +144,7 @@ def _joined(regressor: type, network: str) -> type:
     model = classifier.__bases__[0]
     members = {
         "_parts": (regressor, network),
+        "_auto_penalties": model._auto_penalties | model._regression_penalties,
         "__doc__": regressor.__doc__,
         "__module__": regressor.__module__,
     }

@@ -185,10 +185,10 @@ def test_bad_parameters_are_refused_at_fit(name, options, message, epochs, ages)
 
 
 def test_a_new_name_keeps_what_was_set_and_takes_the_other_defaults():
-    # 10 passes are also DGCNN's default.
-    model = clone(GNNRegressor("dgcnn", max_epochs=10, n_hidden=5))
-    model.set_params(name="rgnn", pooling="sum")
-    expected = GNNRegressor("rgnn", max_epochs=10, n_hidden=5, pooling="sum")
+    # 20 passes are also DGCNN's default.
+    model = clone(GNNRegressor("dgcnn", max_epochs=20, n_hidden=5))
+    model.set_params(name="mhgsl", n_heads=3)
+    expected = GNNRegressor("mhgsl", max_epochs=20, n_hidden=5, n_heads=3)
     assert model.get_params(deep=False) == expected.get_params(deep=False)
     assert repr(GNNRegressor("geega", lr=1)) == "GNNRegressor(lr=1, name='geega')"
 

@@ -77,8 +77,11 @@ class BaseSupervised(BaseNet):
 
     #: What ``pretrained`` may be, in a model that has that parameter.
     _pretrainer_class: ClassVar[type[BaseNet]] = BaseNet
-    #: The defaults that differ in regression, and the parameters that it refuses.
+    #: The defaults that differ in regression, and what "auto" stands for there. Dropout
+    #: and decay flatten the outputs, which costs a classifier little and R² much.
     _regression_defaults: ClassVar[dict[str, Any]] = {}
+    _regression_penalties: ClassVar[dict[str, float]] = {}
+    #: The parameters that a regressor refuses.
     _of_classes: ClassVar[tuple[str, ...]] = ()
     #: The task's score on validation data: its name in the history, and the scorer.
     _valid_score: ClassVar[tuple[str, str]]
