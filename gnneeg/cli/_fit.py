@@ -26,7 +26,7 @@ def run(args: Namespace) -> None:
             f"The windows would take {gigabytes(study):.1f} GB, so only their "
             "features are kept."
         )
-    describe(args.recordings, training.X, training.y)
+    describe(args.recordings, training.X, training.y, args.target)
     weigh_classes(args, training.y, model)
     save(training.fit(model), args.out)
     print(f"Wrote {args.out}. To learn how good it is, run gnneeg evaluate.")

@@ -5,6 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 
 import pandas as pd
+from sklearn.base import is_regressor
 
 from ..persistence import load
 from ..persistence._atomic import check_writable, replacing
@@ -14,13 +15,18 @@ from ._shared import check_output, set_options, write_csv
 
 
 def run(args: Namespace) -> None:
-    """Write probabilities for each recording and for each of its windows."""
+    """Write probabilities or values for each recording and for each of its windows."""
     _check_outputs(args)
     model = load(args.model)
     if not hasattr(model, "preparation_"):
         raise ValueError(
             f"{args.model} does not say how to prepare recordings. Make it with gnneeg "
             "fit, or pass it to gnneeg.predict_recordings in Python."
+        )
+    if args.events_out and is_regressor(model):
+        raise ValueError(
+            f"--events-out writes runs of one class, but {args.model} predicts "
+            "numbers. Leave it out."
         )
     options = set_options(args, "cut", "overlap", "smooth", *FILE_OPTIONS)
     table = predict_recordings(model, args.recordings, **options)

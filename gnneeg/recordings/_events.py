@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._core.checks import PathLike, listing
 from ..persistence._atomic import replacing
+from ._values import predicted_targets
 
 #: Windows that lie further apart than this, in seconds, have a gap between them.
 _GAP = 0.02
@@ -39,6 +40,8 @@ def windows_of(table: pd.DataFrame, file: str | None = None) -> pd.DataFrame:
 
 def _files(table: pd.DataFrame) -> list[str]:
     lacking = {"level", "file", "onset", "duration", "prediction"} - set(table)
+    if predicted_targets(table):
+        lacking.discard("prediction")  # Several targets have a column each.
     if lacking:
         raise ValueError(
             f"The table has no column {listing(sorted(lacking))}. Pass the one that "
@@ -73,6 +76,14 @@ def runs(windows: pd.DataFrame, column: str) -> pd.DataFrame:
     return joined[_BIDS_COLUMNS].reset_index(drop=True)
 
 
+def _refuse_values(table: pd.DataFrame) -> None:
+    if predicted_targets(table):
+        raise ValueError(
+            "Events are runs of one class, but this table holds a regressor's values. "
+            "Put a threshold on its windows' predictions instead."
+        )
+
+
 def predicted_events(table: pd.DataFrame, file: str | None = None) -> pd.DataFrame:
     """Give an event for each run of windows that are predicted as one class.
 
@@ -92,6 +103,7 @@ def predicted_events(table: pd.DataFrame, file: str | None = None) -> pd.DataFra
         The columns of a BIDS events file: ``onset`` and ``duration`` in seconds from
         the first sample, the class as ``trial_type``, and its mean ``probability``.
     """
+    _refuse_values(table)
     events = runs(windows_of(table, file), "prediction")
     background = table.attrs.get("background")
     if background is not None:
@@ -139,6 +151,7 @@ def write_events(table: pd.DataFrame, folder: PathLike) -> list[Path]:
     list of Path
         The files.
     """
+    _refuse_values(table)
     folder = Path(folder).expanduser()
     folder.mkdir(parents=True, exist_ok=True)
     written = []

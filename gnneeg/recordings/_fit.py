@@ -1,12 +1,12 @@
 """Training on a study's files."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
 import numpy as np
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator, clone, is_classifier, is_regressor
 from sklearn.pipeline import Pipeline
 
 from .._core.checks import listing
@@ -38,24 +38,42 @@ def fit_recordings(
     Parameters
     ----------
     model : estimator or Pipeline
-        A classifier that takes Epochs. It is not changed.
+        A classifier that takes Epochs, or with ``target`` a regressor. It is not
+        changed.
     recordings : path-like, Raw or list of Raw
         The study, as for :func:`~gnneeg.io.load_recordings`.
     **options
-        The keywords of :func:`~gnneeg.io.load_recordings`, such as ``window``.
+        The keywords of :func:`~gnneeg.io.load_recordings`, such as ``window`` or
+        ``target``.
 
     Returns
     -------
     estimator or Pipeline
         A fitted copy, for :func:`predict_recordings` or :func:`~gnneeg.save`.
     """
-    study = open_labelled(recordings, Options(**options))
+    study = open_labelled(recordings, _for_task(Options(**options), model))
     return TrainingSet.read(study, model).fit(clone(model))
 
 
+def _for_task(options: Options, model: BaseEstimator) -> Options:
+    """Refuse targets to a classifier, and take a regressor's label for its target."""
+    if options.targets and is_classifier(model):
+        raise ValueError(
+            f"target is a number to predict, but this {type(model).__name__} "
+            'classifies. Use GNNRegressor or default_pipeline(task="regression"), or '
+            "set label."
+        )
+    has_column = options.column not in (None, "events") and options.threshold is None
+    if is_regressor(model) and not options.targets and has_column:
+        return replace(options, label="auto", target=options.column)
+    return options
+
+
 def open_labelled(recordings: Source, options: Options) -> Study:
-    """Open recordings whose labels are classes, without reading their samples."""
+    """Open recordings with their classes or targets, without reading their samples."""
     study = Study(recordings, options)
+    if study.options.targets:
+        return study
     if study.options.column is None:
         raise ValueError('Training needs labels. Set label to a column, or "events".')
     labels, subjects = study.trial_labels()
@@ -112,7 +130,7 @@ class TrainingSet:
         epochs, y = self._some_windows()
         profile = learn_profile(
             check_input(epochs, picks=ch_names),
-            y,
+            None if self.study.options.targets else y,
             model_input.frequencies,
             model_input.ignores_reference,
         )

@@ -3,12 +3,16 @@
 import os
 import warnings
 from collections import defaultdict
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, is_regressor
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
 
 from .._core.checks import PathLike, check_positive, listing
 from .._signal.profile import unlike_training
@@ -21,6 +25,7 @@ from ._model import decide, describe_input
 from ._opening import choose_cut, open_new
 from ._preparation import COVER, EVENTS, remembered
 from ._truth import Labelling
+from ._values import target_names, true_values, value_columns
 
 
 def predict_recordings(
@@ -41,7 +46,7 @@ def predict_recordings(
     Parameters
     ----------
     model : estimator, Pipeline or path-like
-        A fitted classifier, or the file that it was saved to. One from
+        A fitted classifier or regressor, or the file that it was saved to. One from
         :func:`fit_recordings` or ``gnneeg fit`` remembers how to prepare the signal.
         One that was fitted on Epochs knows only their channels, rate and times, so
         repeat any filter or reference in ``options``.
@@ -54,10 +59,12 @@ def predict_recordings(
         Seconds that neighbouring windows share. The default is that of training.
     smooth : float, optional
         Replace each window's probabilities by their median over this many seconds
-        around it. That removes runs of a class that are less than half as long.
+        around it. That removes runs of a class that are less than half as long. A
+        regressor's values are smoothed in the same way.
     **options
         Keywords of :func:`~gnneeg.io.load_recordings` that differ from those of
-        training, such as ``unit``, ``bads`` or ``events``.
+        training, such as ``unit``, ``bads`` or ``events``. For a regressor, ``target``
+        names the columns of true values, which no recording has to have.
 
     Returns
     -------
@@ -66,15 +73,14 @@ def predict_recordings(
         a row for each window. The columns are ``level`` ("recording" or "window"),
         ``file``, ``subject``, ``onset`` in seconds, ``prediction``, ``p_<class>`` for
         each class, ``event``, ``duration`` in seconds, and the true ``label``.
-        ``event`` and ``label`` are left out if no window has one.
+        ``event`` and ``label`` are left out if no window has one. A regressor has no
+        probabilities, and a recording gets the mean of its windows' values. With
+        several targets, there is a ``prediction_<name>`` and a ``label_<name>`` for
+        each.
     """
     if isinstance(model, str | os.PathLike):
         model = load(model)
-    if not hasattr(model, "classes_") or not hasattr(model, "predict_proba"):
-        raise ValueError(
-            f"This {type(model).__name__} is not a fitted classifier that gives "
-            "probabilities. Train one with fit_recordings, or gnneeg fit."
-        )
+    regresses = _is_fitted_regressor(model)
     model_input = describe_input(model)
     preparation, facts = remembered(model, model_input)
     changes = {name: value for name, value in options.items() if value is not None}
@@ -82,6 +88,10 @@ def predict_recordings(
     if changes.get("label", "events") != "events":
         # It only says where the true labels are, which no row has to have.
         label_column = changes.pop("label")
+    if "target" in changes:
+        if not regresses:
+            raise ValueError("This model predicts classes. Leave out target.")
+        preparation["target"] = changes.pop("target")
     if overlap is not None:
         changes["overlap"] = overlap
     cut = choose_cut(cut, facts, preparation, changes)
@@ -91,8 +101,9 @@ def predict_recordings(
     study = open_new(recordings, cut, facts, preparation, changes)
 
     comparison = Comparison(study, model_input, facts)
-    windows, probabilities = _predict_study(
-        model, study, comparison, model_input.needs_all_windows
+    method = model.predict if regresses else model.predict_proba
+    windows, outputs = _predict_study(
+        method, study, comparison, model_input.needs_all_windows
     )
     messages = [
         unlike_training(listing(files, 5), difference)
@@ -101,6 +112,10 @@ def predict_recordings(
     for message in messages:
         _warn(message, UnlikeTrainingWarning)
 
+    if regresses:
+        table = _table_of_values(windows, outputs, study, smooth)
+        table.attrs["warnings"] = messages
+        return table
     labelling = Labelling(
         classes=model.classes_.tolist(),
         column=label_column,
@@ -112,9 +127,24 @@ def predict_recordings(
         for number, rows in windows.groupby("recording")
     ]
     windows[["event", "label"]] = pd.concat(truths)
-    table = _table(model, windows, probabilities, smooth)
+    table = _table(model, windows, outputs, smooth)
     table.attrs.update(background=labelling.background, warnings=messages)
     return table
+
+
+def _is_fitted_regressor(model: BaseEstimator) -> bool:
+    """Tell a regressor from a classifier, and refuse anything else."""
+    if hasattr(model, "classes_") and hasattr(model, "predict_proba"):
+        return False
+    if isinstance(model, BaseEstimator) and is_regressor(model):
+        with suppress(NotFittedError):
+            check_is_fitted(model)
+            return True
+    raise ValueError(
+        f"This {type(model).__name__} is not a fitted classifier that gives "
+        "probabilities, nor a fitted regressor. Train one with fit_recordings, or "
+        "gnneeg fit."
+    )
 
 
 def _check_time_options(cut: str, overlap: float | None, smooth: float | None) -> None:
@@ -129,10 +159,13 @@ def _check_time_options(cut: str, overlap: float | None, smooth: float | None) -
 
 
 def _predict_study(
-    model: BaseEstimator, study: Study, comparison: Comparison, all_at_once: bool
+    method: Callable[[Any], np.ndarray],
+    study: Study,
+    comparison: Comparison,
+    all_at_once: bool,
 ) -> tuple[pd.DataFrame, np.ndarray]:
-    """Give a row for each window, and its probabilities."""
-    tables, probabilities, waiting = [], [], []
+    """Give a row for each window, and what the model's method gives for it."""
+    tables, outputs, waiting = [], [], []
     files_by_warning: dict[tuple[str, type[Warning]], list[str]] = defaultdict(list)
 
     def predict(X: mne.BaseEpochs | list[mne.BaseEpochs], file: str) -> None:
@@ -141,7 +174,7 @@ def _predict_study(
             warnings.simplefilter("always", GnneegWarning)
             warnings.simplefilter("ignore", UnlikeTrainingWarning)
             try:
-                probabilities.append(model.predict_proba(X))
+                outputs.append(method(X))
             except ValueError as error:
                 raise ValueError(f"{file}: {error}") from error
         for warning in caught:
@@ -162,7 +195,7 @@ def _predict_study(
 
     windows = pd.concat(tables, ignore_index=True)
     windows["duration"] = study.grid.length / study.grid.rate
-    return windows, np.concatenate(probabilities)
+    return windows, np.concatenate(outputs)
 
 
 def _table(
@@ -178,8 +211,11 @@ def _table(
     pooled = by_recording[columns].mean()
     pooled["label"] = by_recording["label"].agg(_shared_label).astype(object)
     if smooth is not None:
-        smoothed = [_smoothed(rows, columns, smooth) for _, rows in by_recording]
-        windows[columns] = pd.concat(smoothed)
+        medians = pd.concat(
+            _smoothed(rows, columns, smooth) for _, rows in by_recording
+        )
+        medians = medians.clip(lower=np.finfo(float).tiny)
+        windows[columns] = medians.div(medians.sum(axis=1), axis=0)
 
     levels = [pooled.reset_index().assign(level="recording")]
     levels.append(windows.assign(level="window"))
@@ -191,13 +227,43 @@ def _table(
     return table.drop(columns=unknown)
 
 
+def _table_of_values(
+    windows: pd.DataFrame, values: np.ndarray, study: Study, smooth: float | None
+) -> pd.DataFrame:
+    """Give the same table for a regressor."""
+    values = values.reshape(len(values), -1).astype(float)
+    names = target_names(study.options.targets, values.shape[1])
+    predicted, true = value_columns("prediction", names), value_columns("label", names)
+    windows[["event", *true]] = pd.concat(
+        true_values(rows, study.files[number], len(names), study.grid.tmin)
+        for number, rows in windows.groupby("recording")
+    )
+    windows[predicted] = values
+    by_recording = windows.groupby(["file", "subject"], sort=False, dropna=False)
+    pooled = by_recording[predicted].mean()
+    pooled[true] = by_recording[true].agg(_shared_label).astype(float)
+    if smooth is not None:
+        medians = (_smoothed(rows, predicted, smooth) for _, rows in by_recording)
+        windows[predicted] = pd.concat(medians)
+
+    levels = [pooled.reset_index().assign(level="recording")]
+    levels.append(windows.assign(level="window"))
+    table = pd.concat(levels, ignore_index=True)
+    ids = ["level", "file", "subject", "onset"]
+    table = table[[*ids, *predicted, "event", "duration", *true]]
+    unknown = [name for name in ("event", *true) if table[name].isna().all()]
+    table = table.drop(columns=unknown)
+    table.attrs["targets"] = names
+    return table
+
+
 def _shared_label(labels: pd.Series) -> object:
     """Give the label of a recording whose windows all have the same."""
     return labels.iloc[0] if labels.nunique(dropna=False) == 1 else None
 
 
 def _smoothed(rows: pd.DataFrame, columns: list[str], seconds: float) -> pd.DataFrame:
-    """Give the running median of one recording's probabilities.
+    """Give the running median of one recording's probabilities or values.
 
     A mean would not do: where a class is rare, a small probability decides for it, so
     a mean would spread each false alarm to its neighbours.
@@ -213,5 +279,4 @@ def _smoothed(rows: pd.DataFrame, columns: list[str], seconds: float) -> pd.Data
     # The microseconds keep a neighbour that lies on the very edge despite rounding.
     span = pd.Timedelta(seconds=seconds, microseconds=10)
     medians = by_time.rolling(span, center=True, closed="both").median()
-    medians = medians.clip(lower=np.finfo(float).tiny).set_axis(rows.index)
-    return medians.div(medians.sum(axis=1), axis=0)
+    return medians.set_axis(rows.index)

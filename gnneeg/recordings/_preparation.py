@@ -135,9 +135,10 @@ def remembered(
         cut = EVENTS
     else:
         cut = EITHER if has_events else COVER
+    classes = getattr(model, "classes_", [])
     facts = StudyFacts(
         cut=cut,
-        event_names=[str(label) for label in model.classes_] if has_events else [],
+        event_names=[str(label) for label in classes] if has_events else [],
         label_column=None if options.get("label") == "events" else "label",
         lowest_rate=options["resample"],
         profile=model_input.profile,

@@ -52,7 +52,7 @@ class Labelling:
             rest = self._as_class(self.background) if is_scored else None
             # The time of a rejected event is of no class, not even the background.
             events.loc[events["rejected"].astype(bool), "label"] = None
-            truth = _labels_by_time(windows, events, rest)
+            truth = labels_by_time(windows, events, rest)
         label = self._label_of_file(file)
         if label is not None:
             truth["label"] = pd.Series(label, truth.index, dtype=object)
@@ -84,7 +84,7 @@ def is_rating(value: Label) -> bool:
     return as_rating(value) is not None
 
 
-def _labels_by_time(
+def labels_by_time(
     windows: pd.DataFrame, events: pd.DataFrame, rest: Label | None
 ) -> pd.DataFrame:
     """Give each window the shortest event that holds its middle, or lies inside it."""
