@@ -11,6 +11,10 @@ from .._core.gate import EEGData
 from .._core.layout import Picks
 from ._base import AdjacencyTransformer
 
+#: Amplifiers give whole multiples of a step, so many samples lie exactly on the edge
+#: of a bin. With this share of its width to spare, rounding does not decide their bin.
+EDGE_SLACK = 1e-5
+
 
 def mutual_information(x: np.ndarray, n_bins: int = 10) -> np.ndarray:
     """Give the mutual information of all pairs, from their joint histograms.
@@ -35,7 +39,7 @@ def mutual_information(x: np.ndarray, n_bins: int = 10) -> np.ndarray:
     width = (x.max(axis=-1, keepdims=True) - low) / n_bins
     bins = np.zeros(x.shape, dtype=np.intp)
     for k in range(1, n_bins):
-        bins += x >= low + k * width
+        bins += x >= low + (k - EDGE_SLACK) * width
     shares = np.arange(n_times + 1) / n_times
     entropy_of_count = -xlogy(shares, shares)
     # Each epoch and channel gets cells of its own, so that one bincount serves a row.

@@ -16,6 +16,7 @@ from gnneeg.connectivity import (
     coherence,
     distance_weights,
     geodesic_weights,
+    mutual_information,
     sparsify,
 )
 
@@ -135,3 +136,11 @@ def test_phase_measures_tell_lag_from_volume_conduction(rng):
     assert_array_equal(plv, plv.T)
     assert plv[0, 1] > 0.95 > 0.5 > plv[0, 3]
     assert wpli[0, 2] > 0.95 > 0.5 > wpli[0, 1]
+
+
+def test_rounding_does_not_move_samples_on_the_edge_of_a_bin(rng):
+    counts = rng.integers(-7, 14, (4, 5, 300))
+    expected = mutual_information(counts)
+    volts = 1e-6 * counts
+    assert_allclose(mutual_information(volts), expected)
+    assert_allclose(mutual_information(np.float32(volts)), expected)
