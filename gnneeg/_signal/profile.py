@@ -179,6 +179,8 @@ def _groups(data: EEGData, y: ArrayLike | None) -> list[np.ndarray]:
     codes = groups.to_numpy()
     seconds = min(_WINDOW_SECONDS, data.layout.n_times / data.sfreq)
     long_enough = np.flatnonzero(np.bincount(codes) * seconds >= _LEAST_SECONDS)
+    if len(long_enough) == 0 and y is not None:
+        return _groups(data, None)  # Each window may have a number of its own.
     if len(long_enough) == 0:
         return [np.arange(len(data))]
     chosen = evenly_spaced(long_enough, _N_GROUPS)

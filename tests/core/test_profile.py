@@ -84,3 +84,8 @@ def test_a_loaded_model_still_compares(model, halves, tmp_path):
     gnneeg.save(model, tmp_path / "m")
     with pytest.warns(UnlikeTrainingWarning, match="average"):
         gnneeg.load(tmp_path / "m").predict(halves[2].copy().set_eeg_reference())
+
+
+def test_a_number_for_each_window_leaves_the_subjects_apart(epochs):
+    numbers = np.arange(len(epochs)) / 7
+    assert len(gnneeg.GraphBuilder().fit(epochs, numbers).profile_["amplitude"]) == 4
