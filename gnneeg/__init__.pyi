@@ -4,6 +4,7 @@ from . import (
     datasets as datasets,
     estimators as estimators,
     exceptions as exceptions,
+    exporting as exporting,
     features as features,
     graphs as graphs,
     inspection as inspection,
@@ -36,6 +37,7 @@ from .estimators import (
     SSFormerClassifier as SSFormerClassifier,
 )
 from .estimators._default import default_pipeline as default_pipeline
+from .exporting import export as export
 from .graphs import EEGGraphs as EEGGraphs, GraphBuilder as GraphBuilder
 from .persistence import load as load, save as save
 from .recordings import (

@@ -107,7 +107,13 @@ def _add_predict_options(parser: argparse.ArgumentParser) -> None:
     add("--model", default="model.gnneeg", help="from fit (default: %(default)s)")
     add("--out", default="predictions.csv", help="default: %(default)s")
     add("--events-out", metavar="DIR", help="write runs of one class as events")
-    add("--report", metavar="FILE.html", help="draw the probabilities over time")
+    add("--report", metavar="FILE.html", help="draw the predictions over time")
+    add(
+        "--target",
+        type=split_names,
+        metavar="NAMES",
+        help="a regressor's columns of true values (default: as in fit)",
+    )
     add = parser.add_argument_group("placing the windows").add_argument
     add(
         "--cut",
@@ -117,6 +123,18 @@ def _add_predict_options(parser: argparse.ArgumentParser) -> None:
     add("--overlap", type=float, metavar="S", help="of windows (default: as in fit)")
     add("--smooth", type=float, metavar="S", help="take a running median this long")
     add_file_options(parser)
+
+
+def _add_export_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", nargs="?", metavar="MODEL", help="from fit (default: model.gnneeg)")
+    add("--model", help="the same, as for predict")
+    add("--out", metavar="FILE.onnx", help="default: the model's name, with .onnx")
+    add(
+        "--check",
+        metavar="RECORDINGS",
+        help="check the file on these (default: on simulated windows)",
+    )
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -138,4 +156,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     _add_fit_options(command("fit", "Train a model on all recordings, and save it."))
     _add_predict_options(command("predict", "Predict recordings, prepared as in fit."))
+    _add_export_options(
+        command("export", "Write a model as ONNX, to run without torch.")
+    )
     return parser

@@ -68,6 +68,8 @@ class DenseAdapter(nn.Module):
         if not self.sparse:
             return self.layer(x, adjacency)
         graph, target, source = adjacency.nonzero(as_tuple=True)
+        if torch.compiler.is_exporting():  # Layers ask this, and a trace cannot know.
+            torch._check(graph.shape[0] > 0)
         edge_index = torch.stack([source, target]) + graph * n_nodes
         extra = {}
         if self.weight_name:

@@ -18,7 +18,7 @@ VARIANTS = [
     ("GCMAE", {}),
     ("GEEGA", {}),
     ("GEFM", {}),
-    ("GEFM", {"head": "both", "gnn": "sage"}),
+    ("GEFM", {"head": "both", "gnn": "gat"}),
     ("GraphEncoder", {}),
     ("GraphNet", {}),
     ("GraphTransformer", {}),

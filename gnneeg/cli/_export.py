@@ -1,0 +1,59 @@
+"""``gnneeg export``."""
+
+import json
+from argparse import Namespace
+from pathlib import Path
+
+import mne
+from sklearn.base import BaseEstimator
+
+from .._core.checks import listing
+from ..exporting import export
+from ..exporting._model import WindowModel
+from ..persistence import load
+from ..recordings._model import describe_input
+from ..recordings._opening import open_new
+from ..recordings._preparation import remembered
+from ._shared import check_output
+
+#: So many values of the recordings are read for the check: 64 MB.
+_MOST_VALUES = 2**23
+
+
+def run(args: Namespace) -> None:
+    """Write a saved model as an ONNX file, and say what that takes."""
+    if args.file and args.model:
+        raise ValueError("The model is named twice. Leave out --model.")
+    source = args.file or args.model or "model.gnneeg"
+    args.out = args.out or str(Path(source).with_suffix(".onnx"))
+    check_output(args, source, args.check)
+    model = load(source)
+    windows = None if args.check is None else _some_windows(model, args.check)
+    _summarize(export(model, args.out, windows))
+
+
+def _some_windows(model: BaseEstimator, recordings: str) -> list[mne.EpochsArray]:
+    """Give windows from all over some recordings, prepared as in fit."""
+    needed = WindowModel(model).layout.names()
+    preparation, facts = remembered(model, describe_input(model))
+    if not set(needed) <= set(preparation["channels"]):
+        preparation["channels"] = needed
+    study = open_new(recordings, facts["cut"], facts, preparation, {})
+    study.keep_share(min(1, _MOST_VALUES / study.n_values))
+    return [epochs for epochs, _ in study.batches()]
+
+
+def _summarize(path: Path) -> None:
+    import onnx
+
+    entries = onnx.load(path, format="protobuf").metadata_props
+    metadata = {entry.key: json.loads(entry.value) for entry in entries}
+    names, check = metadata["ch_names"], metadata["check"]
+    rate = f" at {metadata['sfreq']:g} Hz" if metadata["sfreq"] else ""
+    channels = f"{len(names)} channels: {listing(names)}" if names else "fit's channels"
+    kind = "simulated windows" if check["simulated"] else "windows"
+    print(f"Wrote {path}. It takes {metadata['n_times']} samples{rate} of {channels}.")
+    print(
+        f"On {check['n_windows']} {kind}, it differs from the model by at most "
+        f"{check['largest_difference']:g}."
+    )

@@ -1,0 +1,95 @@
+"""Linear algebra from products and sums, since ONNX has no decompositions.
+
+Everything here is in float64.
+"""
+
+import math
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+from ._control import for_each_row
+
+#: Eigenvalues are scaled to lie below this, where two terms give their exponential.
+_SMALL = 2.0**-9
+#: exp(-_LARGE) is as good as zero.
+_LARGE = 16.0
+
+
+def constant(values: ArrayLike) -> Tensor:
+    """Give a float64 tensor. A plain number would be stored as float32."""
+    return torch.tensor(np.array(values, dtype=float, order="C"))
+
+
+def indices(values: ArrayLike) -> Tensor:
+    """Give a tensor of indices."""
+    return torch.tensor(np.array(values, dtype=np.int64, order="C"))
+
+
+def identity(size: int) -> Tensor:
+    """Give the identity matrix."""
+    rows = torch.arange(size)
+    return (rows[:, None] == rows).double()
+
+
+def diagonal(matrices: Tensor) -> Tensor:
+    """Give the diagonal of (..., n, n), in the shape (..., n, 1)."""
+    return (matrices * identity(matrices.shape[-1])).sum(dim=-1, keepdim=True)
+
+
+def _sweep(matrix: Tensor, unit: Tensor) -> Tensor:
+    """Take one step of Gauss-Jordan elimination, in its symmetric form."""
+    column = matrix @ unit
+    pivot = unit.T @ column
+    column = column - unit
+    return matrix - column * (column.T / pivot) - 2 * unit * unit.T
+
+
+def inverse(matrix: Tensor) -> Tensor:
+    """Invert a positive definite matrix."""
+    # With a unit diagonal, no step subtracts numbers of very different sizes.
+    scale = diagonal(matrix).rsqrt()
+    scale = scale * scale.T
+    return -for_each_row(_sweep, matrix * scale) * scale
+
+
+def _eliminate(matrix: Tensor, unit: Tensor) -> Tensor:
+    """Finish one column of the Cholesky factor, and take it out of the later ones."""
+    from_here = unit.cumsum(dim=0)
+    column = matrix @ unit * from_here
+    column = column * (unit.T @ column).rsqrt()
+    later = column * (from_here - unit)
+    return matrix * (1 - unit.T) + column * (unit - later).T
+
+
+def cholesky(matrix: Tensor) -> Tensor:
+    """Give the lower Cholesky factor of a positive definite matrix."""
+    return for_each_row(_eliminate, matrix)
+
+
+def logarithm(matrices: Tensor, largest: float) -> Tensor:
+    """Give the logarithms of symmetric matrices with eigenvalues from 1 to ``largest``.
+
+    The logarithm of x is the integral of ``exp(-t) - exp(-t x)`` over ``log t``. The
+    sum over t that double each time gives it to 1e-5, and doubling t squares the
+    exponential. So this takes ``13 + log2(largest)`` products.
+    """
+    eye = identity(matrices.shape[-1])
+    first = 2.0 ** math.floor(math.log2(_SMALL / largest))
+    n_doublings = math.ceil(math.log2(_LARGE / first))
+
+    def summed(x: Tensor, square: Tensor) -> tuple[Tensor, Tensor]:
+        """Give ``1 - exp(-x)``, and its sum over x, x / 2, x / 4 and so on."""
+        return x - square / 2, 2 * x - 2 * square / 3
+
+    scaled = matrices * first
+    rise, total = summed(scaled, scaled @ scaled)
+    two = 2 * eye
+    for _ in range(n_doublings):
+        rise = rise @ (two - rise)
+        total = total + rise
+    times = first * 2.0 ** np.arange(-60, n_doublings + 1)
+    total_at_one = -np.expm1(-times).sum()
+    return (total - constant(total_at_one) * eye) * constant(math.log(2))

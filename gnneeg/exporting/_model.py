@@ -1,0 +1,113 @@
+"""A whole fitted model as one torch module, which predicts one window."""
+
+import copy
+from dataclasses import replace
+from typing import Any
+
+from sklearn.base import BaseEstimator
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline, make_pipeline
+from torch import Tensor, nn
+
+from .._core.layout import Layout
+from ..estimators._training.supervised import BaseSupervised
+from ..graphs import GraphBuilder
+from ..model_selection._run import flatten
+from ._network import network_inputs, network_output
+from ._steps import PICKERS, STEPS, unknown_step
+from ._window import Window, refusal
+
+
+def _unwrapped(model: BaseEstimator) -> list[Any]:
+    """List the steps inside pipelines, searches and frozen estimators."""
+    steps = []
+    for _, step in flatten(model):
+        if isinstance(step, FrozenEstimator):
+            steps += _unwrapped(step.estimator)
+        elif hasattr(step, "best_estimator_"):
+            steps += _unwrapped(step.best_estimator_)
+        else:
+            steps.append(step)
+    return steps
+
+
+def fitted_steps(model: BaseEstimator) -> list[Any]:
+    """Give a model's steps, once each is known to be fitted and to have a form."""
+    if not isinstance(model, BaseEstimator):
+        raise ValueError(
+            f"model must be a fitted estimator or Pipeline; got {type(model).__name__}."
+        )
+    *steps, net = _unwrapped(model)
+    for step in steps:
+        if type(step) not in STEPS:
+            raise unknown_step(step)
+    if hasattr(net, "param_grid") or hasattr(net, "param_distributions"):
+        raise refusal(net, "it holds no fitted model. Fit it, with refit=True.")
+    if not isinstance(net, BaseSupervised):
+        raise unknown_step(net)
+    net.check_is_fitted()
+    for step in steps:
+        step._check_fitted()
+    return [*steps, net]
+
+
+def _read_by(step: Any) -> Layout:
+    """Give the channels of the signal that a first step reads."""
+    if isinstance(step, GraphBuilder) and step.missing == "interpolate":
+        # All electrodes of the cap help to find and rebuild those that have failed.
+        return getattr(step, "cap_", None) or step.layout_
+    if not hasattr(step, "input_"):
+        return step.layout_
+    if not step.input_.from_signal:
+        raise refusal(
+            step,
+            "it was fitted on finished features, and a file takes the signal. Fit it "
+            "on Epochs, or in a Pipeline after the GraphBuilder that made them.",
+        )
+    builder = getattr(step.input_, "builder", None)
+    return step.input_.layout if builder is None else builder.layout_
+
+
+class WindowModel(nn.Module):
+    """Maps a float32 window (n_channels, n_times) to its prediction.
+
+    Attributes
+    ----------
+    layout : Layout
+        The channels, rate and length of the window.
+    steps : list
+        The fitted steps, from the first that sees just those channels.
+    info : mne.Info or None
+        How the model describes a bare array.
+    """
+
+    def __init__(self, model: BaseEstimator) -> None:
+        super().__init__()
+        self.steps = fitted_steps(model)
+        self.info = getattr(self.steps[0], "info", None)
+        # Of several choices of channels in a row, the last says what is needed.
+        while all(isinstance(step, PICKERS) for step in self.steps[:2]):
+            del self.steps[0]
+        self.layout = _read_by(self.steps[0])
+        if isinstance(self.steps[0], PICKERS):
+            del self.steps[0]
+            rate = _read_by(self.steps[0]).sfreq or self.layout.sfreq
+            self.layout = replace(self.layout, sfreq=rate)
+        module = self.steps[-1].module_
+        module = getattr(module, "_orig_mod", module)  # From under torch.compile.
+        self.network = copy.deepcopy(module).cpu().requires_grad_(False)
+        self.eval()
+
+    def pipeline(self) -> Pipeline:
+        """Give the steps as a model that takes just the window's channels."""
+        return make_pipeline(*self.steps)
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Predict a window. One with NaN or infinite samples gives NaN."""
+        window = Window(x.double(), self.layout)
+        *steps, net = self.steps
+        for step in steps:
+            window = STEPS[type(step)](step, window)
+        output = network_output(net, self.network(**network_inputs(net, window)))
+        # Clipping could turn such a window into a confident prediction.
+        return output.float() + (0 * x).sum()

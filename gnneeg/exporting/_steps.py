@@ -1,0 +1,100 @@
+"""The torch form of each pipeline step before the network.
+
+A form takes the fitted step and a :class:`Window`, and gives the next one.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._core.layout import Layout
+from ..graphs import GraphBuilder
+from ..preprocessing import PickChannels, SelectChannels
+from ._edges import EDGES, sparsify
+from ._features import FEATURES
+from ._linalg import constant
+from ._repair import repair
+from ._window import Window, refusal
+
+#: Steps that only choose channels.
+PICKERS: tuple[type, ...] = (PickChannels, SelectChannels)
+
+
+def unknown_step(step: object) -> ValueError:
+    """Give the error for a step that has no torch form."""
+    if getattr(step, "_transductive", False):
+        return refusal(
+            step,
+            "what it gives for a window depends on the subject's other windows, and a "
+            "file treats each window on its own. Fit the model without it.",
+        )
+    return refusal(
+        step,
+        "a file can hold GraphBuilder, gnneeg's own features, edges and choices of "
+        "channels, and one of its networks at the end. Fit the model without it.",
+    )
+
+
+def extract(step: Any, window: Window) -> Tensor:
+    """Give what a transformer of features or of edges gives."""
+    # By exact type, since a subclass may compute something else.
+    if type(step) in FEATURES:
+        x = window.pick(step.layout_).x
+        return FEATURES[type(step)](step, x, step.layout_.sfreq)
+    if type(step) in EDGES:
+        x = window.pick(step.layout_).x
+        weights = EDGES[type(step)](step, x, step.layout_.sfreq)
+        return sparsify(weights, step.threshold, step.n_neighbors)
+    raise unknown_step(step)
+
+
+def _extractor(step: Any, window: Window) -> Window:
+    values = extract(step, window)
+    return Window(values, Layout(len(values), values.shape[1]), is_signal=False)
+
+
+def _picker(step: Any, window: Window) -> Window:
+    return window.pick(step.layout_, step.info)
+
+
+def rebuild(window: Window, fitted: Layout) -> Window:
+    """Keep the fitted electrodes, and rebuild those that have failed."""
+    x, rebuilt = repair(window.x, window.layout, fitted)
+    return replace(window.pick(fitted), x=x, rebuilt=rebuilt)
+
+
+def _rereference(builder: GraphBuilder, window: Window) -> Window:
+    layout = window.layout
+    is_eeg = np.array(layout.ch_types or ["eeg"] * layout.n_channels) == "eeg"
+    if builder.reference is None or is_eeg.sum() < 3:
+        return window
+    average = constant(is_eeg[None] / is_eeg.sum()) @ window.x
+    return replace(window, x=window.x - constant(is_eeg[:, None]) * average)
+
+
+def build_graph(builder: GraphBuilder, window: Window) -> Window:
+    """Give what a GraphBuilder gives."""
+    if builder.missing == "interpolate":
+        window = rebuild(window, builder.layout_)
+    else:
+        window = window.pick(builder.layout_)
+    window = _rereference(builder, window)
+    if isinstance(builder.edges_, np.ndarray):
+        window = replace(window, adjacency=constant(builder.edges_))
+    elif builder.edges_ is not None:
+        window = replace(window, adjacency=extract(builder.edges_, window))
+    if not builder.nodes_:
+        return window
+    nodes = torch.cat([extract(step, window) for step in builder.nodes_], dim=1)
+    return replace(window, x=nodes, is_signal=False)
+
+
+STEPS: dict[type, Callable[[Any, Window], Window]] = {
+    GraphBuilder: build_graph,
+    **dict.fromkeys(PICKERS, _picker),
+    **dict.fromkeys([*FEATURES, *EDGES], _extractor),
+}
