@@ -8,12 +8,13 @@ from typing import Any
 
 import mne
 import numpy as np
+from sklearn.pipeline import Pipeline
 
 from .. import datasets
 from .._core.checks import check_option, listing
 from .._core.container import EEGGraphs
 from ..connectivity import MutualInformationAdjacency
-from ..estimators._baseline import de_svm
+from ..estimators._baseline import baselines
 from ..exceptions import _warn
 from ..graphs import GraphBuilder
 from ..inspection._audit import MAX_WINDOWS
@@ -39,21 +40,21 @@ class Data:
         The windows or the model's features, their labels, and the study's name.
     study : Study or None
         The user's recordings, unless this is a built-in data set.
-    entropy : ndarray or None
-        The baseline's features, if X holds only those of the model.
+    baseline_features : dict of ndarray, or None
+        Each baseline's features by its name, if X holds only those of the model.
     """
 
     X: Any  # Epochs or EEGGraphs, always with metadata.
     y: np.ndarray
     title: str
     study: Study | None = None
-    entropy: np.ndarray | None = None
+    baseline_features: dict[str, np.ndarray] | None = None
 
     def as_recorded(self) -> tuple[mne.BaseEpochs | EEGGraphs, np.ndarray]:
         """Give windows and labels from before any filter, with any EOG and EMG."""
         if self.study is None:
             return self.X, self.y
-        is_changed = self.entropy is not None or self.study.options.changes_samples
+        is_changed = self.baseline_features or self.study.options.changes_samples
         if not is_changed and not self.study.eog_and_emg:
             return self.X, self.y
         X, y = self.study.unfiltered(MAX_WINDOWS)
@@ -134,6 +135,16 @@ def load(args: Namespace) -> Data:
     if step is None:
         X, y = study.load()
         return Data(X, np.asarray(y), title, study)
-    entropy_step = GraphBuilder(de_svm(study.grid.rate)[0])
-    (graphs, entropy), y, _ = read_features(study, [step, entropy_step])
-    return Data(graphs, y, title, study, entropy)
+    rivals = make_baselines(args, study.grid.rate)
+    # Baselines that start alike share their features.
+    steps = {repr(rival[0]): GraphBuilder(rival[0]) for rival in rivals.values()}
+    (graphs, *others), y, _ = read_features(study, [step, *steps.values()])
+    of_step = dict(zip(steps, others, strict=True))
+    features = {name: of_step[repr(rival[0])] for name, rival in rivals.items()}
+    return Data(graphs, y, title, study, features)
+
+
+def make_baselines(args: Namespace, sfreq: float) -> dict[str, Pipeline]:
+    """Give the classical models that suit --target and --split."""
+    by_person = args.split in ("within", "sessions")
+    return baselines(sfreq, regression=bool(args.target), by_person=by_person)

@@ -14,24 +14,27 @@ from sklearn.model_selection import BaseCrossValidator
 
 import gnneeg
 
-from ..estimators._baseline import de_svm, with_probabilities
+from ..estimators._baseline import with_probabilities
 from ..estimators._catalog import FEATURE_MODELS
 from ..inspection import audit
+from ..io._common.tables import column_name
 from ..model_selection import (
     CrossSubjectKFold,
     CrossTrialKFold,
-    Evaluation,
     affordable_jobs,
     evaluate,
     faced_benchmark,
 )
 from ..model_selection._large import after_features
 from ..model_selection._run import flatten
+from ..model_selection._scorers import is_for_numbers
 from ..model_selection._store import checkpoint_folder
+from ..model_selection._within import CrossSessionSplit, WithinSubjectKFold
 from ..persistence._atomic import check_writable, replacing
 from ._audit import print_flags
-from ._data import Data, load
-from ._results import print_results, write_results
+from ._data import Data, load, make_baselines
+from ._results import Results, print_results
+from ._results_file import write_results
 from ._shared import check_output, describe, limit_passes, make_model, weigh_classes
 
 _INNER_FOLDS = 3
@@ -41,10 +44,10 @@ _PARALLEL_BASELINE = 10_000
 
 @dataclass
 class Design:
-    """The two models that are compared, and the folds that they are scored on."""
+    """The models that are compared, and the folds that they are scored on."""
 
     model: BaseEstimator
-    baseline: BaseEstimator
+    baselines: dict[str, BaseEstimator]
     cv: BaseCrossValidator
     inner_cv: BaseCrossValidator | int | None
     #: What a fold holds out, in words.
@@ -58,19 +61,16 @@ def run(args: Namespace) -> None:
     _check_options(args)
     data = load(args)
     design = _design(args, data)
-    describe(data.title, data.X, data.y)
-    folds = str(design.cv.n_splits)
-    if args.inner_folds is not None:
-        folds += f" outer and {args.inner_folds} inner"
-    print(f"{folds} folds hold out {design.held_out}.", flush=True)
+    describe(data.title, data.X, data.y, args.target)
+    _print_folds(args, data, design)
     audit_table = _audit(args, data)
-    result, baseline = _score(args, data, design)
-    print_results(args.model, result, baseline)
+    results = _score(args, data, design)
+    print_results(results)
     if args.out:
-        write_results(args, result, baseline, data.X.metadata, audit_table)
+        write_results(args, results, data.X.metadata, audit_table)
         print(f"Wrote {args.out}.")
     if args.report:
-        _write_report(args, data, design.model, result, baseline, audit_table)
+        _write_report(args, data, design.model, results, audit_table)
         print(f"Wrote {args.report}.")
 
 
@@ -89,8 +89,34 @@ def _check_options(args: Namespace) -> None:
     if args.scoring and args.scoring not in get_scorer_names():
         raise ValueError(
             f"scikit-learn has no scorer {args.scoring!r}. Set --scoring to one such "
-            "as balanced_accuracy, roc_auc or f1_macro."
+            f"as {'r2' if args.target else 'balanced_accuracy, roc_auc or f1_macro'}."
         )
+    if args.scoring and args.target and not is_for_numbers(args.scoring):
+        raise ValueError(
+            f"--scoring {args.scoring} is for classes. With --target, set it to r2 or "
+            "neg_mean_absolute_error, or leave it out."
+        )
+    if args.split == "sessions" and args.folds is not None:
+        raise ValueError("--split sessions has a fold a session. Leave out --folds.")
+    if args.split != "sessions" and args.session_column:
+        raise ValueError("--session-column goes with --split sessions.")
+    if args.split and args.dataset == "faced":
+        raise ValueError("--split is fixed by the FACED benchmark. Choose a --task.")
+
+
+def _print_folds(args: Namespace, data: Data, design: Design) -> None:
+    """Say what is held out. A study that cannot be split is refused before any work."""
+    if args.split in ("within", "sessions"):
+        design.cv.get_n_splits(data.X, data.y)
+    if args.split == "sessions":
+        print(f"Each subject's own models hold out {design.held_out}.", flush=True)
+        return
+    folds = str(design.cv.n_splits)
+    if args.inner_folds is not None:
+        folds += f" outer and {args.inner_folds} inner"
+    print(f"{folds} folds hold out {design.held_out}.", flush=True)
+    if isinstance(design.cv, CrossTrialKFold):
+        print("--split within keeps the order of time, and has stronger baselines.")
 
 
 def _design(args: Namespace, data: Data) -> Design:
@@ -103,10 +129,11 @@ def _design(args: Namespace, data: Data) -> Design:
     else:
         design = _plain_design(args, data)
     limit_passes(design.model, args)
-    weigh_classes(args, data.y, design.model, design.baseline)
-    if data.entropy is not None:
+    weigh_classes(args, data.y, design.model, *design.baselines.values())
+    if data.baseline_features is not None:
         design.model = after_features(design.model)
-        design.baseline = after_features(design.baseline)
+        for name, baseline in design.baselines.items():
+            design.baselines[name] = after_features(baseline)
     prefix, net = flatten(design.model)[-1]
     if args.n_hidden:
         design.param_grid[f"{prefix}n_hidden"] = args.n_hidden
@@ -131,13 +158,25 @@ def _faced_design(args: Namespace, data: Data) -> Design:
     )
     across_subjects = args.task.startswith("cross")
     held_out = "whole subjects" if across_subjects else "a block of time in each clip"
-    return Design(**vars(benchmark), held_out=held_out)
+    parts = dict(vars(benchmark))
+    baselines = {"DE + SVM": parts.pop("baseline")}
+    return Design(**parts, baselines=baselines, held_out=held_out)
 
 
 def _plain_design(args: Namespace, data: Data) -> Design:
-    model, baseline = make_model(args), de_svm(data.X.info["sfreq"])
+    model, baselines = make_model(args), make_baselines(args, data.X.info["sfreq"])
     n_subjects = data.X.metadata["subject"].nunique()
     n_folds, inner_cv = args.folds, args.inner_folds
+    if args.split == "within":
+        within = WithinSubjectKFold(5 if n_folds is None else n_folds)
+        held_out = "whole trials of each subject, who gets models of their own"
+        return Design(model, baselines, within, inner_cv, held_out)
+    if args.split == "sessions":
+        column = column_name(args.session_column or "session")
+        held_out = f"one {column} at a time"
+        return Design(model, baselines, CrossSessionSplit(column), inner_cv, held_out)
+    if args.split == "subjects" and n_subjects == 1:
+        raise ValueError("--split subjects needs several subjects. Use --split within.")
     if n_folds is None:
         n_folds = 6 if args.dataset == "eegmat" else 5
         if n_subjects > 1:
@@ -146,15 +185,17 @@ def _plain_design(args: Namespace, data: Data) -> Design:
         if inner_cv is not None:
             inner_cv = CrossTrialKFold(inner_cv)
         held_out = "whole trials of the one subject"
-        return Design(model, baseline, CrossTrialKFold(n_folds), inner_cv, held_out)
+        return Design(model, baselines, CrossTrialKFold(n_folds), inner_cv, held_out)
     # The built-in sets keep the folds that their published figures use.
     cv = CrossSubjectKFold(n_folds, stratify=args.recordings is not None)
-    return Design(model, baseline, cv, inner_cv, "whole subjects")
+    return Design(model, baselines, cv, inner_cv, "whole subjects")
 
 
 def _audit(args: Namespace, data: Data) -> pd.DataFrame | None:
     """Look for shortcuts, if there are subjects to hold out."""
     if args.no_audit or data.X.metadata["subject"].nunique() < 2:
+        return None
+    if args.target:
         return None
     X, y = data.as_recorded()
     table = audit(X, y, band_pass=args.band_pass, random_state=args.seed)
@@ -162,17 +203,17 @@ def _audit(args: Namespace, data: Data) -> pd.DataFrame | None:
     return table
 
 
-def _score(
-    args: Namespace, data: Data, design: Design
-) -> tuple[Evaluation, Evaluation]:
-    """Evaluate the model, and then the baseline."""
-    scoring, baseline = args.scoring, design.baseline
+def _score(args: Namespace, data: Data, design: Design) -> Results:
+    """Evaluate the model, and then the baselines."""
+    scoring, baselines = args.scoring, design.baselines
     if scoring == "roc_auc" and len(set(data.y)) > 2:
         scoring = "roc_auc_ovr"
     if scoring and re.search("roc_auc_|log_loss|brier", scoring):
-        baseline = with_probabilities(baseline)
+        if len(baselines) > 1:  # One person's trials are too few to calibrate an SVM.
+            del baselines["DE + SVM"]
+        baselines = {name: with_probabilities(one) for name, one in baselines.items()}
     shared = {
-        "y": data.y,
+        "y": pd.DataFrame(data.y, columns=args.target) if args.target else data.y,
         "cv": design.cv,
         "inner_cv": design.inner_cv,
         "scoring": scoring,
@@ -184,18 +225,20 @@ def _score(
             data.X,
             param_grid=design.param_grid,
             transductive=design.transductive,
-            keep_estimators=bool(args.report),
+            # Of models for each subject, the report trains the few that it explains.
+            keep_estimators=bool(args.report) and args.split in (None, "subjects"),
             n_jobs=n_jobs,
             **shared,
         )
         if not args.scheduler and len(data.y) <= _PARALLEL_BASELINE:
             n_jobs = 1
-        if data.entropy is None:
-            return result, evaluate(baseline, data.X, n_jobs=n_jobs, **shared)
-        ids = data.X.metadata
-        return result, evaluate(
-            baseline, data.entropy, groups=ids, n_jobs=n_jobs, **shared
-        )
+        rivals = {}
+        for name, baseline in baselines.items():
+            X, ids = data.X, None
+            if data.baseline_features is not None:
+                X, ids = data.baseline_features[name], data.X.metadata
+            rivals[name] = evaluate(baseline, X, groups=ids, n_jobs=n_jobs, **shared)
+    return Results(args.model, result, rivals)
 
 
 @contextmanager
@@ -221,18 +264,18 @@ def _write_report(
     args: Namespace,
     data: Data,
     model: BaseEstimator,
-    result: Evaluation,
-    baseline: Evaluation,
+    results: Results,
     audit_table: pd.DataFrame | None,
 ) -> None:
     import matplotlib
 
     matplotlib.use("agg")
     report = gnneeg.viz.make_report(
-        result,
+        results.model,
         model,
         data.X,
-        baseline=baseline,
+        baseline=results.baseline,
+        baseline_name=results.baseline_title,
         title=f"{data.title}: {args.model}",
         audit=False if audit_table is None else audit_table,
     )

@@ -1,38 +1,92 @@
-"""The results of ``gnneeg evaluate``, on the screen and in a file."""
+"""The results of ``gnneeg evaluate``, on the screen."""
 
-import json
 import textwrap
-from argparse import Namespace
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from .._core.versions import versions
 from ..model_selection import Evaluation
-from ..model_selection._verdict import (
+from ..model_selection._score_tables import (
     fold_metric,
     fold_scores,
     is_percentage,
     leading_metric,
     metric_name,
+    person_table,
     score_table,
+    score_text,
+    session_table,
     table_notes,
-    verdict,
 )
-from ..persistence._atomic import replacing
-from ._shared import write_csv
+from ..model_selection._verdict import paragraphs, verdict
 
-BASELINE = "DE + SVM"
+#: The sessions of a study that has more would not fit beside each other.
+_MOST_SESSIONS = 10
 
 
-def print_results(name: str, result: Evaluation, baseline: Evaluation) -> None:
-    """Print the verdict, and then the other metrics and each fold as its details."""
-    _print_paragraph(*verdict(result, baseline, BASELINE))
-    _print_scores(name, result, baseline)
-    _print_paragraph(*table_notes(result))
-    _print_folds(name, result, baseline)
+@dataclass
+class Results:
+    """The model's evaluation, and those of the baselines on the same folds."""
+
+    name: str
+    model: Evaluation
+    baselines: dict[str, Evaluation]
+
+    def __post_init__(self) -> None:
+        metric, by_subject = leading_metric(self.model)
+        self.baseline_scores = {
+            name: result._scores(by_subject).score(metric)
+            for name, result in self.baselines.items()
+        }
+        # Among several classifiers the first is the SVM, which a tie leaves in place.
+        self.baseline_name = max(self.baselines, key=self.baseline_scores.__getitem__)
+        self.baseline = self.baselines[self.baseline_name]
+
+    @property
+    def title(self) -> str:
+        """The model's name, with the label that must stand beside its score."""
+        return f"{self.name} (transductive)" if self.model.transductive else self.name
+
+    @property
+    def baseline_title(self) -> str:
+        """The baseline's name, for a reader who is not shown the other candidates."""
+        if len(self.baselines) == 1:
+            return self.baseline_name
+        return f"the best of {len(self.baselines)} baselines, {self.baseline_name}"
+
+    def verdict(self) -> list[str]:
+        """Give the verdict, and say how its baseline was chosen."""
+        return verdict(self.model, self.baseline, self.baseline_name) + self.choice()
+
+    def choice(self) -> list[str]:
+        """Name the baselines that were tried, if there were several."""
+        if len(self.baselines) == 1:
+            return []
+        metric, _ = leading_metric(self.model)
+        scores = ", ".join(
+            f"{name} {score_text(score, metric)}"
+            for name, score in self.baseline_scores.items()
+        )
+        return [f"The baseline is the best of these on the same folds: {scores}."]
+
+
+def print_results(results: Results) -> None:
+    """Print the verdict, and then the other metrics and each fold or person."""
+    for sentences in paragraphs(results.model, results.baseline, results.baseline_name):
+        _print_paragraph(*sentences)
+    _print_paragraph(*results.choice())
+    if results.model.regression:
+        _print_regression_scores(results)
+    else:
+        _print_scores(results)
+    _print_paragraph(*table_notes(results.model))
+    if not results.model.by_person:
+        _print_folds(results)
+        return
+    _print_people(results)
+    if results.model.sessions is not None:
+        _print_sessions(results)
 
 
 def _print_paragraph(*sentences: str) -> None:
@@ -40,109 +94,131 @@ def _print_paragraph(*sentences: str) -> None:
         print("\n" + textwrap.fill(" ".join(sentences), 88))
 
 
-def _percent(value: float) -> str:
-    return "" if np.isnan(value) else f"{100 * value:.1f}"
+def _number(value: float, metric: str) -> str:
+    """Write a score for a table, whose heading says if it is in %."""
+    return "" if np.isnan(value) else score_text(value, metric).removesuffix("%")
 
 
-def _print_scores(name: str, result: Evaluation, baseline: Evaluation) -> None:
-    baseline_scores = score_table(baseline)["score"]
-    print(f"\n{'in %':<30}{name:>18}{'95% interval':>16}{BASELINE:>10}{'chance':>8}")
-    for metric, row in score_table(result).iterrows():
-        interval = ""
-        if np.isfinite(row["low"]):
-            interval = f"{_percent(row['low'])} to {_percent(row['high'])}"
-        line = f"{metric:<30}{_percent(row['score']):>18}{interval:>16}"
-        line += f"{_percent(baseline_scores[metric]):>10}{_percent(row['chance']):>8}"
-        print(line.rstrip())
+def _interval(row: pd.Series, metric: str) -> str:
+    if np.isnan(row["low"]):
+        return ""
+    return f"{_number(row['low'], metric)} to {_number(row['high'], metric)}"
 
 
-def _print_folds(name: str, result: Evaluation, baseline: Evaluation) -> None:
+def _print_table(rows: list[list[str]], least_widths: list[int]) -> None:
+    """Print the first column to the left, and the others to the right."""
+    widths = [
+        max(least, *(len(cell) + 2 for cell in column))
+        for least, column in zip(least_widths, zip(*rows, strict=True), strict=True)
+    ]
+    for first, *cells in rows:
+        others = "".join(map(str.rjust, cells, widths[1:]))
+        print(f"{first.ljust(widths[0])}{others}".rstrip())
+
+
+def _score_cells(row: pd.Series, baseline: float, metric: str) -> list[str]:
+    score, chance = _number(row["score"], metric), _number(row["chance"], metric)
+    return [score, _interval(row, metric), _number(baseline, metric), chance]
+
+
+def _print_scores(results: Results) -> None:
+    baseline = score_table(results.baseline)["score"]
+    rows = [["in %", results.title, "95% interval", results.baseline_name, "chance"]]
+    for name, row in score_table(results.model).iterrows():
+        rows.append([str(name), *_score_cells(row, baseline[name], "accuracy")])
+    print()
+    _print_table(rows, [30, 18, 16, 10, 8])
+
+
+def _print_regression_scores(results: Results) -> None:
+    table = score_table(results.model)
+    table["baseline"] = score_table(results.baseline)["score"].to_numpy()
+    headings = [results.title, "95% interval", results.baseline_name, "training mean"]
+    for target, scores in table.groupby("target", sort=False):
+        rows = [[str(target), *headings]]
+        for name, row in scores.iterrows():
+            metric = "mae" if str(name).startswith("MAE") else "r2"
+            rows.append([str(name), *_score_cells(row, row["baseline"], metric)])
+        print()
+        _print_table(rows, [24, 10, 18, 12, 15])
+
+
+def _caption(result: Evaluation, metric: str, by_subject: bool, unit: str) -> list[str]:
+    details = ", in %" if is_percentage(metric) else ""
+    if len(result.targets or ()) > 1:
+        details = ", as the mean over the targets"
+    return [f"The {metric_name(metric, by_subject)} of each {unit}{details}."]
+
+
+def _how_chosen(result: Evaluation) -> list[str]:
+    if not result.nested:
+        return []
+    return [
+        "Its settings were chosen on inner folds of its training set, by "
+        f"{metric_name(result.metric)}."
+    ]
+
+
+def _print_folds(results: Results) -> None:
+    result = results.model
     metric, by_subject = fold_metric(result)
-    ours = fold_scores(result, metric, by_subject)
-    theirs = fold_scores(baseline, metric, by_subject)
-    in_percent = is_percentage(metric)
-    unit = ", in %" if in_percent else ""
-    caption = [f"The {metric_name(metric, by_subject)} of each fold{unit}."]
-    if metric != leading_metric(result)[0]:
+    caption = _caption(result, metric, by_subject, "fold")
+    if metric != leading_metric(result)[0] and not result.regression:
         caption.append("Some folds lack a class, so they cannot show the score above.")
-    if result.nested:
-        caption.append(
-            "Its settings were chosen on inner folds of its training set, by "
-            f"{metric_name(result.metric)}."
-        )
-    _print_paragraph(*caption)
+    _print_paragraph(*caption, *_how_chosen(result))
 
-    def column(score: float) -> str:
-        return f"{100 * score:18.1f}" if in_percent else f"{score:18.3f}"
-
-    header = f"{'fold':<6}{name:>18}{BASELINE:>18}"
+    ours = fold_scores(result, metric, by_subject)
+    theirs = fold_scores(results.baseline, metric, by_subject)
+    width = max(18, len(results.title) + 2)
+    header = f"{'fold':<6}{results.title:>{width}}{results.baseline_name:>18}"
     print(f"{header}   chosen" if result.nested else header)
     for k, choice in enumerate(result.choices):
-        line = f"{k:<6}{column(ours[k])}{column(theirs[k])}"
+        line = f"{k:<6}{_number(ours[k], metric):>{width}}"
+        line += f"{_number(theirs[k], metric):>18}"
         chosen = (f"{key.split('__')[-1]}={value:g}" for key, value in choice.items())
         print(f"{line}   {', '.join(chosen)}".rstrip())
-    print(f"{'chance':<6}{column(result._outputs(by_subject).chance(metric))}")
+    if not result.regression:
+        chance = result._scores(by_subject).chance(metric)
+        print(f"{'chance':<6}{_number(chance, metric):>{width}}")
 
 
-def _tables(
-    results: dict[str, Evaluation], ids: pd.DataFrame
-) -> dict[str, pd.DataFrame]:
-    """Give a table of scores, one of folds and one of windows, each for all models."""
-    parts: dict[str, list[pd.DataFrame]] = {"score": [], "fold": [], "window": []}
-    for name, result in results.items():
-        windows = ids.filter(["subject", "file", "trial", "onset"]).assign(
-            fold=result.folds, label=result.y, prediction=result.predictions
-        )
-        if result.probabilities is not None:
-            windows[[f"p_{label}" for label in result.classes]] = result.probabilities
-        tables = {
-            "score": score_table(result).rename_axis("metric").reset_index(),
-            "fold": result.to_frame().assign(metric=result.metric),
-            "window": windows,
-        }
-        for level, table in tables.items():
-            parts[level].append(table.assign(model=name)[["model", *table]])
-    return {level: pd.concat(parts[level], ignore_index=True) for level in parts}
-
-
-def write_results(
-    args: Namespace,
-    result: Evaluation,
-    baseline: Evaluation,
-    ids: pd.DataFrame,
-    audit: pd.DataFrame | None,
-) -> None:
-    """Write scores, out-of-fold predictions, the audit, options and versions."""
-    tables = _tables({args.model: result, BASELINE: baseline}, ids)
-    if audit is not None:
-        tables["audit"] = audit.reset_index()
-    options = {k: v for k, v in vars(args).items() if v is not None and k != "command"}
-    if Path(args.out).suffix.lower() == ".json":
-        summary = {
-            "seed": args.seed,
-            "options": options,
-            "versions": versions(),
-            "verdict": " ".join(verdict(result, baseline, BASELINE)),
-        }
-        _write_json(summary, tables, args.out)
+def _print_people(results: Results) -> None:
+    result = results.model
+    metric, _ = leading_metric(result)
+    table = person_table(result, results.baseline)
+    if len(table) == 1:
         return
-    for level, values in (("option", options), ("version", versions())):
-        tables[level] = pd.DataFrame(
-            {"name": list(values), "value": map(str, values.values())}
+    caption = _caption(result, metric, False, "subject")
+    caption.append("A star marks p < 0.05, and two that it holds after correction.")
+    _print_paragraph(*caption, *_how_chosen(result))
+    chance = "training mean" if result.regression else "chance"
+    headings = [results.title, "95% interval", results.baseline_name, chance]
+    rows = [["subject", "trials", *headings, "p   "]]
+    if result._scores().in_blocks:
+        rows[0][1] = "blocks"
+    for name, row in table.iterrows():
+        if not row["n_trials"]:
+            rows.append([str(name), "", "left out", "", "", "", ""])
+            continue
+        stars = (
+            "**" if row["p_corrected"] < 0.05 else "*" if row["above_chance"] else ""
         )
-    tables["window"] = tables.pop("window")  # The longest goes last.
-    labelled = [
-        table.assign(level=level)[["level", *table]] for level, table in tables.items()
-    ]
-    write_csv(pd.concat(labelled), args.out)
+        p = "<0.001" if row["p"] < 0.001 else _number(row["p"], "p")
+        cells = _score_cells(row, row["baseline"], metric)
+        rows.append([str(name), str(row["n_trials"]), *cells, f"{p} {stars:<2}"])
+    _print_table(rows, [0] * 7)
 
 
-def _write_json(
-    summary: dict[str, Any], tables: dict[str, pd.DataFrame], path: str
-) -> None:
-    content = dict(summary)
-    for level, table in tables.items():
-        key = "audit" if level == "audit" else f"{level}s"
-        content[key] = json.loads(table.to_json(orient="records"))
-    with replacing(path) as file:
-        file.write_text(json.dumps(content, indent=1, ensure_ascii=False), "utf-8")
+def _print_sessions(results: Results) -> None:
+    table = session_table(results.model)
+    if table.shape[1] > _MOST_SESSIONS:
+        return
+    metric, _ = fold_metric(results.model)
+    caption = _caption(results.model, metric, False, "held-out session")
+    if results.model.transductive:
+        caption.append("The model is transductive.")
+    _print_paragraph(*caption)
+    rows = [["subject", *map(str, table.columns)]]
+    for name, scores in table.iterrows():
+        rows.append([str(name), *(_number(score, metric) for score in scores)])
+    _print_table(rows, [8] * len(rows[0]))

@@ -43,6 +43,8 @@ def open_study(args: Namespace) -> Study:
 def make_model(args: Namespace) -> BaseEstimator:
     """Give the model that --model names."""
     args.model = args.model or "default"
+    if args.adaptive:
+        raise ValueError(f"--model {args.model} cannot adapt. Leave out --adaptive.")
     if args.target and args.model != "default":
         return gnneeg.GNNRegressor(args.model, random_state=args.seed)
     if args.target:

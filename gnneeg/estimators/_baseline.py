@@ -1,14 +1,44 @@
-"""The classical model that the networks are compared with."""
+"""The classical models that the networks are compared with."""
+
+from typing import Any, Self
 
 import numpy as np
 from mne.decoding import Vectorizer
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.calibration import CalibratedClassifierCV
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.model_selection import GroupKFold, KFold
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
+from sklearn.utils.class_weight import compute_sample_weight
 
 from .._signal.spectra import bands_below
 from ..features import DifferentialEntropy
+from ._covariance_models import CSP, BandCovariance, TangentSpace
+
+#: Ridge's penalties, for each training window of standardised features.
+_PENALTIES = np.logspace(-4, 3, 15)
+_N_FOLDS = 5
+
+
+def baselines(
+    sfreq: float, *, regression: bool = False, by_person: bool = False
+) -> dict[str, Pipeline]:
+    """Give the baselines of a study by name. Each starts with a step of features."""
+    if regression:
+        return {"DE + ridge": de_ridge(sfreq)}
+    models = {"DE + SVM": de_svm(sfreq)}
+    if by_person and sfreq >= 32:
+        rhythms, wide = (8.0, min(30.0, sfreq / 2)), (1.0, min(47.0, sfreq / 2))
+        models["CSP + LDA"] = make_pipeline(BandCovariance(rhythms), CSP(), _LDA())
+        for name, band in (("tangent space", rhythms), ("wide tangent space", wide)):
+            models[name] = make_pipeline(
+                BandCovariance(band), TangentSpace(), LogisticRegression(max_iter=1000)
+            )
+    return models
 
 
 def de_svm(sfreq: float = np.inf) -> Pipeline:
@@ -17,9 +47,63 @@ def de_svm(sfreq: float = np.inf) -> Pipeline:
     return make_pipeline(entropy, Vectorizer(), StandardScaler(), SVC())
 
 
+def de_ridge(sfreq: float = np.inf) -> Pipeline:
+    """Give the same features, and ridge regression."""
+    return make_pipeline(*de_svm(sfreq)[:-1], _Ridge())
+
+
 def with_probabilities(model: Pipeline) -> Pipeline:
     """Give a pipeline whose last step also predicts probabilities."""
     name, final = model.steps[-1]
+    if hasattr(final, "predict_proba"):
+        return model
     return Pipeline(
         [*model.steps[:-1], (name, CalibratedClassifierCV(final, ensemble=False))]
     )
+
+
+class _LDA(LinearDiscriminantAnalysis):
+    """A linear discriminant that takes ``class_weight``, as the other baselines do."""
+
+    def __init__(self, class_weight: str | dict[Any, float] | None = None) -> None:
+        super().__init__(solver="lsqr", shrinkage=0.05)
+        self.class_weight = class_weight
+
+    def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
+        """Fit with the classes' weighted shares as priors."""
+        codes = np.unique(y, return_inverse=True)[1]
+        weights = np.bincount(codes, compute_sample_weight(self.class_weight, y))
+        self.priors = weights / weights.sum()
+        return super().fit(X, y)
+
+
+class _Ridge(RegressorMixin, BaseEstimator):
+    """Ridge regression whose penalty is chosen on held-out subjects.
+
+    ``RidgeCV`` leaves out single windows. Their neighbours give them away, so it
+    would choose far too small a penalty.
+    """
+
+    def fit(self, X: np.ndarray, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        """Choose each target's penalty; of one subject, on stretches of time."""
+        y = np.asarray(y, dtype=float)
+        n_subjects = 1 if groups is None else len(set(np.asarray(groups)))
+        if n_subjects > 1:
+            splits = GroupKFold(min(_N_FOLDS, n_subjects)).split(X, groups=groups)
+        else:
+            splits = KFold(min(_N_FOLDS, len(X))).split(X)
+        # With a copy of the targets for each penalty, one fit tries them all.
+        n_targets = y[0].size
+        copies = np.tile(y.reshape(len(y), -1), len(_PENALTIES))
+        errors = np.zeros(copies.shape[1])
+        for train, test in splits:
+            penalties = len(train) * np.repeat(_PENALTIES, n_targets)
+            ridge = Ridge(penalties).fit(X[train], copies[train])
+            errors += np.sum((ridge.predict(X[test]) - copies[test]) ** 2, axis=0)
+        best = errors.reshape(-1, n_targets).argmin(axis=0)
+        self.ridge_ = Ridge(len(X) * _PENALTIES[best]).fit(X, y)
+        return self
+
+    def predict(self, X: np.ndarray) -> np.ndarray:
+        """Give the predicted values."""
+        return self.ridge_.predict(X)

@@ -3,9 +3,8 @@
 import os
 import pickle
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import joblib
@@ -17,7 +16,6 @@ from sklearn.model_selection import ParameterGrid
 from tqdm.auto import tqdm
 
 from .._core.checks import PathLike
-from .._core.ids import wants_groups
 from .._core.labels import Groups, check_classes
 from .._core.sources import open_source
 from .._core.transformer import is_per_epoch
@@ -25,8 +23,8 @@ from .._core.workers import end_with_parent
 from ..exceptions import _warn
 from ..persistence._fingerprint import data_fingerprint, fingerprint
 from ._fold_warnings import collecting, warn_once
-from ._leaks import Split, warn_of_leaks
-from ._overlap import COLUMNS, Spans
+from ._folds import Folds
+from ._leaks import Split
 from ._pooling import PooledScorer
 from ._run import (
     Run,
@@ -36,14 +34,15 @@ from ._run import (
     flatten,
     is_regression,
     is_search,
+    is_transductive,
     leading_step,
     run,
     takes,
     trains_in_passes,
 )
-from ._scorers import named_scorer, positive_class
-from ._split import CrossSubjectKFold, CrossTrialKFold
+from ._scorers import check_regression, named_scorer, positive_class
 from ._store import RunStore
+from ._targets import target_names
 
 Grid = Mapping[str, Sequence[Any]] | Sequence[Mapping[str, Sequence[Any]]]
 
@@ -87,19 +86,24 @@ class Engine:
             raise ValueError("scoring must be one scorer, since it has to choose.")
         self.X = X
         self.source = open_source(X)
-        labelled = open_source(self.source, y, groups)
-        self.y, self.ids = labelled.labels, labelled.ids
+        self.ids = open_source(self.source, groups=groups).ids
         self.regression = is_regression(flatten(estimator)[-1][1])
-        self.classes = np.unique(self.y) if self.regression else check_classes(self.y)
-        self.groups = groups
-        #: The ids that leaks and intervals go by. Steps and splitters get ``ids``.
-        self.subject_ids = _with_true_subjects(self.ids, self.source.ids)
-        self.spans = Spans.of(open_source(self.source, groups=self.subject_ids))
-        self.scorer = check_scoring(estimator, scoring)
+        self.targets = None
+        if self.regression:
+            numbers = open_source(self.source, y).numbers
+            self.y = numbers.ravel() if numbers[0].size == 1 else numbers
+            self.classes = np.unique(self.y)
+            self.targets = target_names(y, self.y[0].size)
+            check_regression(self.y, scoring)
+        else:
+            self.y = open_source(self.source, y).labels
+            self.classes = check_classes(self.y)
+        self.folds = Folds(self.source, self.y, groups)
         if isinstance(scoring, str):
-            self.scorer = named_scorer(
-                scoring, len(self.classes), positive_class(self.y)
-            )
+            positive = positive_class(self.y)
+            self.scorer = named_scorer(scoring, len(self.classes), positive)
+        else:
+            self.scorer = check_scoring(estimator, scoring)
         self.params = list(ParameterGrid(param_grid or {}))
         self.models = [
             clone(estimator).set_params(**{k: _copied(k, v) for k, v in point.items()})
@@ -112,7 +116,7 @@ class Engine:
                 "estimator does not take. Use RGNNClassifier, or leave it False."
             )
         self.passes_test_data = transductive
-        self.transductive = transductive or self._any_step("_transductive")
+        self.transductive = transductive or any(map(is_transductive, self.models))
         self.n_jobs = n_jobs
         self.progress = progress
         self.metric = _metric_name(estimator, scoring)
@@ -130,78 +134,17 @@ class Engine:
         self._sent: dict[int, Any] = {}
         self._warnings_shown: set[object] = set()
 
-    def _any_step(self, flag: str) -> bool:
-        return any(getattr(step, flag, False) for steps in self.steps for step in steps)
-
-    def splits(
-        self, cv: Any, rows: np.ndarray | None = None, is_outer: bool = True
-    ) -> list[Split]:
-        """Split some rows; an integer means that many folds of whole subjects."""
-        rows = np.arange(len(self.y)) if rows is None else rows
-        if isinstance(cv, Integral):
-            if not is_outer and self._has_trials_of_one_subject():
-                cv = CrossTrialKFold(int(cv))
-            else:
-                cv = CrossSubjectKFold(int(cv), stratify=not self.regression)
-        if hasattr(cv, "split"):
-            cv = cv.split(self._id_table(rows), self.y[rows], self._groups(cv, rows))
-        elif len(rows) < len(self.y) or not isinstance(cv, Iterable):
-            raise ValueError(f"Expected a splitter or a number of folds; got {cv!r}.")
-        splits = [(rows[train], rows[test]) for train, test in cv]
-        for k, (train, test) in enumerate(splits):
-            if not len(test) or np.isin(test, train).any():
-                raise ValueError(
-                    f"The test rows of fold {k} are empty or also in training. "
-                    "Use fewer folds, or another splitter."
-                )
-        if is_outer:
-            self._warn_of_leaks(splits)
-        return splits
-
-    def inner_splits(self, cv: Any, rows: np.ndarray) -> list[Split]:
-        """Split a training set, and name the argument at fault if that fails."""
-        try:
-            return self.splits(cv, rows, is_outer=False)
-        except ValueError as error:
-            raise ValueError(
-                f"A training set cannot be split by inner_cv={cv!r}: {error} Change "
-                "inner_cv (--inner-folds in the command), or set it to None to choose "
-                "nothing."
-            ) from error
-
-    def _has_trials_of_one_subject(self) -> bool:
-        ids = self.subject_ids
-        return "trial" in ids and (
-            "subject" not in ids or ids["subject"].nunique() == 1
-        )
-
-    def _id_table(self, rows: np.ndarray) -> pd.DataFrame:
-        """Give what a splitter sees in place of the samples: the user's own ids."""
-        table = self.source.ids.iloc[rows].drop(columns="smoothed", errors="ignore")
-        if self.spans is not None:
-            table[COLUMNS] = np.c_[self.spans.starts, self.spans.ends][rows]
-        return table
-
-    def _groups(self, splitter: Any, rows: np.ndarray) -> Any:
-        """Give the ``groups`` that a splitter expects."""
-        if not splitter.__module__.startswith("gnneeg."):
-            if wants_groups(splitter) and "subject" in self.ids:
-                return self.ids["subject"].to_numpy()[rows]
-            if hasattr(splitter, "get_metadata_routing") and not wants_groups(splitter):
-                return None
-        if self.groups is None:
-            return None
-        if hasattr(self.groups, "iloc"):
-            return self.groups.iloc[rows]
-        return np.asarray(self.groups)[rows]
-
-    def _warn_of_leaks(self, splits: list[Split]) -> None:
-        ids = self.subject_ids
+    def splits(self, cv: Any) -> list[Split]:
+        """Give the folds that are reported, and warn of leaks."""
+        splits = self.folds.outer(cv)
+        ids = self.folds.ids
+        if self.folds.by_person:  # Then groups may have named trials or sessions.
+            self.ids = ids
         for *_, final in self.steps:
             if hasattr(final, "_check_unseen"):
                 for train, test in splits:
                     final._check_unseen(ids.iloc[test], ids.iloc[train])
-        warn_of_leaks(ids, self.y, self.spans, splits)
+        return splits
 
     def _prepared(self, point: int) -> tuple[list[BaseEstimator], Any]:
         """Give the steps that learn, and their input for all rows."""
@@ -353,20 +296,6 @@ class Engine:
         X = fit_transformers(steps, self.X, self.y, self.ids)
         fit_final(final, X, self.y, self.ids)
         return model
-
-
-def _with_true_subjects(ids: pd.DataFrame, metadata: pd.DataFrame) -> pd.DataFrame:
-    """Put the metadata's subjects back if ``groups`` cuts through them.
-
-    Such groups are sessions or trials, and holding them out leaves a subject on both
-    sides. Groups that keep each subject whole, such as sites, remain the unit.
-    """
-    if "subject" not in metadata or metadata["subject"].isna().any():
-        return ids
-    by_subject = ids["subject"].groupby(metadata["subject"], observed=True)
-    if by_subject.nunique().max() > 1:
-        return ids.assign(subject=metadata["subject"])
-    return ids
 
 
 def _metric_name(estimator: BaseEstimator, scoring: Any) -> str:

@@ -6,6 +6,7 @@ import pandas as pd
 from .._core.ids import codes, trial_codes
 from ..exceptions import LeakageWarning, _warn
 from ._overlap import Spans
+from ._targets import has_one_value
 
 Split = tuple[np.ndarray, np.ndarray]
 
@@ -45,7 +46,7 @@ def warn_of_leaks(
     smoothed = np.any(complete.get("smoothed", False))
     if trials is not None and smoothed and warn_if_smoothed(trials, splits):
         return
-    if subjects is not None and _is_cut(subjects, splits, _has_one_label(subjects, y)):
+    if subjects is not None and _is_cut(subjects, splits, has_one_value(subjects, y)):
         leak, remedy = "a subject who has only one label", "CrossSubjectKFold"
     elif spans is not None and any(spans.touch(a, b).any() for a, b in splits):
         leak = "windows that share samples"
@@ -58,7 +59,3 @@ def warn_of_leaks(
         f"it has seen. Use {remedy}.",
         LeakageWarning,
     )
-
-
-def _has_one_label(subjects: np.ndarray, y: np.ndarray) -> np.ndarray:
-    return pd.Series(y).groupby(subjects).transform("nunique").to_numpy() == 1

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import check_scoring
+from sklearn.utils import RegressorTags, Tags
 from sklearn.utils.metaestimators import available_if
 
 from .._core.checks import PathLike
@@ -15,13 +16,15 @@ from .._core.sources import open_source
 from ._engine import Engine, Grid
 from ._protocols import nested
 from ._result import Evaluation
-from ._run import _Fitted, flatten
+from ._run import _Fitted, flatten, is_regression
 
 
 def _estimator_has(method: str) -> Callable[[Any], bool]:
-    return lambda self: hasattr(
-        getattr(self, "best_estimator_", self.estimator), method
-    )
+    def check(self: "NestedCV") -> bool:
+        estimator = getattr(self, "best_estimator_", self.estimator)
+        return hasattr(estimator, method) and not self._is_regression()
+
+    return check
 
 
 class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
@@ -38,17 +41,19 @@ class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
     Parameters
     ----------
     estimator : estimator or Pipeline
-        Any scikit-learn classifier. If it ends in a skorch net, its ``max_epochs``
-        is the most passes tried.
+        Any scikit-learn classifier or regressor. If it ends in a skorch net, its
+        ``max_epochs`` is the most passes tried.
     param_grid : dict or list of dict, optional
         Parameters to choose from, as in ``GridSearchCV``.
     outer_cv, inner_cv : splitter or int, default=5 and 3
-        The folds for testing and for choosing. An integer holds out whole subjects;
-        as ``inner_cv`` in a study of one subject, it holds out whole trials.
+        The folds for testing and for choosing. An integer holds out whole subjects.
+        As ``inner_cv`` it holds out whole trials if a model is for one subject, as
+        with :class:`WithinSubjectKFold` and :class:`CrossSessionSplit`.
     scoring : str or callable, optional
-        A scikit-learn scorer. The default is accuracy.
+        A scikit-learn scorer. The default is accuracy, or R² for a regressor.
     refit : bool, default=True
-        Finally choose with ``inner_cv`` on all data, and fit that choice.
+        Finally choose with ``inner_cv`` on all data, and fit that choice. This is one
+        model of all subjects, whatever ``outer_cv`` is.
     transductive : bool, default=False
         Hand each fold's held-out data, without labels, to ``fit`` as ``X_target``.
         The refit has no such data.
@@ -74,7 +79,7 @@ class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
     oof_probabilities_ : ndarray, shape (n_epochs, n_classes), or None
         Likewise its probabilities.
     subject_scores_ : pandas.Series or None
-        Each subject's out-of-fold accuracy.
+        Each subject's out-of-fold accuracy, or mean absolute error.
     result_ : Evaluation
         All of the above, and the inner curves.
     best_params_ : dict
@@ -82,7 +87,7 @@ class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
     best_estimator_ : estimator
         That choice, fitted on all data, if ``refit``.
     classes_ : ndarray, shape (n_classes,)
-        The labels.
+        The labels of a classifier.
     """
 
     __metadata_request__fit = {"groups": True}
@@ -113,6 +118,16 @@ class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
         self.progress = progress
         self.checkpoint_dir = checkpoint_dir
 
+    def _is_regression(self) -> bool:
+        return is_regression(flatten(self.estimator)[-1][1])
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        if self._is_regression():
+            tags.estimator_type = "regressor"
+            tags.classifier_tags, tags.regressor_tags = None, RegressorTags()
+        return tags
+
     def fit(self, X: Any, y: Any = None, groups: Groups = None) -> Self:
         """Run the protocol.
 
@@ -120,8 +135,8 @@ class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
         ----------
         X : Epochs, EEGGraphs or array
             The data.
-        y : array-like, shape (n_epochs,)
-            The labels.
+        y : array-like, shape (n_epochs,) or (n_epochs, n_targets)
+            The labels, or a regressor's targets.
         groups : array-like, shape (n_epochs,), optional
             Subject ids, if they are not in the metadata.
 
@@ -143,16 +158,17 @@ class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
         )
         result, choice = nested(engine, self.outer_cv, self.inner_cv, bool(self.refit))
         self.result_ = result
-        self.classes_ = result.classes
         self.outer_scores_ = result.scores
         self.outer_params_ = result.choices
         self.cv_results_ = _cv_results(result)
         self.oof_predictions_ = result.predictions
         self.oof_probabilities_ = result.probabilities
         self.subject_scores_ = result.subject_scores
-        for stale in ("best_params_", "best_estimator_"):
+        for stale in ("best_params_", "best_estimator_", "classes_"):
             if hasattr(self, stale):
                 delattr(self, stale)
+        if not result.regression:
+            self.classes_ = result.classes
         if choice is not None:
             self.best_params_ = engine.describe(choice)
             self.best_estimator_ = engine.refit(choice)
@@ -177,7 +193,7 @@ class NestedCV(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
         Returns
         -------
         ndarray, shape (n_epochs,)
-            Labels from ``classes_``.
+            Labels from ``classes_``, or a regressor's values.
         """
         return self._model(X, groups).predict(X)
 

@@ -51,7 +51,7 @@ class Outputs:
         How often the window had been tested before.
     priors : ndarray, shape (n_rows, n_classes)
         The classes' shares in the training set of that fold.
-    unit : {"subject", "trial", "fold"}
+    unit : {"subject", "trial", "block", "fold"}
         What the units are.
     positive : object
         The class that a binary metric such as F1 is about.
@@ -79,6 +79,20 @@ class Outputs:
             folds=self.folds[rows],
             repeats=self.repeats[rows],
             priors=self.priors[rows],
+        )
+
+    def without_absent_classes(self) -> "Outputs":
+        """Keep only the classes that are true or predicted in some row."""
+        kept = np.union1d(self.y, self.predicted)
+        classes = self.classes[kept]
+        return replace(
+            self,
+            classes=classes,
+            y=np.searchsorted(kept, self.y),
+            predicted=np.searchsorted(kept, self.predicted),
+            values=None if self.values is None else self.values[:, kept],
+            priors=self.priors[:, kept],
+            positive=self.positive if self.positive in classes else classes[-1],
         )
 
     def one_hot(self, indices: np.ndarray) -> np.ndarray:

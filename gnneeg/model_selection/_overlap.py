@@ -69,6 +69,10 @@ class Spans:
             times = times + recordings[:, None] * np.ceil(np.ptp(times) + 1)
         return cls(times[:, 0], times[:, 1] - _SLACK)._if_any()
 
+    def of_rows(self, rows: np.ndarray) -> "Spans | None":
+        """Give the spans of some windows, if any two of them overlap."""
+        return Spans(self.starts[rows], self.ends[rows])._if_any()
+
     def _if_any(self) -> "Spans | None":
         return self if self.chains().max() + 1 < len(self.starts) else None
 

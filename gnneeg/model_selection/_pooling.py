@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.metrics import get_scorer
 
 from .._core.checks import listing
 from .._core.ids import codes
 from .._core.labels import Groups
 from .._core.sources import open_source
-from ._run import _Fitted
+from ._run import _Fitted, is_regression
+from ._scorers import is_for_numbers
 
 By = str | Sequence[str]
 
@@ -30,12 +31,15 @@ def _pool(
         raise ValueError(
             f"Pooling needs the column {listing(missing)}. Add it to epochs.metadata."
         )
-    if hasattr(estimator, "predict_proba"):
-        votes = estimator.predict_proba(X)
+    if is_regression(estimator):
+        frame = pd.DataFrame(estimator.predict(X), dtype=float)
     else:
-        votes = estimator.predict(X)[:, None] == np.asarray(estimator.classes_)
+        if hasattr(estimator, "predict_proba"):
+            votes = estimator.predict_proba(X)
+        else:
+            votes = estimator.predict(X)[:, None] == np.asarray(estimator.classes_)
+        frame = pd.DataFrame(votes, columns=estimator.classes_, dtype=float)
     units = codes(table, columns)
-    frame = pd.DataFrame(votes, columns=estimator.classes_, dtype=float)
     keys = [table[column].reset_index(drop=True) for column in columns]
     return frame.groupby(keys, sort=True, observed=True).mean(), units
 
@@ -47,8 +51,8 @@ def pool_predictions(
 
     Parameters
     ----------
-    estimator : fitted classifier
-        Without ``predict_proba``, its votes are averaged.
+    estimator : fitted classifier or regressor
+        Without ``predict_proba``, its votes or its values are averaged.
     X : Epochs, EEGGraphs or array
         The data.
     by : str or list of str, default="subject"
@@ -60,7 +64,7 @@ def pool_predictions(
     -------
     pandas.DataFrame
         A row for each unit and a column for each class; ``.idxmax(axis=1)`` gives the
-        predicted labels.
+        predicted labels. A regressor has a column for each target.
     """
     return _pool(estimator, X, by, groups)[0]
 
@@ -73,6 +77,13 @@ class _Pooled(ClassifierMixin, BaseEstimator):
 
     def predict(self, X: pd.DataFrame) -> np.ndarray:
         return self.classes_[X.to_numpy().argmax(axis=1)]
+
+
+class _PooledValues(RegressorMixin, BaseEstimator):
+    """Likewise a regressor's mean predictions."""
+
+    def predict(self, X: pd.DataFrame) -> np.ndarray:
+        return X.to_numpy()
 
 
 @dataclass
@@ -94,16 +105,23 @@ class PooledScorer:
     by: By = "subject"
 
     def __call__(self, estimator: BaseEstimator, X: Any, y: Any) -> float:
-        """Give the score of a fitted classifier on X and y."""
+        """Give the score of a fitted model on X and y."""
         pooled, units = _pool(estimator, X, self.by, None)
         y = np.asarray(y)
         labels = y[np.unique(units, return_index=True)[1]]
-        mixed = labels[units] != y
+        mixed = (labels[units] != y).reshape(len(y), -1).any(axis=1)
         if mixed.any():
             raise ValueError(
                 f"The epochs of {self.by} {pooled.index[units[mixed.argmax()]]} have "
                 'different labels. Pool smaller units: by=["subject", "trial"].'
             )
+        if is_regression(estimator):
+            if not is_for_numbers(self.scoring):
+                raise ValueError(
+                    f"The scorer {self.scoring!r} is for classes. For a regressor, "
+                    'write PooledScorer("r2") or the like.'
+                )
+            return float(get_scorer(self.scoring)(_PooledValues(), pooled, labels))
         model = _Pooled()
         model.classes_ = np.asarray(estimator.classes_)
         return float(get_scorer(self.scoring)(model, pooled, labels))

@@ -1,5 +1,6 @@
 """The three protocols of GNN4EEG: CV, FCV and nested CV."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from .. import __version__
 from .._core.checks import PathLike, check_option
 from .._core.ids import trial_codes
 from .._core.labels import Groups
+from ..exceptions import _warn
 from ._engine import Choice, Engine, Grid, Task, best_index
 from ._leaks import Split
 from ._result import Evaluation
@@ -17,7 +19,7 @@ from ._run import Run
 
 
 def _result(engine: Engine, protocol: str, **parts: Any) -> Evaluation:
-    ids = engine.subject_ids
+    ids = engine.folds.ids
     complete = ids.dropna(axis="columns")
     return Evaluation(
         protocol,
@@ -29,7 +31,9 @@ def _result(engine: Engine, protocol: str, **parts: Any) -> Evaluation:
         subjects=ids["subject"].to_numpy() if "subject" in ids else None,
         trials=trial_codes(complete, None, "") if "trial" in complete else None,
         regression=engine.regression,
+        targets=engine.targets,
         version=__version__,
+        **engine.folds.by_person,
         **parts,
     )
 
@@ -75,7 +79,10 @@ def _out_of_fold(
     engine: Engine, splits: list[Split], runs: list[Run]
 ) -> dict[str, Any]:
     """Give the attributes of an Evaluation that hold each epoch's outputs."""
-    predicted = np.concatenate([np.ravel(np.asarray(run.predictions)) for run in runs])
+    shape = (-1, *engine.y.shape[1:])
+    predicted = np.concatenate(
+        [np.asarray(run.predictions).reshape(shape) for run in runs]
+    )
     tests = {
         "predictions": predicted.astype(float if engine.regression else engine.y.dtype),
         "probabilities": _by_class(engine, runs, "probabilities"),
@@ -95,7 +102,9 @@ def _out_of_fold(
             if name != "predictions":
                 parts[name][untested] = np.nan
     if untested.any():
-        parts["predictions"] = np.ma.array(parts["predictions"], mask=untested)
+        mask = np.zeros(parts["predictions"].shape, dtype=bool)
+        mask[untested] = True
+        parts["predictions"] = np.ma.array(parts["predictions"], mask=mask)
     if n_tests > np.sum(~untested):
         parts["all_tests"] = tests
     return parts
@@ -106,6 +115,33 @@ def _scored_by_accuracy(engine: Engine, splits: list[Split], runs: list[Run]) ->
         np.isclose(run.curve[-1], np.mean(run.predictions == engine.y[test]))
         for (_, test), run in zip(splits, runs, strict=True)
     )
+
+
+def _choose(
+    engine: Engine, inner_cv: Any, pools: list[np.ndarray]
+) -> tuple[list[Choice], np.ndarray]:
+    """Give each training set's choice, and the mean curves that it was made from."""
+    # One person's few trials should not end a study that has only passes to choose.
+    may_skip = engine.folds.by_person and len(engine.params) == 1
+    inner = {}
+    for k, rows in enumerate(pools):
+        try:
+            inner[k] = engine.folds.inner(inner_cv, rows)
+        except ValueError:
+            if not (may_skip and isinstance(inner_cv, Integral) and int(inner_cv) > 1):
+                raise
+    if len(inner) < len(pools):
+        _warn(
+            f"{len(pools) - len(inner)} of {len(pools)} training sets have too few "
+            f"trials for inner_cv={inner_cv}, so they are trained for all max_epochs."
+        )
+    tables = dict(zip(inner, engine.curves(list(inner.values())), strict=True))
+    n_passes = max((table.shape[2] for table in tables.values()), default=1)
+    choices = [Choice(0, None)] * len(pools)
+    curves = np.full((len(engine.params), len(pools), n_passes), np.nan)
+    for k, table in tables.items():
+        choices[k], curves[:, k] = engine.choose(table), table.mean(axis=1)
+    return choices, curves
 
 
 def nested(
@@ -129,9 +165,8 @@ def nested(
     elif inner_cv is None:
         raise ValueError("Choosing from a grid needs inner folds. Set inner_cv.")
     else:
-        inner = engine.curves([engine.inner_splits(inner_cv, rows) for rows in pools])
-        choices = [engine.choose(table) for table in inner]
-        curves = np.stack([table.mean(axis=1) for table in inner[: len(outer)]], axis=1)
+        choices, curves = _choose(engine, inner_cv, pools)
+        curves = curves[:, : len(outer)]
     final_choice = choices.pop() if refit else None
     tasks = [
         Task(choice.point, split, each_pass=False, n_passes=choice.n_passes, keep=keep)
@@ -184,11 +219,11 @@ def evaluate(
     Parameters
     ----------
     estimator : estimator or Pipeline
-        Any scikit-learn classifier.
+        Any scikit-learn classifier or regressor.
     X : Epochs, EEGGraphs or array
         The data.
-    y : array-like, shape (n_epochs,)
-        The labels.
+    y : array-like, shape (n_epochs,) or (n_epochs, n_targets)
+        The labels, or a regressor's targets. A DataFrame gives these their names.
     groups : array-like, shape (n_epochs,), optional
         Subject ids, if they are not in the metadata, or other groups for ``cv`` to
         hold out. If they cut through the metadata's subjects, intervals go by those.
@@ -198,14 +233,16 @@ def evaluate(
     param_grid : dict or list of dict, optional
         Parameters to choose from, as in ``GridSearchCV``.
     cv : splitter or int, default=5
-        The folds that are reported. An integer holds out whole subjects.
+        The folds that are reported. An integer holds out whole subjects. With
+        :class:`WithinSubjectKFold` or :class:`CrossSessionSplit`, each subject gets
+        models and a score of their own.
     inner_cv : splitter, int or None, default=3
         The folds in which "ncv" chooses. An integer holds out whole subjects, or whole
-        trials if the study has only one subject. None chooses nothing, and scores the
+        trials if a model is for one subject. None chooses nothing, and scores the
         estimator as it is.
     scoring : str or callable, optional
         A scikit-learn scorer. The default is the estimator's own ``score``, which for
-        most classifiers is accuracy.
+        most classifiers is accuracy, and for regressors R².
     transductive : bool, default=False
         Hand each fold's held-out data, without labels, to ``fit`` as ``X_target``.
     n_jobs : int, optional

@@ -8,15 +8,16 @@ import pandas as pd
 from sklearn.metrics import get_scorer_names
 from sklearn.pipeline import Pipeline
 
-from .._core.checks import check_range
+from .._core.checks import check_option, check_range
 from ..exceptions import _warn
-from . import _statistics
+from ._held_out import Tests, are_same_tests
 from ._outputs import Outputs
-from ._scorers import positive_class
-from ._statistics import Comparison, Estimate
+from ._statistics import ClassScores, Comparison, Estimate, over_folds
+from ._targets import has_one_value
+from ._values import METRICS, Values
 
-#: A score that unstratified folds may have lowered by more than this draws a warning.
-_LARGE_BIAS = 0.05
+#: A target's name or column; None stands for the mean over all.
+Target = str | int | None
 _SCORERS = frozenset(get_scorer_names())
 
 
@@ -46,16 +47,16 @@ class Evaluation:
     fit_times : ndarray, shape (n_folds,), or None
         Seconds that each fold's last fit took, without the steps that all folds
         share. This and the rest are for "ncv" only.
-    y : ndarray, shape (n_epochs,)
-        The labels.
+    y : ndarray, shape (n_epochs,) or (n_epochs, n_targets)
+        The labels, or a regressor's targets.
     classes : ndarray, shape (n_classes,)
         The sorted classes.
     subjects : ndarray, shape (n_epochs,), or None
         Each epoch's subject.
     folds : ndarray of int, shape (n_epochs,), or None
         The last fold that tested each epoch, or -1 if none did.
-    predictions : ndarray, shape (n_epochs,), or None
-        Out-of-fold labels; a masked array if some epochs were never tested.
+    predictions : ndarray of the shape of y, or None
+        Out-of-fold predictions; a masked array if some epochs were never tested.
     probabilities : ndarray, shape (n_epochs, n_classes), or None
         Out-of-fold probabilities, if the estimator gives them.
     decisions : ndarray, shape (n_epochs, n_classes), or None
@@ -69,9 +70,18 @@ class Evaluation:
     trials : ndarray of int, shape (n_epochs,), or None
         Each epoch's trial, numbered from 0.
     regression : bool
-        Whether the estimator was a regressor. Then only the folds' scores are used.
+        Whether the estimator was a regressor.
     version : str or None
         The version of gnneeg that ran the evaluation, from 0.2.0 on.
+    targets : list of str or None
+        The names of a regressor's targets.
+    blocks : ndarray of int, shape (n_epochs,), or None
+        Only with a model for each subject: each epoch's trial within its subject, or
+        its block if labels come in blocks.
+    left_out : dict or None
+        Likewise the subjects who could not be scored, each with the reason.
+    sessions : ndarray, shape (n_epochs,), or None
+        Each epoch's session, if the folds hold out sessions.
     """
 
     protocol: str
@@ -95,6 +105,15 @@ class Evaluation:
     trials: np.ndarray | None = None
     regression: bool = False
     version: str | None = None
+    targets: list[str] | None = None
+    blocks: np.ndarray | None = None
+    left_out: dict[Any, str] | None = None
+    sessions: np.ndarray | None = None
+
+    @property
+    def by_person(self) -> bool:
+        """Whether each subject had models of their own."""
+        return self.blocks is not None
 
     @property
     def mean(self) -> float:
@@ -117,16 +136,14 @@ class Evaluation:
         metric, by_subject = self._resolve(None, False)
         if not self._can_rescore(metric):
             return np.nan
-        return self._outputs(by_subject).chance(metric)
+        return self._scores(by_subject).chance(metric)
 
     @property
     def one_label_a_subject(self) -> bool:
         """Whether each subject has one label, as in a clinical study."""
         if self.subjects is None:
             return False
-        subjects, names = pd.factorize(self.subjects, use_na_sentinel=False)
-        cells = subjects * len(self.classes) + np.searchsorted(self.classes, self.y)
-        return len(np.unique(cells)) == len(names)
+        return bool(has_one_value(self.subjects, self.y).all())
 
     def _resolve(self, metric: str | None, by_subject: bool) -> tuple[str, bool]:
         """Put the evaluation's own metric in the place of None."""
@@ -137,70 +154,54 @@ class Evaluation:
 
     def _can_rescore(self, metric: str) -> bool:
         """Tell whether a metric can be computed from the stored predictions."""
-        return not self.regression and metric in _SCORERS
+        if self.regression:
+            return metric in METRICS
+        return metric in _SCORERS
 
     def _outputs(self, by_subject: bool = False) -> Outputs:
-        """Give every test of an epoch, or of a subject."""
-        if by_subject and not self.one_label_a_subject:
-            raise ValueError(
-                "A score by subject needs subject ids, and one label each."
-            )
-        tests = [test for _, test in self.splits]
-        rows = np.concatenate(tests)
-        folds = np.repeat(np.arange(len(tests)), [len(test) for test in tests])
-        y = np.searchsorted(self.classes, self.y)
-        n_classes = len(self.classes)
-        priors = [
-            np.bincount(y[train], minlength=n_classes) / len(train)
-            for train, _ in self.splits
-        ]
-        n_tests, repeats = np.zeros(len(y), dtype=int), []
-        for test in tests:
-            repeats.append(n_tests[test])
-            n_tests[test] += 1
-        unit, units = self._units(rows, folds)
-        predictions = self._of_tests("predictions", rows)
-        probabilities = self._of_tests("probabilities", rows)
-        calibrated = probabilities is not None
-        outputs = Outputs(
-            classes=self.classes,
-            y=y[rows],
-            predicted=y[rows]
-            if predictions is None
-            else np.searchsorted(self.classes, predictions),
-            values=probabilities if calibrated else self._of_tests("decisions", rows),
-            calibrated=calibrated,
-            units=units,
-            folds=folds,
-            repeats=np.concatenate(repeats),
-            priors=np.array(priors)[folds],
-            unit=unit,
-            positive=positive_class(self.y),
-        )
+        """Give a classifier's every test of an epoch, or of a subject."""
+        self._check_by_subject(by_subject)
+        outputs = Tests(self).outputs()
         return outputs.by_subject() if by_subject else outputs
 
-    def _units(self, rows: np.ndarray, folds: np.ndarray) -> tuple[str, np.ndarray]:
-        """Say what counts as independent, and give the unit of each test of a row."""
-        if self.subjects is not None and len(pd.unique(self.subjects)) > 1:
-            subjects = self.subjects[rows]
-            return "subject", pd.factorize(subjects, sort=True, use_na_sentinel=False)[
-                0
-            ]
-        # In one subject, folds allow for drift, but not for a few long trials.
-        if self.trials is not None:
-            n_trials = pd.Series(self.trials).groupby(self.y).nunique()
-            if n_trials.min() < _statistics.MANY_UNITS and self.trials.max() > 0:
-                return "trial", np.unique(self.trials[rows], return_inverse=True)[1]
-        # Folds that share windows are not independent, so a window's first one counts.
-        first_folds = np.zeros(len(self.y), dtype=int)
-        first_folds[rows[::-1]] = folds[::-1]
-        return "fold", np.unique(first_folds[rows], return_inverse=True)[1]
+    def _values(self, by_subject: bool = False, target: Target = None) -> Values:
+        """Likewise a regressor's."""
+        self._check_by_subject(by_subject)
+        values = Tests(self).values(self._columns(target))
+        return values.by_subject() if by_subject else values
 
-    def _of_tests(self, name: str, rows: np.ndarray) -> np.ndarray | None:
-        if self.all_tests is not None:
-            return self.all_tests[name]
-        values = getattr(self, name)
-        return None if values is None else np.asarray(values)[rows]
+    def _scores(self, by_subject: bool = False, target: Target = None) -> Any:
+        """Give the ``ClassScores``, ``Values`` or ``People`` that score the tests."""
+        if target is not None and not self.regression:
+            raise ValueError(
+                "target chooses among a regressor's columns. Leave it out."
+            )
+        tests = (
+            self._values(by_subject, target)
+            if self.regression
+            else self._outputs(by_subject)
+        )
+        if self.by_person:
+            return Tests(self).people(tests)
+        return ClassScores(tests) if isinstance(tests, Outputs) else tests
+
+    def _check_by_subject(self, by_subject: bool) -> None:
+        if by_subject and not self.one_label_a_subject:
+            raise ValueError(
+                "A score by subject needs subject ids, and one label each. For each "
+                "subject's own score, see subject_scores."
+            )
+
+    def _target_names(self) -> list[str]:
+        return self.targets or ["target"]  # Earlier releases kept no name.
+
+    def _columns(self, target: Target) -> list[int]:
+        """Give the column that a name or a number means; None means all."""
+        names = self._target_names()
+        if target is None:
+            return list(range(len(names)))
+        check_option("target", target, [*names, *range(len(names))])
+        return [names.index(target) if isinstance(target, str) else target]
 
     def _check_request(self, metric: str | None, level: float) -> None:
         check_range("level", level, 0, 1)
@@ -210,40 +211,52 @@ class Evaluation:
                 'so it has no interval. Use protocol="ncv".'
             )
         if metric is not None and not self._can_rescore(metric):
+            names = "scikit-learn's scorers of a classifier"
+            if self.regression:
+                names = "mae, rmse, r2 and correlation"
             raise ValueError(
-                f"The predictions cannot be scored by {metric!r}. Name one of "
-                "scikit-learn's scorers of a classifier, or leave metric out."
+                f"The predictions cannot be scored by {metric!r}. Name one of {names}, "
+                "or leave metric out."
             )
 
-    def _caveat(self, metric: str, by_subject: bool) -> str | None:
+    def _caveat(
+        self, metric: str, by_subject: bool, target: Target = None
+    ) -> str | None:
         """Say what a reader of this score must know, if anything."""
         if not self._can_rescore(metric):
             if len(self.scores) > 1 and np.isfinite(self.scores).all():
                 return None
             return "There is no interval, because it needs scores of several folds."
-        outputs = self._outputs(by_subject)
-        obstacle = _statistics.obstacle(outputs, metric)
-        if obstacle:
-            return f"There is no interval and no p-value, because {obstacle}."
-        if _statistics.prior_bias(outputs, metric) > _LARGE_BIAS:
-            return (
-                "The score may be too low, because a class that is held out becomes "
-                "rarer in training. The interval allows for that. Fewer folds, with "
-                "every class in each, avoid it."
-            )
-        return None
+        return self._scores(by_subject, target).caveat(metric)
 
-    def _estimate(self, metric: str, by_subject: bool, level: float = 0.95) -> Estimate:
+    def _estimate(
+        self, metric: str, by_subject: bool, level: float = 0.95, target: Target = None
+    ) -> Estimate:
         if self._can_rescore(metric):
-            return _statistics.estimate(self._outputs(by_subject), metric, level)
-        mean, low, high, _ = _statistics.over_folds(self.scores, level)
+            return self._scores(by_subject, target).estimate(metric, level)
+        mean, low, high, _ = self._over_folds(self.scores, level)
         return Estimate(mean, low, high, chance=np.nan, p=np.nan)
+
+    def _over_folds(self, scores: np.ndarray, level: float) -> Comparison:
+        """Give the mean of the folds' scores. Those of one person count once."""
+        if self.by_person:
+            means = pd.Series(scores).groupby(self._fold_ids()["subject"]).mean()
+            scores = means.to_numpy() if len(means) > 1 else scores
+        return over_folds(scores, level)
+
+    def _fold_ids(self) -> pd.DataFrame:
+        """Give whom each fold tests, and in which session, if it tests one person."""
+        first_rows = [test[0] for _, test in self.splits]
+        ids = {"subject": self.subjects, "session": self.sessions}
+        known = {k: v[first_rows] for k, v in ids.items() if v is not None}
+        return pd.DataFrame(known if self.by_person else {}, range(len(first_rows)))
 
     def estimate(
         self,
         metric: str | None = None,
         *,
         by_subject: bool = False,
+        target: Target = None,
         level: float = 0.95,
     ) -> Estimate:
         """Give the score of all out-of-fold predictions, with its uncertainty.
@@ -253,13 +266,21 @@ class Evaluation:
         cannot support an interval, as when a class has a single subject, ``low``,
         ``high`` and ``p`` are NaN and a warning gives the reason.
 
+        With a model for each subject, the score is the mean of the subjects' own; see
+        :meth:`subject_estimates`. For a regressor, ``chance`` is the score of
+        predicting each training set's mean.
+
         Parameters
         ----------
         metric : str, optional
-            The name of a scikit-learn scorer. The default is the evaluation's own. For
-            a scorer of your own, the score is the mean over folds.
+            The name of a scikit-learn scorer; for a regressor "mae", "rmse", "r2" or
+            "correlation". The default is the evaluation's own. For a scorer of your
+            own, the score is the mean over folds.
         by_subject : bool, default=False
-            Score one prediction a subject: the class that most of their epochs get.
+            Score one prediction a subject: the class that most of their epochs get, or
+            the mean of a regressor's.
+        target : str or int, optional
+            One of a regressor's several targets. By default their scores are averaged.
         level : float, default=0.95
             The interval's coverage.
 
@@ -271,11 +292,12 @@ class Evaluation:
         self._check_request(metric, level)
         metric, by_subject = self._resolve(metric, by_subject)
         if by_subject and not self._can_rescore(metric):
-            raise ValueError('A score by subject needs a metric, such as "accuracy".')
-        caveat = self._caveat(metric, by_subject)
+            example = "mae" if self.regression else "accuracy"
+            raise ValueError(f'A score by subject needs a metric, such as "{example}".')
+        caveat = self._caveat(metric, by_subject, target)
         if caveat:
             _warn(caveat)
-        return self._estimate(metric, by_subject, level)
+        return self._estimate(metric, by_subject, level, target)
 
     def interval(self, level: float = 0.95, **options: Any) -> tuple[float, float]:
         """Give the confidence interval of the score; see :meth:`estimate`."""
@@ -285,8 +307,9 @@ class Evaluation:
         """Give the one-sided p against chance; see :meth:`estimate`."""
         estimate = self.estimate(**options)
         if np.isnan(estimate.chance):
+            example = "r2" if self.regression else "accuracy"
             raise ValueError(
-                'Chance is unknown for this scorer. Pass metric="accuracy".'
+                f'Chance is unknown for this scorer. Pass metric="{example}".'
             )
         return estimate.p
 
@@ -296,6 +319,7 @@ class Evaluation:
         metric: str | None = None,
         *,
         by_subject: bool = False,
+        target: Target = None,
         level: float = 0.95,
     ) -> Comparison:
         """Give this score less another's, paired by subject.
@@ -304,7 +328,7 @@ class Evaluation:
         ----------
         other : Evaluation
             Of another model, on the same data and folds.
-        metric, by_subject, level
+        metric, by_subject, target, level
             As in :meth:`estimate`.
 
         Returns
@@ -314,37 +338,33 @@ class Evaluation:
         """
         self._check_request(metric, level)
         other._check_request(metric, level)
-        if not self._has_same_tests(other):
+        if not are_same_tests(self, other):
             raise ValueError("The two differ in labels, subjects or folds. Use one cv.")
         if metric is None and self.metric != other.metric:
             raise ValueError(
                 f"One is {self.metric} and one {other.metric}. Pass metric=."
             )
         metric, by_subject = self._resolve(metric, by_subject)
-        comparison = self._compare(other, metric, by_subject, level)
+        comparison = self._compare(other, metric, by_subject, level, target)
         if np.isnan(comparison.p):
-            caveats = [result._caveat(metric, by_subject) for result in (self, other)]
+            caveats = [
+                result._caveat(metric, by_subject, target) for result in (self, other)
+            ]
             _warn(" ".join(dict.fromkeys(filter(None, caveats))))
         return comparison
 
-    def _has_same_tests(self, other: "Evaluation") -> bool:
-        if len(self.splits) != len(other.splits):
-            return False
-        pairs: list[tuple[Any, Any]] = [
-            (self.y, other.y),
-            (self.subjects, other.subjects),
-        ]
-        for (_, ours), (_, theirs) in zip(self.splits, other.splits, strict=True):
-            pairs.append((ours, theirs))
-        return all(np.array_equal(ours, theirs) for ours, theirs in pairs)
-
     def _compare(
-        self, other: "Evaluation", metric: str, by_subject: bool, level: float = 0.95
+        self,
+        other: "Evaluation",
+        metric: str,
+        by_subject: bool,
+        level: float = 0.95,
+        target: Target = None,
     ) -> Comparison:
         if not self._can_rescore(metric):
-            return _statistics.over_folds(self.scores - other.scores, level)
-        ours, theirs = self._outputs(by_subject), other._outputs(by_subject)
-        return _statistics.compare(ours, theirs, metric, level)
+            return self._over_folds(self.scores - other.scores, level)
+        theirs = other._scores(by_subject, target)
+        return self._scores(by_subject, target).compare(theirs, metric, level)
 
     @property
     def recalls(self) -> pd.Series | None:
@@ -378,18 +398,53 @@ class Evaluation:
 
     @property
     def subject_scores(self) -> pd.Series | None:
-        """Each subject's out-of-fold accuracy, if subjects and predictions are known.
+        """Each subject's out-of-fold accuracy, or a regressor's mean absolute error.
 
-        It is accuracy whatever the scorer, as a subject may have one class only.
+        It is that whatever the scorer, as a subject may have one label only.
         """
         if self.subjects is None or self.predictions is None or self.folds is None:
             return None
-        if self.regression:
-            return None
         tested = self.folds >= 0
-        correct = pd.Series(np.asarray(self.predictions)[tested] == self.y[tested])
-        by_subject = correct.groupby(self.subjects[tested]).mean()
-        return by_subject.rename("accuracy").rename_axis("subject")
+        predictions, y = np.asarray(self.predictions)[tested], self.y[tested]
+        if self.regression:
+            errors = np.abs(predictions - y).reshape(len(y), -1).mean(axis=1)
+            scores = pd.Series(errors, name="mae")
+        else:
+            scores = pd.Series(predictions == y, name="accuracy")
+        return scores.groupby(self.subjects[tested]).mean().rename_axis("subject")
+
+    def subject_estimates(
+        self, metric: str | None = None, *, target: Target = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Give each subject's own score, and whether it is above chance.
+
+        This needs a model for each subject, from :class:`WithinSubjectKFold` or
+        :class:`CrossSessionSplit`. A subject's trials are the unit of their interval.
+
+        Parameters
+        ----------
+        metric, target, level
+            As in :meth:`estimate`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each subject, also for those who were left out. Beside the fields
+            of an :class:`Estimate`, it has ``above_chance`` (p < 0.05), ``p_corrected``
+            (by Holm's method, for looking at all subjects), ``n_trials`` (or blocks of
+            trials), ``transductive``, and a ``note`` on whatever is missing.
+        """
+        self._check_request(metric, level)
+        metric, _ = self._resolve(metric, False)
+        if not self.by_person:
+            raise ValueError(
+                "These folds do not train a model for each subject. Use "
+                "WithinSubjectKFold or CrossSessionSplit, or see subject_scores."
+            )
+        if not self._can_rescore(metric):
+            raise ValueError("A score for each subject needs a named metric. Pass one.")
+        table = self._scores(target=target).table(metric, level, self.left_out or {})
+        return table.assign(transductive=self.transductive).rename_axis("subject")
 
     def to_frame(self, curves: bool = False) -> pd.DataFrame:
         """Give the result as a table.
@@ -403,7 +458,8 @@ class Evaluation:
         -------
         pandas.DataFrame
             With ``fold``, ``score``, the parameters, ``protocol``, ``optimistic`` and
-            ``transductive``; with ``curves`` also ``epoch``.
+            ``transductive``; with ``curves`` also ``epoch``. With a model for each
+            subject, it has the ``subject`` and any ``session`` that a fold tests.
         """
         if curves:
             rows = [
@@ -416,7 +472,10 @@ class Evaluation:
             rows = [
                 {"fold": k, "score": score} | choice for k, (score, choice) in pairs
             ]
-        return pd.DataFrame(rows).assign(
+        table = pd.DataFrame(rows)
+        if self.by_person and rows:
+            table = table.join(self._fold_ids(), "fold")
+        return table.assign(
             protocol=self.protocol,
             optimistic=self.optimistic,
             transductive=self.transductive,
@@ -426,7 +485,7 @@ class Evaluation:
         metric, by_subject = self._resolve(None, False)
         score = self.mean
         if not self.optimistic and self._can_rescore(metric):
-            score = self._outputs(by_subject).score(metric)
+            score = self._scores(by_subject).score(metric)
         return (
             f"<Evaluation | {self.label}: {self.metric} {score:.3f}, "
             f"{len(self.scores)} folds>"

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin, clone, is_regressor
+from sklearn.metrics import r2_score
 from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
@@ -44,6 +45,15 @@ def is_search(estimator: BaseEstimator) -> bool:
 def is_regression(final: BaseEstimator) -> bool:
     """Tell whether an estimator is a regressor. One without tags is not."""
     return isinstance(final, BaseEstimator) and is_regressor(final)
+
+
+def is_transductive(estimator: BaseEstimator) -> bool:
+    """Tell whether any part, however deep, uses the unlabelled test data."""
+    parts = [step for _, step in flatten(estimator)]
+    for step in list(parts):
+        if hasattr(step, "get_params"):
+            parts += step.get_params(deep=True).values()
+    return any(getattr(part, "_transductive", False) is True for part in parts)
 
 
 def trains_in_passes(estimator: BaseEstimator) -> bool:
@@ -99,7 +109,8 @@ def apply(steps: list[BaseEstimator], X: Any, ids: pd.DataFrame) -> Any:
 
 
 def _final_has(method: str) -> Callable[[Any], bool]:
-    return lambda self: hasattr(self.final, method)
+    # A skorch net has predict_proba even if it is a regressor.
+    return lambda self: hasattr(self.final, method) and not is_regression(self.final)
 
 
 class _Fitted(ClassifierMixin, BaseEstimator):
@@ -132,27 +143,33 @@ class _Fitted(ClassifierMixin, BaseEstimator):
     def _input(self, X: Any) -> Any:
         return self.transformed if X is self.X else apply(self.steps, X, pd.DataFrame())
 
+    def _ready(self, X: Any) -> Any:
+        """Give the input to predict from. A network's is made once for all passes."""
+        if X is not self.X or not hasattr(self.final, "_make_input"):
+            return self._input(X)
+        if self._tensors is None:
+            self._tensors = self.final.get_dataset(self.transformed)
+        return self._tensors
+
     def predict(self, X: Any) -> np.ndarray:
-        if hasattr(self.final, "_make_input"):
+        if hasattr(self.final, "_make_input") and not is_regression(self.final):
             return self.classes_[self.final._decide(self.predict_proba(X))]
-        return self.final.predict(self._input(X))
+        return self.final.predict(self._ready(X))
 
     @available_if(_final_has("predict_proba"))
     def predict_proba(self, X: Any) -> np.ndarray:
-        if X is not self.X or not hasattr(self.final, "_make_input"):
-            return self.final.predict_proba(self._input(X))
-        if self._tensors is None:
-            self._tensors = self.final.get_dataset(self.transformed)
-        return self.final.predict_proba(self._tensors)
+        return self.final.predict_proba(self._ready(X))
 
     @available_if(_final_has("decision_function"))
     def decision_function(self, X: Any) -> np.ndarray:
         return self.final.decision_function(self._input(X))
 
     def score(self, X: Any, y: np.ndarray, sample_weight: Any = None) -> float:
-        if hasattr(self.final, "_make_input"):
-            return float(np.average(self.predict(X) == y, weights=sample_weight))
-        return self.final.score(self._input(X), y)
+        if not hasattr(self.final, "_make_input"):
+            return self.final.score(self._input(X), y)
+        if is_regression(self.final):
+            return float(r2_score(y, self.predict(X), sample_weight=sample_weight))
+        return float(np.average(self.predict(X) == y, weights=sample_weight))
 
 
 @dataclass

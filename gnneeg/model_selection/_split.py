@@ -18,6 +18,9 @@ from .._core.labels import Groups
 from .._core.sources import Source, open_source
 from ._leaks import Split, warn_if_smoothed
 from ._overlap import Spans
+from ._targets import is_continuous, labels_or_targets, quantile_bins, unit_ranks
+
+_MOST_QUANTILES = 20
 
 
 class _Splitter(GroupsConsumerMixin, BaseCrossValidator):
@@ -46,8 +49,8 @@ class _Splitter(GroupsConsumerMixin, BaseCrossValidator):
         ----------
         X : Epochs, EEGGraphs or array
             The data. Its metadata supplies ids that ``groups`` does not.
-        y : array-like, shape (n_epochs,), optional
-            Labels, to balance the folds.
+        y : array-like, shape (n_epochs,) or (n_epochs, n_targets), optional
+            Labels or targets, to balance the folds.
         groups : array-like, shape (n_epochs,) or (n_epochs, 2), optional
             The ids that the class describes, or columns of subject and trial.
 
@@ -57,8 +60,9 @@ class _Splitter(GroupsConsumerMixin, BaseCrossValidator):
             Rows of X.
         """
         check_count("n_splits", self.n_splits, 2)
-        source = open_source(X, y)
-        yield from self._splits(source, None if y is None else source.labels, groups)
+        source = open_source(X)
+        labels = None if y is None else labels_or_targets(y, len(source))
+        yield from self._splits(source, labels, groups)
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Groups = None) -> int:
         """Give the number of folds; the arguments are ignored."""
@@ -87,10 +91,21 @@ def _order(count: int, shuffle: bool, random_state: int | None) -> np.ndarray:
     return np.arange(count)
 
 
-def _by_class(order: np.ndarray, units: np.ndarray, y: np.ndarray | None) -> np.ndarray:
+def _by_quantile(
+    order: np.ndarray, ranks: np.ndarray, n_folds: int, shuffle: bool
+) -> np.ndarray:
+    """Sort units so that dealing them out gives each fold one of each quantile."""
+    ascending = order[np.argsort(ranks[order], kind="stable")]
+    quantiles, places = np.divmod(np.arange(len(order)), n_folds)
+    if shuffle:
+        places = np.argsort(order)[ascending]
+    else:  # There and back, or the first fold would always get the lowest.
+        places = np.where(quantiles % 2, -places, places)
+    return ascending[np.lexsort((places, quantiles))]
+
+
+def _by_class(order: np.ndarray, units: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Sort units by their mix of classes, so that dealing them out balances folds."""
-    if y is None:
-        raise ValueError("Balancing the folds needs the labels. Pass y to split.")
     mix = pd.crosstab(units, y, normalize="index").to_numpy().round(1)
     return order[np.lexsort(mix[order].T)]
 
@@ -108,7 +123,8 @@ class CrossSubjectKFold(_Splitter):
     shuffle : bool, default=False
         Deal the subjects in random order.
     stratify : bool, default=False
-        Spread subjects with the same mix of classes evenly over the folds.
+        Spread subjects with the same mix of classes evenly over the folds. If y holds
+        numbers to predict, spread each quantile of the subjects' means.
     consecutive : bool, default=False
         Make GNN4EEG's folds: runs of ``n_subjects // K`` subjects, with the remainder
         in the last.
@@ -173,7 +189,17 @@ class CrossSubjectKFold(_Splitter):
         count = units.max() + 1
         self._check_enough(count, what)
         order = _order(count, self.shuffle, self.random_state)
-        rank = np.argsort(_by_class(order, units, y) if stratify else order)
+        if stratify:
+            if y is None:
+                raise ValueError(
+                    "Balancing the folds needs the labels. Pass y to split."
+                )
+            if is_continuous(y, units):
+                ranks = unit_ranks(y, units)
+                order = _by_quantile(order, ranks, self.n_splits, self.shuffle)
+            else:
+                order = _by_class(order, units, y)
+        rank = np.argsort(order)
         if consecutive:
             folds = np.minimum(rank // (count // self.n_splits), self.n_splits - 1)
         else:
@@ -214,9 +240,10 @@ class CrossTrialKFold(_Splitter):
     """Hold out whole trials of every subject.
 
     Trials come from ``groups`` or the metadata columns ``subject`` and ``trial``.
-    Each subject's trials, and those of each class, are spread evenly over the folds.
-    Trials whose windows overlap stay together, and no training window shares a sample
-    with a test window.
+    Each subject's trials, and those of each class or each quantile of a target, are
+    spread evenly over the folds. Trials whose windows overlap stay together, and no
+    training window shares a sample with a test window. All subjects train one model;
+    for a model each, see :class:`WithinSubjectKFold`.
 
     Parameters
     ----------
@@ -254,8 +281,14 @@ class CrossTrialKFold(_Splitter):
             trials_per_fold = np.maximum(np.bincount(owner) / self.n_splits, 1)
             trials = spans.joined(trials, trials_per_fold[owner])
         first_rows = np.unique(trials, return_index=True)[1]
-        labels = np.zeros_like(trials) if y is None else pd.factorize(y)[0]
-        fold = self._deal(subjects[first_rows], labels[first_rows])
+        if y is None:
+            labels = np.zeros_like(first_rows)
+        elif is_continuous(y, trials):
+            n_bins = np.clip(len(first_rows) // self.n_splits, 1, _MOST_QUANTILES)
+            labels = quantile_bins(unit_ranks(y, trials), n_bins)
+        else:
+            labels = pd.factorize(y)[0][first_rows]
+        fold = self._deal(subjects[first_rows], labels)
         return _apart(self._from_folds(fold[trials]), spans)
 
     def _deal(self, subjects: np.ndarray, labels: np.ndarray) -> np.ndarray:

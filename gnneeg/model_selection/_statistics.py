@@ -6,6 +6,7 @@ a remedy here, which can only widen the interval or raise p. doc/false_alarms.rs
 gives the sources, and benchmarks/false_alarms.py the evidence.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ from ._shuffles import Cells, evidence, shuffle_p, sign_flip_p
 INFLATION = 2.0
 #: With this many units in every class, the t-test needs no check by permutation.
 MANY_UNITS = 20
+#: A score that unstratified folds may have lowered by more than this draws a warning.
+_LARGE_BIAS = 0.05
 #: Metrics whose names start so lie between 0 and 1.
 _SHARES = (
     *("accuracy", "balanced_accuracy", "roc_auc", "average_precision", "top_k"),
@@ -54,6 +57,63 @@ class Comparison(NamedTuple):
     def interval(self) -> tuple[float, float]:
         """``low`` and ``high``."""
         return self.low, self.high
+
+
+@dataclass
+class ClassScores:
+    """Scores a classifier's tests, as ``Values`` does a regressor's."""
+
+    outputs: Outputs
+
+    @property
+    def unit(self) -> str:
+        """What counts as independent."""
+        return self.outputs.unit
+
+    @property
+    def n_units(self) -> int:
+        """The number of independent units."""
+        return len(self.outputs.counts)
+
+    def score(self, metric: str) -> float:
+        """Give a metric of all tests together."""
+        return self.outputs.score(metric)
+
+    def chance(self, metric: str) -> float:
+        """Give what the metric is without skill."""
+        return self.outputs.chance(metric)
+
+    def least_p(self) -> float:
+        """Give the lowest p that so many units allow."""
+        if self.unit == "fold":
+            return 0.0
+        return Cells(self.outputs.units, self.outputs.y).least_p()
+
+    def estimate(self, metric: str, level: float) -> Estimate:
+        """Give a score with its interval and p."""
+        return estimate(self.outputs, metric, level)
+
+    def compare(self, other: "ClassScores", metric: str, level: float) -> Comparison:
+        """Give the difference of two models' scores."""
+        return compare(self.outputs, other.outputs, metric, level)
+
+    def caveat(self, metric: str) -> str | None:
+        """Say what a reader of this score must know, if anything."""
+        reason = obstacle(self.outputs, metric)
+        if reason:
+            return f"There is no interval and no p-value, because {reason}."
+        if prior_bias(self.outputs, metric) > _LARGE_BIAS:
+            return (
+                "The score may be too low, because a class that is held out becomes "
+                "rarer in training. The interval allows for that. Fewer folds, with "
+                "every class in each, avoid it."
+            )
+        return None
+
+
+def is_share(metric: str) -> bool:
+    """Tell whether a metric lies between 0 and 1."""
+    return metric.startswith(_SHARES)
 
 
 def obstacle(outputs: Outputs, metric: str) -> str | None:

@@ -1,163 +1,227 @@
-"""An evaluation in plain words and in tables, for the command and the report."""
+"""An evaluation in plain words, for the command and the report."""
 
 import numpy as np
-import pandas as pd
 
-from ._result import Evaluation
+from .._core.checks import listing
+from ._held_out import are_same_tests
+from ._people import ALPHA, MANY_PEOPLE
+from ._result import Evaluation, Target
+from ._score_tables import is_percentage, leading_metric, metric_name, score_text
 from ._scorers import OF_ONE_CLASS, positive_class
-from ._shuffles import Cells
-
-_ALPHA = 0.05
-_NAMES = {"roc_auc": "ROC-AUC", "roc_auc_ovr": "ROC-AUC", "r2": "R²"}
-
-
-def metric_name(metric: str, by_subject: bool = False) -> str:
-    """Give a scorer's name as it is written in a sentence."""
-    name = _NAMES.get(metric, metric.replace("_", " "))
-    return f"{name} by subject" if by_subject else name
-
-
-def is_percentage(metric: str) -> bool:
-    """Tell whether a metric is usually given in %."""
-    return "accuracy" in metric
-
-
-def score_text(value: float, metric: str) -> str:
-    """Write a score: accuracies in %, and the rest as they are."""
-    return f"{100 * value:.1f}%" if is_percentage(metric) else f"{value:.3f}"
+from ._statistics import Estimate
+from ._values import is_error
 
 
 def p_text(p: float) -> str:
     """Write a p-value, without rounding it across 0.05."""
     if p < 0.001:
         return "p < 0.001"
-    return f"p = {p:.3g}" if abs(p - _ALPHA) < 0.001 else f"p = {p:.2g}"
-
-
-def leading_metric(result: Evaluation) -> tuple[str, bool]:
-    """Give the metric that a verdict goes by, and whether it is scored by subject."""
-    metric, by_subject = result._resolve(None, False)
-    if result.regression or result.optimistic:
-        return metric, by_subject
-    # Plain accuracy hides a rare class, and an unknown scorer has no chance level.
-    if metric == "accuracy" or not result._can_rescore(metric):
-        metric = "balanced_accuracy"
-    return metric, result.one_label_a_subject
+    return f"p = {p:.3g}" if abs(p - ALPHA) < 0.001 else f"p = {p:.2g}"
 
 
 def verdict(
     result: Evaluation, baseline: Evaluation | None = None, name: str = "the baseline"
 ) -> list[str]:
     """Say how good the model is, and whether it beats chance and the baseline."""
+    return [one for part in paragraphs(result, baseline, name) for one in part]
+
+
+def paragraphs(
+    result: Evaluation, baseline: Evaluation | None, name: str
+) -> list[list[str]]:
+    """Give the verdict's sentences in paragraphs: of the score, and of the people."""
     metric, by_subject = leading_metric(result)
+    transduction = _transduction(result, baseline, name)
     if result.optimistic:
-        return [
+        score = (
             f"The {metric_name(metric)} is {score_text(result.mean, metric)}. "
             "It was chosen on the data that it reports, so it is optimistic."
-        ]
-    estimate = result._estimate(metric, by_subject)
+        )
+        return [[score, *transduction]]
+    parts = []
+    targets: list[Target] = [*result._target_names()] if result.regression else [None]
+    for target in targets:
+        estimate = result._estimate(metric, by_subject, target=target)
+        if result.regression:
+            sentences = _regression_scores(result, by_subject, target)
+        else:
+            sentences = [_class_score(result, estimate)]
+        if np.isfinite(estimate.p):
+            sentences.append(_against_chance(result, estimate.p, target))
+        if baseline is not None and not baseline.optimistic:
+            sentences += _against_baseline(result, baseline, name, target)
+        caveat = result._caveat(metric, by_subject, target)
+        if caveat:
+            sentences.append(caveat)
+        parts.append(sentences + transduction)
+        if _n_people(result) > 1:
+            parts.append(_people(result, metric, target))
+    if len(targets) > 1:
+        parts[-1].append(f"No p is corrected for looking at {len(targets)} targets.")
+    if result.left_out:
+        parts[-1].append(_left_out(result))
+    return parts
+
+
+def _n_people(result: Evaluation) -> int:
+    """Count the subjects who have models of their own."""
+    return result._fold_ids()["subject"].nunique() if result.by_person else 0
+
+
+def _opening(result: Evaluation, by_subject: bool) -> str:
+    """Say what a score is of. The name of its metric follows."""
+    if not result.by_person:
+        return f"With one prediction a {'subject' if by_subject else 'window'}, the"
+    held_out = "trials" if result.sessions is None else "sessions"
+    if _n_people(result) == 1:
+        return f"On held-out {held_out} of one subject, the"
+    return (
+        f"With a model for each of {_n_people(result)} subjects, tested on their "
+        f"held-out {held_out}, the mean"
+    )
+
+
+def _with_interval(estimate: Estimate, metric: str, level_to_beat: str = "") -> str:
     score, low, high, chance = (score_text(value, metric) for value in estimate[:4])
     details = []
     if np.isfinite(estimate.low):
         details.append(f"95% interval {low} to {high}")
-    if np.isfinite(estimate.chance):
-        details.append(f"chance is {chance}")
-    unit = "subject" if by_subject else "window"
+    if level_to_beat and np.isfinite(estimate.chance):
+        details.append(f"{level_to_beat} {chance}")
+    if np.isnan(estimate.score):
+        return "undefined"
+    return f"{score} ({'; '.join(details)})" if details else score
+
+
+def _class_score(result: Evaluation, estimate: Estimate) -> str:
+    metric, by_subject = leading_metric(result)
     words = metric_name(metric)
     if metric in OF_ONE_CLASS and len(result.classes) == 2:
         words += f" for the class {positive_class(result.y)}"
-    opening = f"With one prediction a {unit}, the {words} is {score}"
-    sentences = [f"{opening} ({'; '.join(details)})." if details else f"{opening}."]
-    if np.isfinite(estimate.p):
-        sentences.append(_against_chance(result, estimate.p, by_subject))
-    if baseline is not None and not baseline.optimistic:
-        sentences += _against_baseline(result, baseline, name)
-    caveat = result._caveat(metric, by_subject)
-    if caveat:
-        sentences.append(caveat)
-    if result.transductive:
-        sentences.append(
-            "The model is transductive: it used unlabelled data of the test subjects."
-        )
-    return sentences
+    score = _with_interval(estimate, metric, "chance is")
+    return f"{_opening(result, by_subject)} {words} is {score}."
 
 
-def _against_chance(result: Evaluation, p: float, by_subject: bool) -> str:
-    if p < _ALPHA:
-        return f"That is better than chance ({p_text(p)})."
-    outputs = result._outputs(by_subject)
-    least_p = Cells(outputs.units, outputs.y).least_p()
-    if outputs.unit != "fold" and least_p >= _ALPHA:
+def _regression_scores(
+    result: Evaluation, by_subject: bool, target: Target
+) -> list[str]:
+    scores = result._scores(by_subject, target)
+    error, r2, correlation = (
+        scores.estimate(metric, 0.95) for metric in ("mae", "r2", "correlation")
+    )
+    blind = "predicting the training mean gives"
+    of_target = "" if target == "target" else f" for {target}"
+    return [
+        f"{_opening(result, by_subject)} MAE{of_target} is "
+        f"{_with_interval(error, 'mae', blind)}.",
+        f"R² is {_with_interval(r2, 'r2', 'the training mean gives')}, and the "
+        f"correlation {_with_interval(correlation, 'correlation')}.",
+    ]
+
+
+def _level_to_beat(result: Evaluation) -> str:
+    return "the training mean" if result.regression else "chance"
+
+
+def _against_chance(result: Evaluation, p: float, target: Target) -> str:
+    metric, by_subject = leading_metric(result)
+    chance = _level_to_beat(result)
+    that = f"The {metric_name(metric)}" if result.regression else "That"
+    if p < ALPHA:
+        return f"{that} is better than {chance} ({p_text(p)})."
+    scores = result._scores(by_subject, target)
+    least_p = scores.least_p()
+    if least_p >= ALPHA:
         return (
-            f"The {len(outputs.counts)} {outputs.unit}s are too few to test that "
-            f"against chance: no result could give less than {p_text(least_p)}."
+            f"The {scores.n_units} {scores.unit}s are too few to test that "
+            f"against {chance}: no result could give less than {p_text(least_p)}."
         )
-    return f"That is no better than chance, as far as these data show ({p_text(p)})."
+    return (
+        f"{that} is no better than {chance}, as far as these data show ({p_text(p)})."
+    )
 
 
-def _against_baseline(result: Evaluation, baseline: Evaluation, name: str) -> list[str]:
-    if not result._has_same_tests(baseline):
+def _against_baseline(
+    result: Evaluation, baseline: Evaluation, name: str, target: Target
+) -> list[str]:
+    if not are_same_tests(result, baseline):
         raise ValueError(
             "The baseline differs in labels, subjects or folds. Use one cv."
         )
     metric, by_subject = leading_metric(result)
-    gap = result._compare(baseline, metric, by_subject)
-    size = f"{gap.difference:+.3f}"
-    if is_percentage(metric):
-        size = f"{100 * gap.difference:+.1f} points"
+    gap = result._compare(baseline, metric, by_subject, target=target)
     if np.isnan(gap.difference):
         return []
+    size = f"{gap.difference:+.3g}" if is_error(metric) else f"{gap.difference:+.3f}"
+    if is_percentage(metric):
+        size = f"{100 * gap.difference:+.1f} points"
     if np.isnan(gap.p):
         return [f"The difference from {name} ({size}) cannot be tested."]
-    if gap.p < _ALPHA:
-        word = "better" if gap.difference > 0 else "worse"
+    if gap.p < ALPHA:
+        is_better = gap.difference < 0 if is_error(metric) else gap.difference > 0
+        word = "better" if is_better else "worse"
         return [f"It is {word} than {name} ({size}, {p_text(gap.p)})."]
+    if 1 < _n_people(result) < MANY_PEOPLE:
+        return [
+            f"The subjects are too few to test the difference from {name} ({size})."
+        ]
     return [
         f"It is no better or worse than {name}, as far as these data show "
         f"({size}, {p_text(gap.p)})."
     ]
 
 
-def score_table(result: Evaluation) -> pd.DataFrame:
-    """Give the usual metrics with their intervals, and each class's recall."""
-    rows = {}
-    for by_subject in (True, False) if result.one_label_a_subject else (False,):
-        for metric in ("balanced_accuracy", "accuracy", "roc_auc"):
-            estimate = result._estimate(metric, by_subject)
-            rows[metric_name(metric, by_subject)] = estimate._asdict()
-    assert result.recalls is not None
-    for label, recall in result.recalls.items():
-        rows[f"recall of {label}"] = {"score": recall}
-    return pd.DataFrame.from_dict(rows, orient="index")
+def _people(result: Evaluation, metric: str, target: Target) -> list[str]:
+    """Say who is above chance, and who is not."""
+    table = result.subject_estimates(metric, target=target).query("n_trials > 0")
+    tested = table[table["p"].notna()]
+    above = tested["above_chance"]
+    chance = _level_to_beat(result)
+    sentences = []
+    if above.any():
+        n_sure = np.sum(tested["p_corrected"] < ALPHA)
+        sentences.append(
+            f"Taken one by one, {above.sum()} of {len(tested)} subjects did better "
+            f"than {chance} (p < 0.05): {listing(tested.index[above])}."
+        )
+        if not above.all():
+            others = listing(tested.index[~above])
+            sentences.append(f"For the others, these data do not show it: {others}.")
+        sentences.append(
+            f"One subject in 20 can pass by luck; corrected for that, {n_sure} did."
+        )
+    elif len(tested):
+        sentences.append(
+            f"Taken one by one, none of {len(tested)} subjects did better than "
+            f"{chance}, as far as these data show."
+        )
+    if len(tested) < len(table):
+        sentences.append(
+            f"The trials or blocks of {len(table) - len(tested)} of {len(table)} "
+            "subjects are too few for a test of their own."
+        )
+    return sentences
 
 
-def table_notes(result: Evaluation) -> list[str]:
-    """Give the caveats of the score table that the verdict does not give."""
-    caveat = result._caveat("roc_auc", result.one_label_a_subject)
-    if caveat is None or caveat == result._caveat(*leading_metric(result)):
-        return []
-    return [f"A note on the ROC-AUC. {caveat}"]
+def _left_out(result: Evaluation) -> str:
+    left_out = result.left_out or {}
+    groups = [
+        f"{listing(name for name in left_out if left_out[name] == cause)} ({cause})"
+        for cause in dict.fromkeys(left_out.values())
+    ]
+    total = len(left_out) + _n_people(result)
+    return f"Left out {len(left_out)} of {total} subjects: {'; '.join(groups)}."
 
 
-def fold_metric(result: Evaluation) -> tuple[str, bool]:
-    """Give the metric to show for each fold, and whether it is scored by subject.
-
-    It is the verdict's. If a fold lacks a class, that metric would have another chance
-    level there or be undefined, so the plain accuracy stands in.
-    """
-    metric, by_subject = leading_metric(result)
-    if result.optimistic or result.regression:
-        return metric, by_subject
-    n_classes = [len(np.unique(result.y[test])) for _, test in result.splits]
-    return metric if min(n_classes) == len(result.classes) else "accuracy", by_subject
-
-
-def fold_scores(result: Evaluation, metric: str, by_subject: bool) -> np.ndarray:
-    """Score each fold; an evaluation without predictions has only its own metric."""
-    if result.optimistic or result.regression:
-        return result.scores
-    outputs = result._outputs()
-    folds = [outputs[outputs.folds == k] for k in range(len(result.splits))]
-    if by_subject:
-        folds = [fold.by_subject() for fold in folds]
-    return np.array([fold.score(metric) for fold in folds])
+def _transduction(
+    result: Evaluation, baseline: Evaluation | None, name: str
+) -> list[str]:
+    sentences = []
+    if result.transductive:
+        whose = "test trials" if result.by_person else "test subjects"
+        sentences.append(
+            f"The model is transductive: it used unlabelled data of the {whose}."
+        )
+    if baseline is not None and baseline.transductive:
+        sentences.append(f"The score of {name} is transductive.")
+    return sentences

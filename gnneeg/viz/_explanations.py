@@ -28,6 +28,8 @@ from . import _plots
 
 #: Windows of each fold that explanations are computed on.
 MAX_WINDOWS = 96
+#: With a model for each subject, so many folds are explained.
+MAX_PERSONAL_FOLDS = 10
 
 
 class Fold(NamedTuple):
@@ -47,7 +49,17 @@ class Explainer:
         # Plain accuracy would hide what a rare class loses.
         self._scoring = None if result.regression else _mean_recall
         self.folds: list[Fold] = []
-        for k, (_, test) in enumerate(result.splits):
+        self._note = ""
+        numbers = list(range(len(result.splits)))
+        if result.by_person and len(numbers) > MAX_PERSONAL_FOLDS:
+            parts = np.array_split(numbers, MAX_PERSONAL_FOLDS)
+            self._note = (
+                f" These are {len(parts)} of the {len(numbers)} folds, evenly spread "
+                "over the subjects, whose models may rely on different things."
+            )
+            numbers = [int(part[0]) for part in parts]
+        for k in numbers:
+            _, test = result.splits[k]
             if result.estimators is None:
                 model = _refitted(estimator, source, result, k)
             else:
@@ -142,7 +154,7 @@ class Explainer:
             parts["Time importance"] = (self.times, f"When the model looks. {spread}")
         for title, (draw, caption) in parts.items():
             try:
-                yield title, draw(), caption
+                yield title, draw(), caption + self._note
             except ValueError as error:
                 yield title, f"Not available. {error}", ""
 

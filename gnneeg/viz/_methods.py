@@ -18,8 +18,9 @@ from .._core.transformer import is_per_epoch
 from ..graphs import GraphBuilder
 from ..inspection._audit_text import statuses
 from ..model_selection import Evaluation
+from ..model_selection._people import MANY_PEOPLE
 from ..model_selection._run import flatten, is_search, leading_step
-from ..model_selection._verdict import leading_metric, metric_name
+from ..model_selection._score_tables import leading_metric, metric_name
 
 
 def methods(
@@ -111,7 +112,11 @@ def _data(
     tool = "gnneeg" if result.version is None else f"gnneeg {result.version}"
     how = f"with {tool}, using {_steps(estimator)}."
     if result.regression:
-        return f"We predicted a number for each of {data} {how}"
+        names = result._target_names()
+        what = _listed(names)
+        if names[0].startswith("target"):  # They were given no names.
+            what = "a number" if len(names) == 1 else f"{len(names)} numbers"
+        return f"We predicted {what} for each of {data} {how}"
     counts = pd.Series(result.y).value_counts().sort_index()
     classes = ", ".join(f"{label}: {count}" for label, count in counts.items())
     return f"We classified {data} into {len(counts)} classes ({classes}) {how}"
@@ -136,7 +141,34 @@ def _preparation(estimator: BaseEstimator, X: Source, layout: Layout | None) -> 
     return f"The first step {_listed(done)}." if done else ""
 
 
+def _folds_by_person(result: Evaluation) -> str:
+    n_folds = result._fold_ids()["subject"].value_counts()
+    count = str(n_folds.max())
+    if n_folds.min() < n_folds.max():
+        count = f"{n_folds.min()} to {count}"
+    trials = result.blocks if result.trials is None else result.trials
+    assert trials is not None
+    if result.sessions is not None:
+        held_out = "one session"
+    elif any(np.isin(trials[a], trials[b]).any() for a, b in result.splits):
+        held_out = "some windows"
+    else:
+        held_out = "whole trials"
+    text = (
+        f"Models were trained on one subject at a time, in {count} folds a subject, "
+        f"each of which held out {held_out}."
+    )
+    if result.left_out:
+        causes = ", or ".join(dict.fromkeys(result.left_out.values()))
+        text += (
+            f" We left out {len(result.left_out)} of the subjects, who had {causes}."
+        )
+    return text
+
+
 def _folds(result: Evaluation, X: Source) -> str:
+    if result.by_person:
+        return _folds_by_person(result)
     n_splits = len(result.splits)
     tested = np.concatenate([test for _, test in result.splits])
     n_tests = np.bincount(tested, minlength=len(result.y))
@@ -192,12 +224,15 @@ def _statistics(result: Evaluation, X: Source) -> str:
         return ""
     metric, by_subject = leading_metric(result)
     has_interval = np.isfinite(result._estimate(metric, by_subject).low)
+    words = metric_name(metric)
     if result.regression:
-        score = f"We report the mean {metric_name(metric)} over folds."
-        interval = " Its interval is Student's over folds, with the variance doubled."
-        return score + interval if has_interval else score
-    score = f"We report the {metric_name(metric)} of all test predictions together."
-    units, subjects = f"{result._outputs().unit}s", _subjects(result, X)
+        words = "mean absolute error, R² and Pearson's correlation"
+    if result.by_person:
+        return _statistics_by_person(result, words)
+    score = f"We report the {words} of all test predictions together."
+    if result.regression:
+        score += " They are compared with predicting the mean of each training set."
+    units, subjects = f"{result._scores().unit}s", _subjects(result, X)
     if units == "subjects":
         assert result.subjects is not None
         assert subjects is not None
@@ -205,14 +240,36 @@ def _statistics(result: Evaluation, X: Source) -> str:
         units = "subjects" if are_subjects else "the held-out groups of subjects"
     if by_subject:
         unit = "subject" if units == "subjects" else "group"
-        score += f" Each {unit} was given the class that most of their windows got."
+        pooled = "the class that most of their windows got"
+        if result.regression:
+            pooled = "the mean prediction of their windows"
+        score += f" Each {unit} was given {pooled}."
     if not has_interval:
         return score
+    return f"{score} Intervals and p-values are from {_jackknife(units)}."
+
+
+def _jackknife(units: str) -> str:
     return (
-        f"{score} Intervals and p-values are from the jackknife over {units}, with its "
-        "variance doubled to allow for the dependence between folds, and with "
-        "corrections for small samples that can only widen an interval or raise a p."
+        f"the jackknife over {units}, with its variance doubled to allow for the "
+        "dependence between folds, and with corrections for small samples that can "
+        "only widen an interval or raise a p"
     )
+
+
+def _statistics_by_person(result: Evaluation, words: str) -> str:
+    people = result._scores()
+    units = "their blocks of trials" if people.in_blocks else "their trials"
+    text = (
+        f"We report the {words} of all test predictions of a subject. A subject's "
+        f"interval and p-value are from {_jackknife(units)}."
+    )
+    if len(people.scores) == 1:
+        return text
+    test = "Student's over subjects, as is its test"
+    if people.n_testable < MANY_PEOPLE:
+        test = "at least Student's over subjects, and its test is Stouffer's"
+    return f"{text} The interval of the subjects' mean is {test}."
 
 
 def _audit(table: pd.DataFrame | None) -> str:

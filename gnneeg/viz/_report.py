@@ -19,8 +19,17 @@ from .._core.versions import versions
 from ..inspection._audit_text import audit_notes, statuses
 from ..model_selection import Evaluation
 from ..model_selection._run import flatten
-from ..model_selection._verdict import score_table, table_notes, verdict
-from . import _scores
+from ..model_selection._score_tables import (
+    fold_metric,
+    leading_metric,
+    metric_name,
+    person_table,
+    score_table,
+    session_table,
+    table_notes,
+)
+from ..model_selection._verdict import paragraphs
+from . import _regression, _scores
 from ._explanations import Explainer
 from ._methods import methods
 
@@ -48,14 +57,16 @@ def _table(rows: Mapping[str, object] | pd.DataFrame) -> str:
 
 
 def _study_table(result: Evaluation) -> dict[str, object]:
-    counts = pd.Series(result.y).value_counts().sort_index()
     rows: dict[str, object] = {"Windows": len(result.y)}
     if not result.regression:
+        counts = pd.Series(result.y).value_counts().sort_index()
         rows["Windows"] = ", ".join(
             f"{name}: {count}" for name, count in counts.items()
         )
     if result.subjects is not None:
         rows["Subjects"] = len(set(result.subjects))
+    if result.left_out:
+        rows["Subjects left out"] = len(result.left_out)
     rows["Folds"] = len(result.splits)
     return rows
 
@@ -63,9 +74,28 @@ def _study_table(result: Evaluation) -> dict[str, object]:
 def _score_table(result: Evaluation, baseline: Evaluation | None) -> str:
     table = score_table(result)
     if baseline is not None and baseline.predictions is not None:
-        table["baseline"] = score_table(baseline)["score"]
+        table["baseline"] = score_table(baseline)["score"].to_numpy()
+    if result.regression:
+        table = table.rename(columns={"chance": "training mean"})
     notes = table_notes(result)
     return _table(table.reset_index(names="metric")) + _paragraph(*notes)
+
+
+def _scrolling(table: pd.DataFrame) -> str:
+    return f'<div style="max-height: 24em; overflow-y: auto">{_table(table)}</div>'
+
+
+def _value_table(result: Evaluation) -> pd.DataFrame:
+    """List a regressor's subjects, those with the largest errors first."""
+    assert result.subject_scores is not None
+    table = result.subject_scores.rename("MAE").to_frame()
+    if result.one_label_a_subject:
+        values = result._values(by_subject=True)
+        first_tests = values.repeats == 0
+        for column, name in enumerate(result._target_names()):
+            table[f"true {name}"] = values.y[first_tests, column]
+            table[f"predicted {name}"] = values.predicted[first_tests, column]
+    return table.sort_values("MAE", ascending=False, kind="stable").reset_index()
 
 
 def _subject_table(result: Evaluation) -> pd.DataFrame:
@@ -157,6 +187,7 @@ def make_report(
     baseline: Evaluation | None = None,
     title: str = "gnneeg evaluation",
     audit: pd.DataFrame | bool = True,
+    baseline_name: str = "the baseline",
 ) -> mne.Report:
     """Build a report: a verdict, the audit, methods, scores and explanations.
 
@@ -177,6 +208,8 @@ def make_report(
         The page's title.
     audit : pandas.DataFrame or bool, default=True
         The table of :func:`~gnneeg.inspection.audit`, or whether to run it on X.
+    baseline_name : str, default="the baseline"
+        What the verdict calls the baseline.
 
     Returns
     -------
@@ -190,14 +223,14 @@ def make_report(
             table = inspection.audit(X, result.y, result.subjects)
         except ValueError as error:  # It needs subjects, and a signal's rate.
             no_audit = f"The audit could not run. {error}"
-    sentences = verdict(result, baseline)
+    verdict = paragraphs(result, baseline, baseline_name)
     if table is not None:
-        sentences += _audit_verdict(table)
+        verdict.append(_audit_verdict(table))
     explainer = Explainer(estimator, X, result)
     fitted = [fold.model for fold in explainer.folds]
 
-    page = Page(title)
-    page.add("Verdict", _paragraph(*sentences))
+    page = Page(f"{title} (transductive)" if result.transductive else title)
+    page.add("Verdict", "".join(_paragraph(*sentences) for sentences in verdict))
     page.add("Audit", _paragraph(no_audit) if table is None else _audit_text(table))
     page.add("Methods", _paragraph(methods(result, estimator, X, table, fitted)))
     _add_scores(page, result, baseline)
@@ -223,21 +256,60 @@ def make_report(
 
 
 def _add_scores(page: Page, result: Evaluation, baseline: Evaluation | None) -> None:
-    if result.recalls is not None:
-        page.add("All folds together", _score_table(result, baseline), "Scores")
-    page.add("By fold", _scores.plot_scores(result, baseline), "Scores")
+    label = " (transductive)" if result.transductive else ""
+    if result.predictions is not None:
+        title = "Mean over subjects" if result.by_person else "All folds together"
+        page.add(title + label, _score_table(result, baseline), "Scores")
+    if result.optimistic or not result.by_person:
+        page.add("By fold", _scores.plot_scores(result, baseline), "Scores")
+    if result.regression and not result.optimistic:
+        for column, name in enumerate(result._target_names()):
+            figure, (left, right) = plt.subplots(
+                1, 2, figsize=(9.2, 4.4), layout="constrained"
+            )
+            _regression.plot_predicted(result, target=column, ax=left)
+            _regression.plot_residuals(result, target=column, ax=right)
+            title = f"Predicted against true {escape(name)}, and residuals"
+            page.add(title, figure, "Scores")
     for name, plot in (
         ("Confusion matrix", _scores.plot_confusion),
         ("ROC", _scores.plot_roc),
         ("Calibration", _scores.plot_calibration),
     ):
         with suppress(ValueError):  # Not every model and protocol has each.
-            page.add(name, plot(result), "Scores")
-    if result.subject_scores is not None:
-        if baseline is not None and baseline.subject_scores is None:
-            baseline = None
-        figure = _scores.plot_scores(result, baseline, by="subject")
-        page.add("By subject", figure, "Subjects")
-        rows = _table(_subject_table(result))
-        scrolling = f'<div style="max-height: 24em; overflow-y: auto">{rows}</div>'
-        page.add("Errors by subject", scrolling, "Subjects")
+            caption = "Of all subjects together." if result.by_person else None
+            page.add(name, plot(result), "Scores", caption)
+    if result.subject_scores is None:
+        return
+    if baseline is not None and baseline.subject_scores is None:
+        baseline = None
+    figure = _scores.plot_scores(result, baseline, by="subject")
+    page.add("By subject", figure, "Subjects")
+    if result.by_person:
+        _add_people(page, result, baseline, label)
+    else:
+        table = _value_table(result) if result.regression else _subject_table(result)
+        page.add(f"Errors by subject{label}", _scrolling(table), "Subjects")
+
+
+def _add_people(
+    page: Page, result: Evaluation, baseline: Evaluation | None, label: str
+) -> None:
+    """Add the score of each subject's own models, and of each of their sessions."""
+    table = person_table(result, baseline).drop(columns="transductive")
+    table["above_chance"] = table["above_chance"].map({True: "yes", False: "no"})
+    table.loc[table["p"].isna(), "above_chance"] = ""
+    if result.regression:
+        names = {"chance": "training mean", "above_chance": "better than that"}
+        table = table.rename(columns=names)
+    table.columns = table.columns.str.removeprefix("n_").str.replace("_", " ")
+    lead = _paragraph(
+        f"Scores are the {metric_name(leading_metric(result)[0])}, with its 95%",
+        "interval. The corrected p allows for looking at all subjects.",
+    )
+    page.add(f"Each subject{label}", lead + _scrolling(table.reset_index()), "Subjects")
+    if result.sessions is not None:
+        words = metric_name(fold_metric(result)[0])
+        lead = _paragraph(f"Each column has the {words} of one held-out session.")
+        sessions = session_table(result).rename_axis(columns=None).reset_index()
+        page.add(f"Each session{label}", lead + _scrolling(sessions), "Subjects")

@@ -1,6 +1,7 @@
 """Plots of an evaluation."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,13 @@ from sklearn.metrics import ConfusionMatrixDisplay, roc_curve
 
 from .._core.checks import check_option
 from ..model_selection import Evaluation
-from ..model_selection._verdict import (
+from ..model_selection._score_tables import (
     fold_metric,
     fold_scores,
     is_percentage,
+    leading_metric,
     metric_name,
+    person_table,
 )
 from ._plots import axes, plain
 
@@ -32,6 +35,56 @@ def legend_above(ax: Axes) -> None:
     )
 
 
+def mark_transductive(ax: Axes, result: Evaluation) -> None:
+    """Label a plot that has no other place for it."""
+    if result.transductive:
+        style: dict[str, Any] = {"rotation": 270, "va": "center", "fontsize": "small"}
+        ax.text(1.02, 0.5, "Transductive", transform=ax.transAxes, **style)
+
+
+def _series_name(name: str, result: Evaluation) -> str:
+    is_labelled = result.optimistic or result.transductive
+    return f"{name}, {result.label}" if is_labelled else name
+
+
+def _finish_scores(ax: Axes, names: pd.Index, by: str, metric: str) -> None:
+    """Name the points and the axes of a plot of scores. ``metric`` is in words."""
+    if len(names) <= 40:
+        ax.set_xticks(
+            range(len(names)),
+            map(plain, names),
+            rotation=0 if by == "fold" else 90,
+            fontsize="x-small" if len(names) > 24 else None,
+        )
+    if is_percentage(metric):
+        ax.set_ylim(-0.03, 1.03)
+    ax.set(xlabel=by.capitalize(), ylabel=metric[0].upper() + metric[1:])
+    ax.spines[["top", "right"]].set_visible(False)
+    legend_above(ax)
+
+
+def _draw_people(ax: Axes, result: Evaluation, baseline: Evaluation | None) -> None:
+    """Draw each subject's own score with its interval, sorted."""
+    table = person_table(result, baseline).dropna(subset="score").sort_values("score")
+    places, above = np.arange(len(table)), table["above_chance"].to_numpy()
+    chance = "the training mean" if result.regression else "chance"
+    ax.vlines(places, table["low"], table["high"], color="C0", lw=1, alpha=0.5)
+    size = 6 if len(table) <= 40 else 4
+    for chosen, name, face in (
+        (above, f"Better than {chance}", "C0"),
+        (~above, "Not shown to be", "white"),
+    ):
+        scores, label = table["score"][chosen], _series_name(name, result)
+        ax.plot(places[chosen], scores, "oC0", ms=size, mfc=face, label=label)
+    if baseline is not None and "baseline" in table:
+        label = _series_name("Baseline", baseline)
+        ax.plot(places, table["baseline"], "xC1", ms=size, label=label)
+    edges = np.arange(len(table) + 1) - 0.5
+    style: dict[str, Any] = {"color": "0.5", "ls": "--", "baseline": None}
+    ax.stairs(table["chance"], edges, label=chance.capitalize(), **style)
+    _finish_scores(ax, table.index, "subject", metric_name(leading_metric(result)[0]))
+
+
 def plot_scores(
     result: Evaluation,
     baseline: Evaluation | None = None,
@@ -39,10 +92,12 @@ def plot_scores(
     by: str = "fold",
     ax: Axes | None = None,
 ) -> Figure:
-    """Draw the score of each fold, or the accuracy of each subject.
+    """Draw the score of each fold, or of each subject.
 
     Folds are scored by the metric of the report's verdict. If some fold lacks a class,
-    they are scored by their accuracy.
+    they are scored by their accuracy, as subjects are. A regressor is scored by its
+    mean absolute error. If each subject had models of their own, subjects are drawn
+    with the verdict's metric and its interval, and those above chance are filled.
 
     Parameters
     ----------
@@ -51,7 +106,7 @@ def plot_scores(
     baseline : Evaluation, optional
         Another model's, on the same folds.
     by : {"fold", "subject"}, default="fold"
-        What a point stands for. Subjects are sorted by their accuracy.
+        What a point stands for. Subjects are sorted by their score.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
 
@@ -62,7 +117,12 @@ def plot_scores(
     """
     check_option("by", by, ("fold", "subject"))
     figure, ax = axes(ax, (5.0 if by == "fold" else 8.0, 3.4))
-    metric, by_subject = fold_metric(result) if by == "fold" else ("accuracy", False)
+    if by == "subject" and result.by_person and not result.optimistic:
+        _draw_people(ax, result, baseline)
+        return figure
+    metric, by_subject = fold_metric(result)
+    if by == "subject":
+        metric, by_subject = "mae" if result.regression else "accuracy", False
     order = None
     for evaluation, name, style in (
         (result, "Model", "o"),
@@ -77,26 +137,15 @@ def plot_scores(
             raise ValueError('Scores by subject need subject ids and protocol="ncv".')
         if order is None:
             order = scores.index if by == "fold" else scores.sort_values().index
-        if evaluation.optimistic or evaluation.transductive:
-            name += f", {evaluation.label}"
-        ax.plot(scores[order].to_numpy(), style, label=name)
+        ax.plot(scores[order].to_numpy(), style, label=_series_name(name, evaluation))
     assert order is not None
-    if len(order) <= 40:
-        ax.set_xticks(
-            range(len(order)),
-            map(plain, order),
-            rotation=0 if by == "fold" else 90,
-            fontsize="x-small" if len(order) > 24 else None,
-        )
     if result._can_rescore(metric):
-        chance = result._outputs(by_subject).chance(metric)
-        ax.axhline(chance, color="0.5", ls="--", label=f"Chance: {chance:.3f}")
-    if is_percentage(metric):
-        ax.set_ylim(-0.03, 1.03)
-    words = metric_name(metric, by_subject)
-    ax.set(xlabel=by.capitalize(), ylabel=words[0].upper() + words[1:])
-    ax.spines[["top", "right"]].set_visible(False)
-    legend_above(ax)
+        chance = result._scores(by_subject).chance(metric)
+        label = f"Chance: {chance:.3f}"
+        if result.regression:
+            label = f"The training mean: {chance:.3g}"
+        ax.axhline(chance, color="0.5", ls="--", label=label)
+    _finish_scores(ax, order, by, metric_name(metric, by_subject))
     return figure
 
 
@@ -131,6 +180,7 @@ def plot_confusion(result: Evaluation, *, ax: Axes | None = None) -> Figure:
         im_kw={"vmin": 0},
         ax=ax,
     )
+    mark_transductive(ax, result)
     return figure
 
 
@@ -158,13 +208,15 @@ def plot_curves(result: Evaluation, *, ax: Axes | None = None) -> Figure:
         ax.plot(passes, curves.T, color=f"C{k}", lw=0.7, alpha=0.35)
         ax.plot(
             passes,
-            curves.mean(axis=0),
+            np.ma.masked_invalid(curves).mean(axis=0),
             color=f"C{k}",
             lw=2,
             label=plain(name or "mean"),
         )
     where = "inner folds" if result.protocol == "ncv" else "reported folds"
-    ax.set(xlabel="Passes", ylabel=f"{result.metric.capitalize()} on the {where}")
+    words = metric_name(result.metric)
+    ax.set(xlabel="Passes", ylabel=f"{words[0].upper()}{words[1:]} on the {where}")
+    mark_transductive(ax, result)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.spines[["top", "right"]].set_visible(False)
     legend_above(ax)
@@ -212,6 +264,7 @@ def plot_roc(result: Evaluation, *, ax: Axes | None = None) -> Figure:
         false, true, _ = roc_curve(truth, scores)
         ax.plot(false, true, label=f"{name}: {np.trapezoid(true, false):.2f}")
     _unit_square(ax, xlabel="False positive rate", ylabel="True positive rate")
+    mark_transductive(ax, result)
     return figure
 
 
@@ -239,4 +292,5 @@ def plot_calibration(result: Evaluation, *, ax: Axes | None = None) -> Figure:
         )
         ax.plot(predicted, observed, "o-", ms=4, label=name)
     _unit_square(ax, xlabel="Predicted probability", ylabel="Observed share")
+    mark_transductive(ax, result)
     return figure

@@ -66,7 +66,7 @@ def test_a_regressor_is_scored_by_r2(x, tmp_path):
         assert result.scores == pytest.approx(scores)
     assert result.metric == "r2"
     assert "accuracy" not in " ".join(verdict(result)) + repr(result)
-    assert result.estimate().score == pytest.approx(result.mean)
+    assert result.estimate().score == pytest.approx(r2_score(ages, result.predictions))
 
 
 def test_groups_that_cut_through_subjects_are_no_subjects(epochs, y, subjects):
