@@ -8,9 +8,11 @@ from ._protocols import evaluate
 from ._result import Evaluation
 from ._split import CrossSubjectKFold, CrossTrialKFold, IntraSubjectKFold
 from ._statistics import Comparison, Estimate
+from ._within import CrossSessionSplit, WithinSubjectKFold
 
 __all__ = [
     "Comparison",
+    "CrossSessionSplit",
     "CrossSubjectKFold",
     "CrossTrialKFold",
     "Estimate",
@@ -20,6 +22,7 @@ __all__ = [
     "NestedCV",
     "PooledScorer",
     "StudyFeatures",
+    "WithinSubjectKFold",
     "affordable_jobs",
     "evaluate",
     "faced_benchmark",

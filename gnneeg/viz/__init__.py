@@ -9,6 +9,7 @@ from ._plots import (
     plot_time_importance,
 )
 from ._prediction_report import make_prediction_report
+from ._regression import plot_predicted, plot_residuals
 from ._report import make_report
 from ._scores import (
     plot_calibration,
@@ -29,7 +30,9 @@ __all__ = [
     "plot_confusion",
     "plot_connectivity_circle",
     "plot_curves",
+    "plot_predicted",
     "plot_predictions",
+    "plot_residuals",
     "plot_roc",
     "plot_scalp_graph",
     "plot_scores",
