@@ -36,8 +36,19 @@ def value_codes(y: np.ndarray) -> np.ndarray:
 
 def has_one_value(units: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Mask the rows whose unit, such as a subject, has the same y throughout."""
-    by_unit = pd.Series(value_codes(y)).groupby(units, dropna=False)
-    return by_unit.transform("nunique").to_numpy() == 1
+    units = pd.factorize(units, use_na_sentinel=False)[0]
+    return n_distinct(value_codes(y), units)[units] == 1
+
+
+def pair_codes(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Give each distinct pair of codes a number from 0, in their sorted order."""
+    return np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
+
+
+def n_distinct(codes: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Count the distinct codes in each group. Both are numbered from 0."""
+    first_rows = np.unique(pair_codes(groups, codes), return_index=True)[1]
+    return np.bincount(groups[first_rows])
 
 
 def is_continuous(y: np.ndarray, units: np.ndarray, least_repeats: int = 2) -> bool:
@@ -49,9 +60,8 @@ def is_continuous(y: np.ndarray, units: np.ndarray, least_repeats: int = 2) -> b
         return True
     if y.dtype.kind not in "iuf":
         return False
-    pairs = pd.DataFrame({"unit": units, "value": y}).drop_duplicates()
-    n_values = pairs["value"].nunique()
-    seldom_recur = len(pairs) < least_repeats * n_values
+    repeats = n_distinct(units, value_codes(y))
+    n_values, seldom_recur = len(repeats), bool(repeats.mean() < least_repeats)
     return n_values > _MOST_CLASSES or (n_values >= _LEAST_VALUES and seldom_recur)
 
 

@@ -11,6 +11,7 @@ from ._overlap import Spans
 from ._targets import (
     has_one_value,
     is_continuous,
+    pair_codes,
     quantile_bins,
     unit_ranks,
     value_codes,
@@ -84,8 +85,7 @@ def natural_codes(table: pd.DataFrame, columns: list[str]) -> np.ndarray:
     for name in columns:
         of_rows, values = pd.factorize(table[name], use_na_sentinel=False)
         order = sorted(range(len(values)), key=[key(one) for one in values].__getitem__)
-        codes = codes * len(values) + np.argsort(order)[of_rows]
-        codes = np.unique(codes, return_inverse=True)[1]
+        codes = pair_codes(codes, np.argsort(order)[of_rows])
     return codes
 
 
@@ -120,10 +120,13 @@ def _trials(
     else:
         trials = np.arange(len(ids))
 
-    table = pd.DataFrame({"recording": recordings, "trial": trials})
-    table["onset"] = 0 if onsets is None else onsets
-    table["onset"] = table.groupby(["recording", "trial"])["onset"].transform("min")
-    return table.groupby(["recording", "onset", "trial"]).ngroup().to_numpy()
+    trials = pair_codes(recordings, trials)
+    if onsets is None:
+        return trials
+    starts = np.full(trials.max() + 1, np.inf)
+    np.minimum.at(starts, trials, onsets)
+    first_rows = np.unique(trials, return_index=True)[1]
+    return np.argsort(np.lexsort((starts, recordings[first_rows])))[trials]
 
 
 def _changes(values: np.ndarray) -> np.ndarray:

@@ -19,8 +19,9 @@ from .._core.labels import Groups
 from .._core.sources import Source, open_source
 from ..exceptions import GnneegWarning, LeakageWarning, _warn
 from ._leaks import Split
+from ._outputs import sums_by
 from ._overlap import Spans
-from ._targets import labels_or_targets, quantile_bins, unit_ranks, value_codes
+from ._targets import labels_or_targets, n_distinct, quantile_bins, unit_ranks, value_codes
 from ._timeline import Timeline, natural_codes
 
 _MOST_QUANTILES = 4
@@ -264,7 +265,7 @@ class WithinSubjectKFold(PerSubjectSplitter):
             cause = f"too few trials or blocks of a class for {self.n_splits} folds"
             person.remarks.append(Remark(cause, "Fewer folds are made."))
 
-        counts = pd.crosstab(units, classes).to_numpy()
+        counts = sums_by(units, np.eye(classes.max() + 1)[classes])
         folds = _stretches(np.zeros(len(counts), dtype=int), n_folds)
         if timeline.is_continuous and np.array_equal(units, timeline.trials):
             assert person.y is not None
@@ -288,13 +289,12 @@ class WithinSubjectKFold(PerSubjectSplitter):
 
 def _n_testable(units: np.ndarray, classes: np.ndarray) -> int:
     """Give the most folds that can each test two classes, or the one if that is all."""
-    n_units = pd.Series(units).groupby(classes).nunique()
-    return int(n_units.nlargest(2).min())
+    return int(np.sort(n_distinct(units, classes))[-2:].min())
 
 
 def _has_each_class(folds: np.ndarray, counts: np.ndarray) -> bool:
     """Tell whether every fold has every class, from counts by unit and class."""
-    return bool(pd.DataFrame(counts).groupby(folds).sum().to_numpy().all())
+    return bool(sums_by(folds, counts).all())
 
 
 def _stretches(strata: np.ndarray, n_folds: int) -> np.ndarray:
