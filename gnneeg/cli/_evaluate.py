@@ -16,7 +16,6 @@ import gnneeg
 
 from ..estimators._baseline import with_probabilities
 from ..estimators._catalog import FEATURE_MODELS
-from ..inspection import audit
 from ..io._common.tables import column_name
 from ..model_selection import (
     CrossSubjectKFold,
@@ -31,7 +30,7 @@ from ..model_selection._scorers import is_for_numbers
 from ..model_selection._store import checkpoint_folder
 from ..model_selection._within import CrossSessionSplit, WithinSubjectKFold
 from ..persistence._atomic import check_writable, replacing
-from ._audit import print_flags
+from ._audit import print_flags, run_audit
 from ._data import Data, load, make_baselines
 from ._results import Results, print_results
 from ._results_file import write_results
@@ -195,10 +194,8 @@ def _audit(args: Namespace, data: Data) -> pd.DataFrame | None:
     """Look for shortcuts, if there are subjects to hold out."""
     if args.no_audit or data.X.metadata["subject"].nunique() < 2:
         return None
-    if args.target:
-        return None
     X, y = data.as_recorded()
-    table = audit(X, y, band_pass=args.band_pass, random_state=args.seed)
+    table = run_audit(args, X, y)
     print_flags(table)
     return table
 

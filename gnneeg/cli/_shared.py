@@ -35,8 +35,6 @@ def set_options(args: Namespace, *names: str) -> dict[str, Any]:
 def open_study(args: Namespace) -> Study:
     """Open the labelled recordings, without reading their samples."""
     options = Options(**set_options(args, *PREPARATION, *FILE_OPTIONS))
-    if options.targets:
-        return Study(args.recordings, options)
     return open_labelled(args.recordings, options)
 
 

@@ -48,6 +48,10 @@ class Explainer:
         self._is_event_locked = is_event_locked(open_source(X))
         # Plain accuracy would hide what a rare class loses.
         self._scoring = None if result.regression else _mean_recall
+        self._is_regression = result.regression
+        self._loss = "Share of the score lost (%)"
+        if result.regression:
+            self._loss = "Variance no longer explained (%)"
         self.folds: list[Fold] = []
         self._note = ""
         numbers = list(range(len(result.splits)))
@@ -95,8 +99,9 @@ class Explainer:
 
     def channels(self) -> Figure:
         """Draw the mean on the scalp, and each fold for the ten that matter most."""
-        if not hasattr(self._built[0].model, "classes_"):
-            raise ValueError("This needs a classifier.")
+        if not self._is_regression and not hasattr(self._built[0].model, "classes_"):
+            raise ValueError("This needs a classifier or a regressor.")
+        label = "Fall in R²" if self._is_regression else "Fall in probability"
         info = open_source(self._built[0].X).info
         if info is None:
             raise ValueError("A bare array has no electrode positions.")
@@ -106,7 +111,7 @@ class Explainer:
             1, 2, figsize=(8.6, 3.8), layout="constrained"
         )
         try:
-            _plots.plot_channel_importance(values, info, ax=left)
+            _plots.plot_channel_importance(values, info, label=label, ax=left)
         except ValueError:
             plt.close(figure)
             raise
@@ -114,7 +119,7 @@ class Explainer:
         names = [_plots.plain(info["ch_names"][k]) for k in top]
         right.barh(names, values.mean(axis=0)[top], color="#4477aa")
         right.plot(values[:, top].T, range(len(top)), "o", color="0.15", ms=3)
-        right.set_xlabel("Fall in probability")
+        right.set_xlabel(label)
         right.spines[["top", "right"]].set_visible(False)
         return figure
 
@@ -128,7 +133,7 @@ class Explainer:
             inspection.band_importance(*fold, bands, scoring=self._scoring)
             for fold in self.folds
         ]
-        return _plots.plot_band_importance(np.array(losses), bands)
+        return _plots.plot_band_importance(np.array(losses), bands, label=self._loss)
 
     def times(self) -> Figure:
         """Draw each fold's loss without each stretch of the window."""
@@ -136,7 +141,7 @@ class Explainer:
             inspection.time_importance(*fold, scoring=self._scoring)
             for fold in self.folds
         ]
-        return _plots.plot_time_importance(pd.concat(losses, axis=1))
+        return _plots.plot_time_importance(pd.concat(losses, axis=1), label=self._loss)
 
     def __iter__(self) -> Iterator[tuple[str, Figure | str, str]]:
         """Yield a title, a figure or the reason for none, and a caption."""

@@ -16,7 +16,7 @@ from .._core.layout import Layout
 from .._core.sources import Source, open_source
 from .._core.transformer import is_per_epoch
 from ..graphs import GraphBuilder
-from ..inspection._audit_text import statuses
+from ..inspection._audit_text import is_regression, statuses
 from ..model_selection import Evaluation
 from ..model_selection._people import MANY_PEOPLE
 from ..model_selection._run import flatten, is_search, leading_step
@@ -281,8 +281,9 @@ def _audit(table: pd.DataFrame | None) -> str:
     )
     # Duplicates are searched for, and take no part in the permutation test.
     n_probes = (status.drop("duplicates", errors="ignore") != "not tested").sum()
+    what = "target" if is_regression(table) else "label"
     text = (
-        f"We tested whether {n_probes} properties of the recordings predict the label, "
+        f"We tested whether {n_probes} properties of the recordings predict the {what}, "
         "by permutation with family-wise correction"
     )
     if status.get("duplicates", "not tested") != "not tested":

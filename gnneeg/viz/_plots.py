@@ -245,7 +245,11 @@ def plot_connectivity_circle(
 
 
 def plot_band_importance(
-    values: np.ndarray, bands: Bands | None = None, *, ax: Axes | None = None
+    values: np.ndarray,
+    bands: Bands | None = None,
+    *,
+    label: str = "Share of the score lost (%)",
+    ax: Axes | None = None,
 ) -> Figure:
     """Draw a bar for each band.
 
@@ -256,6 +260,8 @@ def plot_band_importance(
         folds, are drawn as points around their mean.
     bands : dict, optional
         The bands that it was given.
+    label : str, default="Share of the score lost (%)"
+        What the bars show. They are the values times 100.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
 
@@ -272,13 +278,16 @@ def plot_band_importance(
     if len(rows) > 1:
         ax.plot(rows.T, "o", color="0.15", ms=3)
     ax.axhline(0, color="k", lw=0.8)
-    ax.set(xlabel="Band (Hz)", ylabel="Share of the score lost (%)")
+    ax.set(xlabel="Band (Hz)", ylabel=label)
     ax.spines[["top", "right"]].set_visible(False)
     return figure
 
 
 def plot_time_importance(
-    values: pd.Series | pd.DataFrame, *, ax: Axes | None = None
+    values: pd.Series | pd.DataFrame,
+    *,
+    label: str = "Share of the score lost (%)",
+    ax: Axes | None = None,
 ) -> Figure:
     """Draw a bar for each stretch of the window.
 
@@ -287,6 +296,8 @@ def plot_time_importance(
     values : pandas.Series or pandas.DataFrame
         From :func:`~gnneeg.inspection.time_importance`. The columns of a table, such as
         those of several folds, are drawn as points around their mean.
+    label : str, default="Share of the score lost (%)"
+        What the bars show. They are the values times 100.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
 
@@ -305,6 +316,6 @@ def plot_time_importance(
     ax.axhline(0, color="k", lw=0.8)
     if stretches.left[0] < 0 < stretches.right[-1]:
         ax.axvline(0, color="0.5", ls="--", lw=1)
-    ax.set(xlabel="Time (s)", ylabel="Share of the score lost (%)")
+    ax.set(xlabel="Time (s)", ylabel=label)
     ax.spines[["top", "right"]].set_visible(False)
     return figure

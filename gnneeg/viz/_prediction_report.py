@@ -9,6 +9,8 @@ import mne
 import pandas as pd
 
 from ..recordings._events import predicted_events, windows_of
+from ..recordings._values import predicted_targets
+from ._predicted_values import add_values
 from ._timeline import plot_predictions
 
 #: Longer lists belong in the files of events.
@@ -37,6 +39,9 @@ def make_prediction_report(
     if messages:
         items = "".join(f"<li>{escape(message)}</li>" for message in messages)
         report.add_html(f"<ul>{items}</ul>", "Warnings", tags="warnings")
+    if predicted_targets(table):
+        add_values(report, table)
+        return report
     for file in table["file"].unique():
         place = {"section": escape(file), "tags": "recordings"}
         figure = plot_predictions(table, file)

@@ -16,7 +16,7 @@ from sklearn.base import BaseEstimator
 
 from .. import inspection
 from .._core.versions import versions
-from ..inspection._audit_text import audit_notes, statuses
+from ..inspection._audit_text import audit_notes, is_regression, statuses
 from ..model_selection import Evaluation
 from ..model_selection._run import flatten
 from ..model_selection._score_tables import (
@@ -119,6 +119,13 @@ def _subject_table(result: Evaluation) -> pd.DataFrame:
     return rows.sort_values("accuracy", kind="stable").reset_index()
 
 
+def _run_audit(result: Evaluation, X: Any) -> pd.DataFrame:
+    if not result.regression:
+        return inspection.audit(X, result.y, result.subjects, task="classification")
+    y = pd.DataFrame(result.y, columns=result._target_names())
+    return inspection.audit(X, y, result.subjects, task="regression")
+
+
 def _audit_verdict(table: pd.DataFrame) -> list[str]:
     """Say what the audit found, and clear the study only as far as it could look."""
     status = statuses(table)
@@ -126,7 +133,8 @@ def _audit_verdict(table: pd.DataFrame) -> list[str]:
         ", ".join(table.index[status == kind]) for kind in ("flagged", "not tested")
     )
     if flagged:
-        sentences = [f"The label can also be told from: {flagged}. See the audit."]
+        what = "target" if is_regression(table) else "label"
+        sentences = [f"The {what} can also be told from: {flagged}. See the audit."]
     elif (status == "inconclusive").any():
         sentences = ["The subjects are too few for the audit to rule out a shortcut."]
     else:
@@ -141,11 +149,16 @@ def _audit_text(table: pd.DataFrame) -> str:
         "Each probe tries to tell the labels of unseen subjects from something that",
         "should not carry them. Scores are balanced accuracies.",
     )
+    if is_regression(table):
+        lead = _paragraph(
+            "Each probe tries to predict the target of unseen subjects from something",
+            "that should not carry it. Scores are rank correlations.",
+        )
     items = "".join(
         f"<li><b>{escape(title)}.</b> {escape(note)}</li>"
         for title, note in audit_notes(table)
     )
-    numbers = table[["score", "chance", "p"]].assign(status=statuses(table))
+    numbers = table.filter(["target", "score", "chance", "p"]).assign(status=statuses(table))
     return f"{lead}<ul>{items}</ul>{_table(numbers.reset_index())}"
 
 
@@ -218,9 +231,9 @@ def make_report(
     """
     table = audit if isinstance(audit, pd.DataFrame) else None
     no_audit = "The audit was not run."
-    if audit is True and not result.regression:
+    if audit is True:
         try:
-            table = inspection.audit(X, result.y, result.subjects)
+            table = _run_audit(result, X)
         except ValueError as error:  # It needs subjects, and a signal's rate.
             no_audit = f"The audit could not run. {error}"
     verdict = paragraphs(result, baseline, baseline_name)

@@ -85,6 +85,17 @@ def _draw_people(ax: Axes, result: Evaluation, baseline: Evaluation | None) -> N
     _finish_scores(ax, table.index, "subject", metric_name(leading_metric(result)[0]))
 
 
+def _errors_of_the_mean(result: Evaluation, by: str, by_subject: bool) -> pd.Series:
+    """Give each fold's or subject's absolute error, had it been given the mean."""
+    values = result._values(by_subject)
+    errors = pd.Series(np.abs(values.means - values.y).mean(axis=1))
+    if by == "fold":
+        return errors.groupby(values.folds).mean()
+    assert result.subjects is not None
+    rows = np.concatenate([test for _, test in result.splits])
+    return errors.groupby(result.subjects[rows]).mean()
+
+
 def plot_scores(
     result: Evaluation,
     baseline: Evaluation | None = None,
@@ -139,12 +150,13 @@ def plot_scores(
             order = scores.index if by == "fold" else scores.sort_values().index
         ax.plot(scores[order].to_numpy(), style, label=_series_name(name, evaluation))
     assert order is not None
-    if result._can_rescore(metric):
+    if result.regression and not result.optimistic:
+        # Its error depends on how far from the mean a fold or a subject lies.
+        blind = _errors_of_the_mean(result, by, by_subject)[order].to_numpy()
+        ax.plot(blind, "_", color="0.4", ms=10, label="The training mean")
+    elif result._can_rescore(metric):
         chance = result._scores(by_subject).chance(metric)
-        label = f"Chance: {chance:.3f}"
-        if result.regression:
-            label = f"The training mean: {chance:.3g}"
-        ax.axhline(chance, color="0.5", ls="--", label=label)
+        ax.axhline(chance, color="0.5", ls="--", label=f"Chance: {chance:.3f}")
     _finish_scores(ax, order, by, metric_name(metric, by_subject))
     return figure
 

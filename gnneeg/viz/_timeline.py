@@ -9,7 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ..recordings._events import runs, windows_of
+from ..recordings._values import predicted_targets
 from ._plots import plain
+from ._predicted_values import plot_values_over_time
 
 _BACKGROUND_COLOUR = "0.87"
 #: Colours that people with any common colour blindness can tell apart.
@@ -21,7 +23,7 @@ def plot_predictions(table: pd.DataFrame, file: str | None = None) -> Figure:
     """Draw a recording's probabilities over time, under its predicted and true classes.
 
     The probabilities of the classes are stacked, so that they fill the height. Time
-    without a window stays white.
+    without a window stays white. Of a regressor, the predicted values are drawn.
 
     Parameters
     ----------
@@ -35,6 +37,8 @@ def plot_predictions(table: pd.DataFrame, file: str | None = None) -> Figure:
     matplotlib.figure.Figure
         The figure.
     """
+    if predicted_targets(table):
+        return plot_values_over_time(table, file)
     windows = windows_of(table, file)
     colours = _class_colours(table)
     strips = [
