@@ -7,6 +7,7 @@ on unseen subjects.
 
 import argparse
 import warnings
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from sklearn.metrics import mean_absolute_error, r2_score
 
 from gnneeg.exceptions import GnneegWarning
 from gnneeg.model_selection import CrossSessionSplit, WithinSubjectKFold, evaluate
+from gnneeg.model_selection._people import People
+from gnneeg.model_selection._statistics import ClassScores, Estimate
 
 
 class Design(NamedTuple):
@@ -34,6 +37,8 @@ class Design(NamedTuple):
     has_recordings: bool = False
     drifts: bool = False
     n_sessions: int = 1
+    #: Whether the classes take turns. Otherwise their order is random.
+    alternates: bool = False
 
 
 PEOPLE = {
@@ -81,12 +86,13 @@ def drift(rng, *shape):
 
 
 def person(design, effect, rng):
-    """Give features, labels and ids. ``effect`` is in standard deviations of a trial."""
+    """Give features, labels and ids. ``effect`` is in a trial's deviations."""
     trials = np.arange(design.n_trials)
     if design.shares:
         classes = np.repeat(range(len(design.shares)), design.shares)
         n_runs = design.n_trials // design.run
-        y = rng.permutation(np.resize(classes, n_runs)).repeat(design.run)
+        y = np.resize(classes, n_runs)
+        y = (y if design.alternates else rng.permutation(y)).repeat(design.run)
     else:
         y = drift(rng, len(trials)) if design.drifts else rng.normal(size=len(trials))
     x = rng.normal(size=(len(y), design.n_features))
@@ -106,7 +112,9 @@ def person(design, effect, rng):
 
 
 def by_person(design, effect, n_people, rng):
-    x, y, ids = zip(*(person(design, effect, rng) for _ in range(n_people)), strict=True)
+    x, y, ids = zip(
+        *(person(design, effect, rng) for _ in range(n_people)), strict=True
+    )
     ids = pd.concat(ids, keys=range(n_people), names=["subject", "row"]).reset_index()
     cv = CrossSessionSplit() if design.n_sessions > 1 else WithinSubjectKFold()
     model = NearestMean() if design.shares else Ridge(10)
@@ -139,24 +147,36 @@ def people(args):
     print_table("A person's study", ["Noise", "Binomial test", "Effect"], rows)
 
 
+@dataclass
+class Remembered(ClassScores):
+    """A person who is drawn into many groups, and scored only once."""
+
+    known: Estimate | None = None
+
+    def estimate(self, metric, level):
+        self.known = self.known or super().estimate(metric, level)
+        return self.known
+
+
 def groups(args):
     rng, rows = np.random.default_rng(0), {}
+    blocks = Design(40, run=10, has_recordings=True, drifts=True)
     designs = {
         "40 trials": Design(),
-        "4 recordings, drift": Design(40, run=10, has_recordings=True, drifts=True),
+        "4 recordings in random order, drift": blocks,
+        "4 recordings in turn, drift": blocks._replace(alternates=True),
     }
-    sizes = (2, 5, 10)
+    sizes = (2, 5, 10, 30)
     for name, design in designs.items():
-        result = by_person(design, 0, 4 * args.draws, rng)
-        everyone = result._scores()
-        scores = list(everyone.scores.items())
+        everyone = by_person(design, 0, 3 * args.draws, rng)._scores().scores
+        pool = [Remembered(one.outputs) for one in everyone.values()]
         rows[name] = []
         for size in sizes:
-            studies = [
-                type(everyone)(dict(scores[start : start + size]))
-                for start in range(0, len(scores) - size + 1, size)
-            ]
-            p = [one.estimate("balanced_accuracy", 0.95).p for one in studies]
+            p = []
+            for _ in range(args.draws):
+                drawn = rng.choice(len(pool), size, replace=False)
+                study = People({k: pool[k] for k in drawn})
+                p.append(study.estimate("balanced_accuracy", 0.95).p)
             rows[name].append(percent(np.less(p, 0.05)))
     print_table("Noise", [f"{size} people" for size in sizes], rows)
 
@@ -209,7 +229,7 @@ def main():
     parts = {"people": people, "groups": groups, "regression": regression}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--draws", type=int, default=400)
+    parser.add_argument("--draws", type=int, default=300)
     args = parser.parse_args()
     warnings.simplefilter("ignore", GnneegWarning)
     for name in args.parts:

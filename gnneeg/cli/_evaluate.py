@@ -18,8 +18,10 @@ from ..estimators._baseline import with_probabilities
 from ..estimators._catalog import FEATURE_MODELS
 from ..io._common.tables import column_name
 from ..model_selection import (
+    CrossSessionSplit,
     CrossSubjectKFold,
     CrossTrialKFold,
+    WithinSubjectKFold,
     affordable_jobs,
     evaluate,
     faced_benchmark,
@@ -28,7 +30,6 @@ from ..model_selection._large import after_features
 from ..model_selection._run import flatten
 from ..model_selection._scorers import is_for_numbers
 from ..model_selection._store import checkpoint_folder
-from ..model_selection._within import CrossSessionSplit, WithinSubjectKFold
 from ..persistence._atomic import check_writable, replacing
 from ._audit import print_flags, run_audit
 from ._data import Data, load, make_baselines

@@ -40,7 +40,38 @@ class People:
     @property
     def n_testable(self) -> int:
         """The number of people who take part in the test of the mean."""
-        return sum(not _is_confounded(person) for person in self.scores.values())
+        return int(self._testable().sum())
+
+    def _testable(self) -> np.ndarray:
+        """Mask the people whose scores drift alone cannot raise.
+
+        If everyone's blocks are sorted by class, that is likely the order of a table
+        and not of time. They are then kept, and :meth:`order_note` speaks of it.
+        """
+        people = self.scores.values()
+        testable = ~np.array([_is_confounded(person) for person in people])
+        in_turn = testable & ~np.array([_is_sorted(person) for person in people])
+        return in_turn if in_turn.any() else testable
+
+    def order_note(self) -> str | None:
+        """Name those whose blocks of one class all come before those of the next."""
+        names = [
+            name
+            for name, person in self.scores.items()
+            if _is_sorted(person) and not _is_confounded(person)
+        ]
+        if not names:
+            return None
+        note = "All recordings"
+        if len(names) < len(self.scores):
+            note = f"For subject {listing(names)}, all recordings"
+        note += (
+            " of one class are listed before those of the next. If they were made in "
+            "that order, a slow drift can raise the score."
+        )
+        if not pd.Series(self._testable(), list(self.scores))[names].any():
+            note += " These subjects take no part in the test of the mean."
+        return note
 
     @property
     def in_blocks(self) -> bool:
@@ -104,7 +135,7 @@ class People:
             below = above = 0.0
         low, high = score - max(margin, below), score + max(margin, above)
 
-        table = table[[not _is_confounded(person) for person in people]]
+        table = table[self._testable()]
         if len(table) >= MANY_PEOPLE:
             lead = table["score"] - table["chance"]
             p = _p_positive((-lead if is_error(metric) else lead).to_numpy())
@@ -160,6 +191,14 @@ def _is_confounded(person: ClassScores | Values) -> bool:
         return False
     n_blocks = np.count_nonzero(person.outputs.counts, axis=0)
     return person.unit == "block" and np.sum(n_blocks > 1) < 2
+
+
+def _is_sorted(person: ClassScores | Values) -> bool:
+    """Tell whether a person's blocks come class after class."""
+    if isinstance(person, Values) or person.unit != "block":
+        return False
+    labels = person.outputs.counts.argmax(axis=1)
+    return int(np.count_nonzero(np.diff(labels))) < len(set(labels))
 
 
 def _mean_margin(margins: pd.Series) -> float:

@@ -50,9 +50,10 @@ def paragraphs(
             sentences.append(_against_chance(result, estimate.p, target))
         if baseline is not None and not baseline.optimistic:
             sentences += _against_baseline(result, baseline, name, target)
-        caveat = result._caveat(metric, by_subject, target)
-        if caveat:
-            sentences.append(caveat)
+        notes = [result._caveat(metric, by_subject, target)]
+        if result.by_person:
+            notes.append(result._scores().order_note())
+        sentences += [note for note in notes if note]
         parts.append(sentences + transduction)
         if _n_people(result) > 1:
             parts.append(_people(result, metric, target))

@@ -21,7 +21,13 @@ from ..exceptions import GnneegWarning, LeakageWarning, _warn
 from ._leaks import Split
 from ._outputs import sums_by
 from ._overlap import Spans
-from ._targets import labels_or_targets, n_distinct, quantile_bins, unit_ranks, value_codes
+from ._targets import (
+    labels_or_targets,
+    n_distinct,
+    quantile_bins,
+    unit_ranks,
+    value_codes,
+)
 from ._timeline import Timeline, natural_codes
 
 _MOST_QUANTILES = 4

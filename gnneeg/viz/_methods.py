@@ -283,8 +283,8 @@ def _audit(table: pd.DataFrame | None) -> str:
     n_probes = (status.drop("duplicates", errors="ignore") != "not tested").sum()
     what = "target" if is_regression(table) else "label"
     text = (
-        f"We tested whether {n_probes} properties of the recordings predict the {what}, "
-        "by permutation with family-wise correction"
+        f"We tested whether {n_probes} properties of the recordings predict the "
+        f"{what}, by permutation with family-wise correction"
     )
     if status.get("duplicates", "not tested") != "not tested":
         text += ", and searched for duplicated recordings"

@@ -158,7 +158,9 @@ def _audit_text(table: pd.DataFrame) -> str:
         f"<li><b>{escape(title)}.</b> {escape(note)}</li>"
         for title, note in audit_notes(table)
     )
-    numbers = table.filter(["target", "score", "chance", "p"]).assign(status=statuses(table))
+    numbers = table.filter(["target", "score", "chance", "p"]).assign(
+        status=statuses(table)
+    )
     return f"{lead}<ul>{items}</ul>{_table(numbers.reset_index())}"
 
 

@@ -13,10 +13,15 @@ from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import balanced_accuracy_score, r2_score
 from sklearn.model_selection import GridSearchCV, cross_val_predict, cross_val_score
 
+import gnneeg
 from gnneeg.exceptions import GnneegWarning, LeakageWarning
-from gnneeg.model_selection import NestedCV, evaluate
+from gnneeg.model_selection import (
+    CrossSessionSplit,
+    NestedCV,
+    WithinSubjectKFold,
+    evaluate,
+)
 from gnneeg.model_selection._verdict import verdict
-from gnneeg.model_selection._within import CrossSessionSplit, WithinSubjectKFold
 from gnneeg.viz._methods import methods
 
 
@@ -174,6 +179,27 @@ def test_inner_folds_stay_within_the_person_and_the_training_set(cv):
     for k, rows in enumerate(seen[:24]):
         assert set(rows) < set(result.splits[k // 6][0])
         assert (np.bincount(rows // 2)[rows // 2] == 2).all()
+
+
+def test_a_saved_search_keeps_each_persons_score(tmp_path):
+    x, y, ids = study([2, 2], n_trials=12, n_sessions=2)
+    search = NestedCV(
+        LogisticRegression(), {"C": [0.1, 1]}, outer_cv=CrossSessionSplit()
+    )
+    gnneeg.save(search.fit(x, y, groups=ids), tmp_path / "a.gnneeg")
+    opened = gnneeg.load(tmp_path / "a.gnneeg").result_
+    assert opened.subject_estimates().equals(search.result_.subject_estimates())
+
+
+def test_those_who_did_one_class_first_cannot_lift_the_mean_above_chance():
+    x, _, ids = study([0] * 30, n_trials=5, n_sessions=4)
+    did_one_first = ids["subject"] >= 6
+    y = np.where(did_one_first, ids["session"] // 2, ids["session"] % 2)
+    x[:, 0] += 3 * ids["session"]
+    result = run(x, y, ids, WithinSubjectKFold(2))
+    assert result.estimate().score > 0.65
+    assert result.estimate().p > 0.05
+    assert "For subject 6, 7, 8" in " ".join(verdict(result))
 
 
 def test_the_score_is_the_mean_of_the_people_and_names_who_is_above_chance():
