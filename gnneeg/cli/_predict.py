@@ -28,7 +28,7 @@ def run(args: Namespace) -> None:
             f"--events-out writes runs of one class, but {args.model} predicts "
             "numbers. Leave it out."
         )
-    options = set_options(args, "cut", "overlap", "smooth", *FILE_OPTIONS)
+    options = set_options(args, "cut", "overlap", "smooth", "target", *FILE_OPTIONS)
     table = predict_recordings(model, args.recordings, **options)
     write_csv(table, args.out)
     n_recordings, n_windows = table["level"].value_counts()[["recording", "window"]]

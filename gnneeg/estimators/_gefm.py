@@ -198,6 +198,8 @@ class BaseGEFM(BaseSupervised):
     auto_head_: str | None = None
     _module_class = GEFM
     _pretrainer_class = GEFMPretrainer
+    # With a weight for each step, a small study is learned by heart.
+    _regression_defaults = {"n_stretches": 1}
     _module_params = (
         *_BACKBONE,
         "adjuster",

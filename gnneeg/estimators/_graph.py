@@ -17,6 +17,8 @@ class BaseGraph(BaseSupervised):
     _module_params = ("conv", "conv_kwargs", "n_hidden", "n_layers", "drop_prob")
     _auto_penalties = {"weight_decay": 10.0}
     _wide_weights = ("final_layer.weight",)
+    _regression_defaults = {"drop_prob": 0.0, "lr": 0.003}
+    _regression_penalties = {"weight_decay": 3.0}
 
     def __init__(
         self,

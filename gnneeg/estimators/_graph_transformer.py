@@ -82,6 +82,8 @@ class BaseGraphTransformer(BaseEncoder):
         "drop_prob",
         "graph_gain",
     )
+    _regression_defaults = {"drop_prob": 0.0, "lr": 0.002}
+    _regression_penalties = {"weight_decay": 3.0}
 
     def __init__(
         self,

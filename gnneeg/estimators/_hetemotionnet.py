@@ -23,6 +23,8 @@ class BaseHetEmotionNet(BaseSupervised):
     _module_params = ("n_hidden", "n_layers", "n_steps", "residual", "drop_prob")
     _auto_penalties = {"weight_decay": 30.0}
     _wide_weights = ("dense.0.weight",)
+    _regression_defaults = {"drop_prob": 0.0, "lr": 0.002}
+    _regression_penalties = {"weight_decay": 5.0}
 
     def __init__(
         self,
