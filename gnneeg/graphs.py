@@ -15,7 +15,7 @@ from ._core.layout import Layout, Picks
 from ._core.sources import Source, open_source
 from ._core.threads import one_blas_thread
 from ._core.transformer import EEGTransformer, SignalTransformer, is_per_epoch
-from ._signal.geometry import spread_channels
+from ._signal.caps import suits_average_reference, symmetric_subset
 from ._signal.profile import ALL_FREQUENCIES, Profile, learn_profile, warn_if_unlike
 from ._signal.repair import Repair, check_missing
 from ._signal.spectra import DEFAULT_BANDS, Band
@@ -43,13 +43,16 @@ class GraphBuilder(EEGTransformer):
     picks : str or list of str, default="eeg"
         Channel types, of which the good channels are used, or channel names.
     max_channels : int, optional
-        If more are picked and their positions are known, use this many, evenly spread.
+        If more are picked and their positions are known, use this many. They are evenly
+        spread. From 19 up, they include the 10-20 system and mirror left and right.
     missing : {"raise", "interpolate"}, default="raise"
         Refuse X if it lacks an electrode that ``fit`` used. Or rebuild, with a warning,
         those that are absent, marked as bad, dead or already interpolated.
-    reference : "average", optional
-        Subtract the mean of the chosen EEG channels, if there are three or more, so
-        that the recording's own reference does not matter.
+    reference : {"average", "auto"}, optional
+        "average" subtracts the mean of the chosen EEG channels, if there are three or
+        more, so that the recording's own reference does not matter. "auto" does so
+        unless that costs signal: it leaves alone bipolar leads, fewer than six
+        electrodes, and those that lie on one patch of the head.
     info : mne.Info, optional
         Describes the channels and the rate of a bare array.
     sfreq : float, optional
@@ -76,6 +79,10 @@ class GraphBuilder(EEGTransformer):
     missing = "raise"
     reference: str | None = None
     profile_: Profile | None = None
+    #: The picked channels, before ``max_channels``.
+    cap_: Layout | None = None
+    #: What "auto" has decided.
+    averages_ = False
 
     def __init__(
         self,
@@ -147,13 +154,20 @@ class GraphBuilder(EEGTransformer):
             signal=True,
         )
 
+    @property
+    def reference_(self) -> str | None:
+        """The reference in effect: "average", or None for that of the recording."""
+        if self.reference == "auto":
+            return "average" if self.averages_ else None
+        return self.reference
+
     def _blocks(
         self, X: Source, layout: Layout, step: int | None = None
     ) -> Iterator[EEGData]:
         """Yield the signal as the steps are to see it, ``step`` epochs at a time."""
-        check_option("reference", self.reference, (None, "average"))
+        check_option("reference", self.reference, (None, "average", "auto"))
         repairs = check_missing(self.missing)
-        if not repairs and self.reference is None:
+        if not repairs and self.reference_ is None:
             yield self._check_input(X, layout)
             return
         if repairs:
@@ -170,7 +184,7 @@ class GraphBuilder(EEGTransformer):
                 x, rebuilt = repair.read(rows)
             else:
                 x, rebuilt = data.read(rows), None
-            if self.reference is not None and eeg.sum() > 2:
+            if self.reference_ is not None and eeg.sum() > 2:
                 x = _subtract_average(x, eeg)
             graph = edges(rows) if self.edges is None else None
             source = open_source(EEGGraphs(x, is_signal=True, rebuilt=rebuilt))
@@ -194,13 +208,14 @@ class GraphBuilder(EEGTransformer):
         """
         X = open_source(X)
         data = self._check_input(X, None)
+        cap = data.layout
         if self.max_channels is not None:
             check_count("max_channels", self.max_channels)
-            cap = data.layout
             placed = cap.positions is not None and np.isfinite(cap.positions).all()
             if placed and cap.n_channels > self.max_channels:
-                fewer = cap.subset(spread_channels(cap.placed(), self.max_channels))
+                fewer = cap.subset(symmetric_subset(cap, self.max_channels))
                 data = self._check_input(X, fewer)
+        self.averages_ = suits_average_reference(data.layout)
         # Steps that learn nothing only check their parameters, on one epoch.
         n_epochs = 1 if self._is_per_epoch() else len(X)
         training = next(self._blocks(X, data.layout, n_epochs))
@@ -219,10 +234,10 @@ class GraphBuilder(EEGTransformer):
                 f"edges must be a transformer or an array of shape {square}, one row "
                 "a chosen channel."
             )
-        self.layout_ = data.layout
+        self.layout_, self.cap_ = data.layout, cap
         self.info_ = data.layout.to_info()
         self.profile_ = learn_profile(
-            data, y, self._frequencies(), ignores_reference=self.reference is not None
+            data, y, self._frequencies(), ignores_reference=self.reference_ is not None
         )
         return self
 
