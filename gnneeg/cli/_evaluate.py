@@ -16,6 +16,7 @@ import gnneeg
 
 from ..estimators._baseline import with_probabilities
 from ..estimators._catalog import FEATURE_MODELS
+from ..exceptions import _warn
 from ..io._common.tables import column_name
 from ..model_selection import (
     CrossSessionSplit,
@@ -235,7 +236,14 @@ def _score(args: Namespace, data: Data, design: Design) -> Results:
             X, ids = data.X, None
             if data.baseline_features is not None:
                 X, ids = data.baseline_features[name], data.X.metadata
-            rivals[name] = evaluate(baseline, X, groups=ids, n_jobs=n_jobs, **shared)
+            try:
+                rivals[name] = evaluate(
+                    baseline, X, groups=ids, n_jobs=n_jobs, **shared
+                )
+            except ValueError as error:
+                if not rivals and name == list(baselines)[-1]:
+                    raise
+                _warn(f"The baseline {name} is left out: {error}")
     return Results(args.model, result, rivals)
 
 

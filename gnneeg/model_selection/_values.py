@@ -26,7 +26,7 @@ METRICS = {
     "correlation": "correlation",
 }
 #: With fewer units, one left out leaves too few for a spread.
-_LEAST_UNITS = 3
+_LEAST_UNITS = 4
 _TINY = 1e-12
 
 
@@ -140,6 +140,8 @@ class Values:
         if self.obstacle(metric):
             return Estimate(score, np.nan, np.nan, chance, np.nan)
         error = _error(_unbounded(self.left_out(metric), metric))
+        if metric == "correlation":  # Fisher's error, were all rows independent.
+            error = max(error, (np.sum(self.repeats == 0) - 3) ** -0.5)
         margin = error * stdtrit(self._freedom(), (1 + level) / 2)
         centre = _unbounded(np.array(score), metric)
         low, high = np.sort(_bounded(centre + np.array([-margin, margin]), metric))

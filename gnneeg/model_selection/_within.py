@@ -343,11 +343,11 @@ class CrossSessionSplit(PerSubjectSplitter):
         if self.column not in ids:
             columns = [name for name in ids if not str(name).startswith("_")]
             raise ValueError(
-                f"CrossSessionSplit needs each epoch's session, but there is no column "
+                "CrossSessionSplit needs each epoch's session, but there is no column "
                 f"{self.column!r}, only {listing(columns, 20)}. Add it to the table of "
-                "recordings or to epochs.metadata, or name another with column "
-                "(--session-column). For one session, use WithinSubjectKFold (--split "
-                "within)."
+                "recordings, to epochs.metadata or to a DataFrame of groups, or name "
+                "another with column (--session-column). For one session, use "
+                "WithinSubjectKFold (--split within)."
             )
 
     def _split_person(self, person: Person) -> list[Split]:

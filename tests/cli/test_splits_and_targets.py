@@ -92,6 +92,17 @@ def test_targets_are_scored_as_numbers_and_never_by_accuracy(run, tmp_path):
         assert scores["score"]["DE + ridge", name, "MAE"] / error == pytest.approx(1)
 
 
+def test_a_baseline_that_four_trials_cannot_train_is_left_out(run, planted, tmp_path):
+    epochs, y = planted
+    few = epochs[[0, 5, 10, 15]]
+    assert y[few.selection].tolist() == [0, 1, 0, 1]
+    few.save(tmp_path / "few-epo.fif")
+    table(tmp_path / "few-epo.fif")
+    said = run("--label events --split within --folds 2")
+    assert "The baseline CSP + LDA is left out" in said
+    assert "The 4 trials are too few to test" in said
+
+
 def test_options_that_do_not_go_together_are_refused(run):
     assert "only one label" in run("--target age --split within", 1)
     assert "is for classes" in run("--target age --scoring accuracy", 1)

@@ -162,7 +162,7 @@ def test_what_cannot_be_scored_is_refused_or_explained(study):
     with pytest.raises(ValueError, match="mae, rmse, r2 and correlation"):
         run(x, ages).estimate("accuracy")
     two = evaluate(Ridge(), x[:12], ages[:12], groups=SUBJECTS[:12], cv=2)
-    with pytest.warns(GnneegWarning, match="fewer than 3 subjects"):
+    with pytest.warns(GnneegWarning, match="fewer than 4 subjects"):
         assert np.isnan(two.estimate().p)
     assert "nan" not in " ".join(verdict(two))
 
