@@ -59,6 +59,16 @@ def node_kernel(nodes: Tensor, kernel: str = "linear") -> Tensor:
     return squared.sqrt() if kernel == "euclidean" else torch.exp(-squared / 2)
 
 
+def node_variation(nodes: Tensor) -> Tensor:
+    """Give how node embeddings vary over a batch, at a root mean square of 1.
+
+    On whitened features an embedding is mostly its electrode's constant, and matching
+    the constants would teach a student to ignore its input.
+    """
+    centred = nodes - nodes.mean(dim=0)
+    return centred * (centred.square().mean() + 1e-8).rsqrt()
+
+
 def _off_diagonal(graph: Tensor) -> Tensor:
     return ~torch.eye(graph.shape[-1], dtype=torch.bool, device=graph.device)
 

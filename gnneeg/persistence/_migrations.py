@@ -13,7 +13,7 @@ _ADDED: dict[str, dict[str, Any]] = {
         "aggregate_predictions": True,
     },
     "BaseNet": {"n_threads": None},
-    "DistillationClassifier": {"mixing": 0.0},
+    "DistillationClassifier": {"mixing": 0.0, "views": "spectrum", "reference": None},
     "EncoderClassifier": {"graph_gain": 1.0},
     "EnsembleGNNClassifier": {"readouts": False, "calibrate": False},
     "GCMAEPretrainer": {"graph_gain": 1.0},

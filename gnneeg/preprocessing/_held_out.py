@@ -93,7 +93,7 @@ class HeldOutTask:
     rows : ndarray of int, shape (n_epochs,)
         The place of each epoch in the data.
     targets : ndarray, shape (n_epochs, n_targets)
-        A number, or an indicator for each class. They are centred, and their variances
+        Numbers, or an indicator for each class. They are centred, and their variances
         sum to 1.
     weights : ndarray, shape (n_epochs,)
         They sum to 1, and make all classes count alike.
@@ -115,13 +115,18 @@ class HeldOutTask:
         cls, y: np.ndarray, ids: pd.DataFrame, numeric: bool, most: int
     ) -> "HeldOutTask":
         """Set up the task on up to about ``most`` of the epochs."""
-        y = y.astype(float) if numeric else np.unique(y, return_inverse=True)[1]
+        if numeric:
+            numbers = y.astype(float).reshape(len(y), -1)
+            y = numbers[:, 0]
+        else:
+            y = np.unique(y, return_inverse=True)[1]
         folds = assign_folds(y, ids, numeric)
         rows = _thinned(np.zeros(len(y)) if numeric else y, most)
         rows = rows[np.argsort(folds[rows], kind="stable")]
         y = y[rows]
         if numeric:
-            targets, weights = y[:, None], np.ones(len(y))
+            targets = numbers[rows] / (numbers.std(axis=0) + 1e-300)
+            weights = np.ones(len(y))
         else:
             targets, weights = np.eye(y.max() + 1)[y], 1 / np.bincount(y)[y]
         weights /= weights.sum()
@@ -141,6 +146,8 @@ class HeldOutTask:
         """Predict by ridge regression on (n_features, n_epochs), with each penalty."""
         centred = features - (features @ self.weights)[:, None]
         x = np.clip(centred / (centred.std(axis=1)[:, None] + 1e-9), -_CLIP, _CLIP)
+        if len(x) > x.shape[1]:  # The same inner products, in fewer features.
+            x = np.linalg.qr(x, mode="r")
         scaled = x * np.sqrt(self.weights)
         grams = np.stack([scaled[:, fold] @ scaled[:, fold].T for fold in self.folds])
         grams = grams.sum(axis=0) - grams

@@ -110,7 +110,7 @@ class SelectChannels(EEGTransformer):
         X : Epochs, EEGGraphs or array, shape (n_epochs, n_channels, n_times)
             The signal. Of EEGGraphs that hold features, those are read as they are.
         y : array-like, shape (n_epochs,)
-            Classes or numbers.
+            Classes, or numbers in one or several columns.
         groups : array-like, shape (n_epochs,), optional
             Subject ids, if they are not in the metadata.
 
@@ -123,8 +123,11 @@ class SelectChannels(EEGTransformer):
         check_option("task", self.task, ("auto", "classification", "regression"))
         source = open_source(X, y, groups)
         data = self._candidates(source)
-        numeric = self._is_numeric(source)
-        task = HeldOutTask.of(source.labels, source.ids, numeric, _most_epochs(data))
+        numeric = self._is_numeric(source, source.targets if y is None else y)
+        values = source.numbers if numeric else source.labels
+        if numeric and not np.ptp(values, axis=0).all():
+            raise ValueError("y is constant, so no electrode can predict it.")
+        task = HeldOutTask.of(values, source.ids, numeric, _most_epochs(data))
         if len(task.folds) < 2:
             raise ValueError(
                 f"Choosing electrodes holds out some epochs, and {len(source)} are too "
@@ -170,19 +173,14 @@ class SelectChannels(EEGTransformer):
                 "Lower k."
             )
 
-    def _is_numeric(self, X: Source) -> bool:
-        y = X.labels
-        if self.task == "classification" or (
-            self.task == "auto" and not looks_numeric(y, X.ids)
-        ):
-            check_classes(y)
-            return False
-        if y.dtype.kind not in "biuf" or not np.isfinite(y).all() or y.min() == y.max():
-            raise ValueError(
-                "For regression, y must hold finite numbers that differ. For classes, "
-                'set task="classification".'
-            )
-        return True
+    def _is_numeric(self, X: Source, y: ArrayLike | None) -> bool:
+        if self.task == "regression":
+            return True
+        has_columns = y is not None and np.size(y) > len(X)
+        if self.task == "auto" and (has_columns or looks_numeric(X.labels, X.ids)):
+            return True
+        check_classes(X.labels)
+        return False
 
     def transform(self, X: Any) -> Any:
         """Keep the chosen electrodes.

@@ -3,8 +3,11 @@
 from typing import Any, TypeVar
 
 import pandas as pd
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
+from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
 
 from ..._core.checks import listing
 from ..._core.sources import Source
@@ -23,9 +26,30 @@ def held_net(net: Any, kind: type[Net], name: str = "pretrained") -> Net | None:
     return net
 
 
-def is_unfitted(net: Any) -> bool:
-    """Tell whether a parameter holds a network that has yet to be fitted."""
-    return not getattr(net, "initialized_", True)
+def steps_of(model: Any) -> list[Any]:
+    """Give a model's steps, from within pipelines, searches and frozen models."""
+    if isinstance(model, FrozenEstimator):
+        return steps_of(model.estimator)
+    if isinstance(model, Pipeline):
+        parts = (step for _, step in model.steps if step not in (None, "passthrough"))
+        return [step for part in parts for step in steps_of(part)]
+    if hasattr(model, "best_estimator_"):
+        return steps_of(model.best_estimator_)
+    return [model]
+
+
+def is_unfitted(model: Any) -> bool:
+    """Tell whether a parameter holds a model that has yet to be fitted."""
+    final = steps_of(model)[-1]
+    if hasattr(final, "initialized_"):
+        return not final.initialized_
+    if not isinstance(final, BaseEstimator):
+        return False
+    try:
+        check_is_fitted(final)
+    except NotFittedError:
+        return True
+    return False
 
 
 def fitted_copy(net: Any, owner: Any, X: Source) -> Any:
@@ -51,7 +75,11 @@ def warn_if_seen(net: Any, unseen: set[str], name: str = "") -> None:
         source = getattr(net, key, None)
         if source is None:
             continue
-        seen = unseen & set(getattr(source, "subjects_", ()))
+        source = steps_of(source)[-1]
+        seen = unseen & {
+            *getattr(source, "subjects_", ()),
+            *getattr(source, "unlabelled_subjects_", ()),
+        }
         if seen:
             _warn(
                 f"{name or key} was fitted on subject {listing(sorted(seen))}, now "

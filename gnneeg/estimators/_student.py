@@ -1,0 +1,148 @@
+"""The student of a distillation: its electrodes, its views, and a copy of it alone."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import clone, is_regressor
+
+from .._core.checks import check_option
+from .._core.gate import check_input
+from .._core.sources import Source
+from ..graphs import GraphBuilder
+from ..preprocessing._pick import Channels
+from ..preprocessing._select import SelectChannels
+from ._gcmae import spectrum_input, student_columns
+from ._graph_transformer import (
+    BaseEncoder,
+    GraphTransformerClassifier,
+)
+from ._regressor import GNNRegressor
+from ._student_views import choose_views, named_views
+from ._teachers import (
+    described,
+)
+from ._training.inputs import Input
+
+# What the teacher and the lone student take over from the distillation.
+_SHARED = (
+    "encoder drop_prob graph_gain edge_features whitening "
+    "lr lr_schedule warmup_epochs weight_decay average_weights batch_size max_epochs "
+    "patience validation_fraction info sfreq missing random_state device"
+).split()
+_OF_CLASSIFIER = "class_weight", "undersample"
+_OF_REGRESSOR = "criterion", "scale_target", "calibration_folds", "predict_nonlinearity"
+# What a network knows of its task, besides its weights.
+_FITTED = (
+    "input_ seed_ subjects_ classes_ class_weight_ "
+    "target_mean_ target_scale_ target_shape_ calibration_"
+).split()
+
+
+class BaseStudent(BaseEncoder):
+    """A graph transformer that is fitted on a dense cap and reads a part of it."""
+
+    student_channels: Channels | SelectChannels | None
+    student_size: str
+    views: str | Sequence[str]
+    reference: str | None
+
+    selector_: SelectChannels | None = None
+    views_: list[str] | None = None
+
+    _branch = "student"
+    _module_params = ("encoder", "drop_prob", "graph_gain")
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        check_option("reference", self.reference, (None, "average"))
+        if self._fixed_views() != ["spectrum"] and self.pretrained is not None:
+            raise ValueError(
+                'pretrained has learned from the spectrum. Leave views at "auto".'
+            )
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, also those of a selector in ``student_channels``."""
+        prefix = "student_channels__"
+        keys = [key for key in params if key.startswith(prefix)]
+        if keys:
+            selector = params.get("student_channels", self.student_channels)
+            if not isinstance(selector, SelectChannels):
+                raise ValueError(
+                    f"To set {keys[0]}, student_channels must be a SelectChannels."
+                )
+            nested = {key.removeprefix(prefix): params.pop(key) for key in keys}
+            params["student_channels"] = clone(selector).set_params(**nested)
+        return super().set_params(**params)
+
+    def _fixed_views(self) -> list[str] | None:
+        """Give the views, unless they are to be chosen."""
+        if not (isinstance(self.views, str) and self.views == "auto"):
+            return named_views(self.views)
+        return None if self.pretrained is None else ["spectrum"]
+
+    def _targets(self, X: Source) -> np.ndarray:
+        return X.numbers if is_regressor(self) else X.labels
+
+    def _make_input(self, X: Source) -> Input:
+        stage = spectrum_input(self)
+        stage.picks, self.views_ = self._electrodes(X), None
+        if stage.builder_for(X) is not None:
+            views = choose_views(
+                self._fixed_views(),
+                X,
+                self._targets(X),
+                is_regressor(self),
+                picks=stage.picks,
+                reference=self.reference,
+                info=self.info,
+                sfreq=self.sfreq,
+            )
+            self.views_, steps = list(views), list(views.values())
+            nodes = steps[0] if len(steps) == 1 else steps
+            stage.builder = GraphBuilder(nodes, reference=self.reference)
+        return stage
+
+    def _electrodes(self, X: Source) -> list[str]:
+        channels, source = self.student_channels, self._source()
+        self.selector_ = None
+        if isinstance(channels, SelectChannels):
+            task = "regression" if is_regressor(self) else "classification"
+            self.selector_ = clone(channels).set_params(task=task)
+            self.selector_.fit(described(X, self), self._targets(X))
+            return self.selector_.layout_.names()
+        if channels is None and source is not None:
+            channels = source.student_channels_
+        dense = check_input(X, info=self.info, sfreq=self.sfreq).layout
+        return dense.subset(student_columns(channels, dense)).names()
+
+    def _alone(self, size: str, **params: Any) -> Any:
+        """Give a graph transformer with these settings, and no teacher."""
+        of_task = _OF_REGRESSOR if is_regressor(self) else _OF_CLASSIFIER
+        shared = {name: getattr(self, name) for name in (*_SHARED, *of_task)}
+        if is_regressor(self):
+            return GNNRegressor("graph-transformer", size=size, **(shared | params))
+        return GraphTransformerClassifier(size=size, **(shared | params))
+
+    def _module_kwargs(self) -> dict[str, Any]:
+        return {"size": self.student_size} | super()._module_kwargs()
+
+    @property
+    def student_(self) -> Any:
+        """A copy of the student, as a graph transformer that holds no teacher."""
+        self.check_is_fitted()
+        built = self._module_kwargs()
+        student = self._alone(
+            built["size"], encoder=built["encoder"], graph_gain=built["graph_gain"]
+        )
+        if not built.get("whiten"):
+            student.set_params(whitening=None)
+        student.set_params(
+            **{f"module__{k}": v for k, v in self.get_params_for("module").items()}
+        )
+        for name in _FITTED:
+            if hasattr(self, name):
+                setattr(student, name, copy.deepcopy(getattr(self, name)))
+        student.initialize().module_.load_state_dict(self.module_.state_dict())
+        return student
