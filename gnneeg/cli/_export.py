@@ -7,7 +7,6 @@ from pathlib import Path
 import mne
 from sklearn.base import BaseEstimator
 
-from .._core.checks import listing
 from ..exporting import export
 from ..exporting._model import WindowModel
 from ..persistence import load
@@ -50,9 +49,10 @@ def _summarize(path: Path) -> None:
     metadata = {entry.key: json.loads(entry.value) for entry in entries}
     names, check = metadata["ch_names"], metadata["check"]
     rate = f" at {metadata['sfreq']:g} Hz" if metadata["sfreq"] else ""
-    channels = f"{len(names)} channels: {listing(names)}" if names else "fit's channels"
     kind = "simulated windows" if check["simulated"] else "windows"
-    print(f"Wrote {path}. It takes {metadata['n_times']} samples{rate} of {channels}.")
+    print(f"Wrote {path}. It takes windows of {metadata['n_times']} samples{rate}.")
+    if names:
+        print(f"Its {len(names)} channels, in order: {', '.join(names)}.")
     print(
         f"On {check['n_windows']} {kind}, it differs from the model by at most "
         f"{check['largest_difference']:g}."

@@ -44,14 +44,14 @@ def _sweep(matrix: Tensor, unit: Tensor) -> Tensor:
     column = matrix @ unit
     pivot = unit.T @ column
     column = column - unit
-    return matrix - column * (column.T / pivot) - 2 * unit * unit.T
+    return matrix - column * (column.mT / pivot) - 2 * unit * unit.T
 
 
 def inverse(matrix: Tensor) -> Tensor:
-    """Invert a positive definite matrix."""
+    """Invert a positive definite matrix, or each of a stack."""
     # With a unit diagonal, no step subtracts numbers of very different sizes.
     scale = diagonal(matrix).rsqrt()
-    scale = scale * scale.T
+    scale = scale * scale.mT
     return -for_each_row(_sweep, matrix * scale) * scale
 
 

@@ -11,6 +11,7 @@ from .. import __version__
 from .._core.layout import Layout
 from .._signal.profile import Profile
 from ..exceptions import _warn
+from ..io._options import as_names
 from ._model import WindowModel
 from ._network import decision_weights
 
@@ -52,7 +53,8 @@ def _preparation(
     if layout.ch_names is None:
         return options
     averaged = options.get("channels", [])
-    if options.get("reference") != "average" or set(averaged) == set(layout.ch_names):
+    is_average = as_names(options.get("reference")) == ["average"]
+    if not is_average or set(averaged) <= set(layout.ch_names):
         return options | {"channels": layout.ch_names}
     _warn(
         f"The file takes {layout.n_channels} electrodes, but expects them in the "

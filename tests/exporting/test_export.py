@@ -26,8 +26,14 @@ from gnneeg.cli import main
 from gnneeg.datasets import make_eeg_classification
 from gnneeg.exceptions import GnneegWarning
 from gnneeg.exporting import _onnx
-from gnneeg.preprocessing import LDSSmoother, SelectChannels, SubjectScaler
+from gnneeg.preprocessing import (
+    LDSSmoother,
+    PickChannels,
+    SelectChannels,
+    SubjectScaler,
+)
 
+NET = DGCNNClassifier(**QUICK)
 ON_A_DEVICE = """
 import json, sys
 import numpy as np
@@ -145,7 +151,9 @@ def test_the_command_passes_on_the_preparation(tmp_path, monkeypatch, capsys):
     fit = "fit recordings.csv --model dgcnn --max-epochs 2 --window 1 --band-pass 1 40"
     assert main(fit.split()) == 0
     assert main("export model.gnneeg --check recordings.csv".split()) == 0
-    assert "Wrote model.onnx. It takes 128 samples at 128 Hz" in capsys.readouterr().out
+    assert (
+        "Wrote model.onnx. It takes windows of 128 samples" in capsys.readouterr().out
+    )
     said = metadata("model.onnx")
     assert said["preparation"]["band_pass"] == [1, 40]
     assert not said["check"]["simulated"]
@@ -165,15 +173,53 @@ class Tempered(DGCNNClassifier):
         return probabilities / probabilities.sum(axis=1, keepdims=True)
 
 
+@pytest.fixture
+def unconverted(monkeypatch):
+    """Let the torch form stand in for the file, which saves the slow conversion."""
+
+    def run_form(module, x):
+        return np.array([module(window) for window in torch.tensor(x)])
+
+    monkeypatch.setattr(_onnx, "convert", lambda module, name: module)
+    monkeypatch.setattr(_onnx, "run", run_form)
+    monkeypatch.setattr(_onnx, "write", lambda module, said, file: file.touch())
+
+
+@pytest.mark.usefixtures("unconverted")
+@pytest.mark.parametrize("fault", ["logarithm", "repair"])
+def test_simulated_windows_show_a_fault(fault, default, tmp_path, monkeypatch):
+    if fault == "logarithm":
+        monkeypatch.setattr("gnneeg.exporting._linalg._LARGE", 0.1)
+    else:
+        monkeypatch.setattr("gnneeg.exporting._repair._rebuild", lambda _, x, lost: x)
+    with pytest.raises(ValueError, match="Nothing was written.*simulated windows"):
+        gnneeg.export(default[0], tmp_path / "model.onnx")
+
+
+@pytest.mark.usefixtures("unconverted")
+def test_what_a_device_would_lack_draws_a_warning(default, tmp_path):
+    model, _, epochs = default
+    marked = epochs[:16]
+    marked.info["bads"] = ["O1", "O2", "P3", "P4"]
+    with pytest.warns(GnneegWarning) as caught:
+        gnneeg.export(model, tmp_path / "model.onnx", marked)
+    assert "marks of bad ones" in str(caught[-1].message)
+
+    study = table(*(fif(tmp_path, raw(), name) for name in "abcd"))
+    with warnings.catch_warnings(action="ignore", category=GnneegWarning):
+        headset = gnneeg.fit_recordings(
+            make_pipeline(PickChannels(3), NET), study, reference=["average"]
+        )
+    with pytest.warns(GnneegWarning, match="average reference of all 6"):
+        gnneeg.export(headset, tmp_path / "model.onnx")
+
+
+@pytest.mark.usefixtures("unconverted")
 @pytest.mark.parametrize("sureness", [0, 12])
-def test_a_wrong_file_is_not_written(sureness, planted, tmp_path, monkeypatch):
+def test_a_wrong_file_is_not_written(sureness, planted, tmp_path):
     model = Tempered(**QUICK).fit(*planted)
     # A model that is always sure agrees to 0.01 whatever is wrong.
     model.module_.final_layer.bias.data[0] += sureness
-    monkeypatch.setattr(_onnx, "convert", lambda module, name: module)
-    monkeypatch.setattr(
-        _onnx, "run", lambda module, x: np.array([module(w) for w in torch.tensor(x)])
-    )
     path = tmp_path / "model.onnx"
     path.write_text("earlier")
     with pytest.raises(ValueError, match="Nothing was written.*Tempered differs"):
@@ -191,7 +237,6 @@ class Branching(torch.nn.Linear):
         return super().forward(x if x.sum() > 0 else -x)
 
 
-NET = DGCNNClassifier(**QUICK)
 REFUSED = {
     "SubjectScaler.*other windows": [GraphBuilder(), SubjectScaler(), NET],
     "LDSSmoother.*other windows": [GraphBuilder(), LDSSmoother(), NET],
