@@ -11,7 +11,11 @@ from .._core.layout import Picks
 from .._core.transformer import SignalTransformer
 from .._signal.spectra import LEAST_POWER, Bands, band_bins, span, tapered_spectrum
 
-_UPPER_EDGES = {"fine": [4, 8, 13, 20, 30, 38, 47], "coarse": [13, 30, 47]}
+_EDGES = {
+    "fine": [1, 4, 8, 13, 20, 30, 38, 47],
+    "coarse": [1, 13, 30, 47],
+    "motor": [8, 30],
+}
 #: This keeps the logarithm of a singular matrix finite.
 LEAST_SHRINKAGE = 1e-14
 
@@ -97,9 +101,13 @@ def log_covariance(
 
 def _named_bands(name: str, sfreq: float, n_times: int) -> Bands:
     """Give a named set of bands. One that would hold no bin joins the next."""
-    check_option("bands", name, _UPPER_EDGES)
-    edges, step = [1.0], sfreq / n_times
-    for edge in np.minimum(_UPPER_EDGES[name], sfreq / 2).tolist():
+    check_option("bands", name, _EDGES)
+    lowest, *upper_edges = _EDGES[name]
+    step = sfreq / n_times
+    if min(upper_edges[-1], sfreq / 2) - lowest < step:
+        lowest = 1  # The rate is too low for this band.
+    edges = [float(lowest)]
+    for edge in np.minimum(upper_edges, sfreq / 2).tolist():
         if edge - edges[-1] >= step:
             edges.append(edge)
     return {f"{low:g}-{high:g}": (low, high) for low, high in pairwise(edges)}
@@ -113,11 +121,12 @@ class LogCovariance(SignalTransformer):
 
     Parameters
     ----------
-    bands : dict, "fine" or "coarse", optional
+    bands : dict, "fine", "coarse" or "motor", optional
         Name to ``(low, high)`` in Hz, low included and high not. The default is
         delta 1-4, theta 4-8, alpha 8-13, beta 13-30 and gamma 30-47. "fine" is seven
         bands between 1, 4, 8, 13, 20, 30, 38 and 47 Hz, and "coarse" three between
         1, 13, 30 and 47 Hz, as far as the rate and the length of an epoch allow.
+        "motor" is the one band from 8 to 30 Hz, which holds the mu and beta rhythms.
     shrinkage : float, default=0.01
         The share by which each covariance moves towards a multiple of the identity.
     picks : str or list of str, default="eeg"
