@@ -11,7 +11,6 @@ from sklearn.base import BaseEstimator, is_regressor
 from .._core.checks import PathLike, listing
 from ..persistence import load
 from ..persistence._atomic import check_writable, replacing
-from ..recordings._model import describe_input
 from ._check import Check
 from ._metadata import as_text, describe
 from ._model import WindowModel
@@ -76,7 +75,7 @@ def export(model: BaseEstimator | PathLike, path: PathLike, X: Any = None) -> Pa
     module = WindowModel(model)
     # Steps that have no torch form refuse here, before anything slow.
     module(torch.zeros(module.layout.n_channels, module.layout.n_times))
-    profile = describe_input(module.pipeline()).profile
+    profile = module.profile()
     check = Check(model, module, X, profile)
     metadata = describe(model, module, X, profile)
 

@@ -15,10 +15,11 @@ from torch.nn import functional as F
 
 from .. import features
 from .._signal import filters, image_maps, spectra
-from ..features._covariance import LEAST_SHRINKAGE
+from ..features import _peaks
+from ..features._covariance import LEAST_SHRINKAGE, _named_bands
 from ..features._periodogram import _average_bins
 from ..features._waveform import _n_cosines
-from ._linalg import constant, diagonal, identity, logarithm
+from ._linalg import constant, diagonal, identity, inverse, logarithm
 from ._signal import (
     LinearMap,
     centered,
@@ -93,21 +94,17 @@ def _fine_spectrum(step: features.FineSpectrum, x: Tensor, sfreq: float) -> Tens
     return floored(average(real * real + imag * imag)).log()
 
 
-def band_covariances(x: Tensor, bins: list[slice]) -> Tensor:
-    """Give the covariance in each run of bins: (n_bands, n_channels, n_channels)."""
-    cover = spectra.span(bins)
-    parts = torch.stack(tapered_spectrum(x, cover), dim=2).flatten(1)
-    covariances = []
-    for band in bins:
-        part = parts[:, 2 * (band.start - cover.start) : 2 * (band.stop - cover.start)]
-        covariances.append(part @ part.T)
-    return torch.stack(covariances)
+def _band_parts(x: Tensor, bins: list[slice]) -> list[Tensor]:
+    """Give each band's Fourier coefficients, with real and imaginary parts in turn."""
+    first = spectra.span(bins).start
+    parts = torch.stack(tapered_spectrum(x, spectra.span(bins)), dim=2).flatten(1)
+    return [parts[:, 2 * (b.start - first) : 2 * (b.stop - first)] for b in bins]
 
 
 def _log_covariance(step: features.LogCovariance, x: Tensor, sfreq: float) -> Tensor:
     n_channels, n_times = x.shape
     bins = spectra.band_bins(step._bands(sfreq, n_times), sfreq, n_times)
-    covariances = band_covariances(x, bins)
+    covariances = torch.stack([part @ part.T for part in _band_parts(x, bins)])
     shrinkage = max(step.shrinkage, LEAST_SHRINKAGE)
     trace = diagonal(covariances).sum(dim=1, keepdim=True)
     ridge = trace * constant(shrinkage / n_channels)
@@ -116,6 +113,27 @@ def _log_covariance(step: features.LogCovariance, x: Tensor, sfreq: float) -> Te
     shrunk = covariances * (constant(1 - shrinkage) / ridge) + eye
     logs = logarithm(shrunk, 1 + n_channels / shrinkage) + ridge.log() * eye
     return logs.transpose(0, 1).flatten(1)
+
+
+def _whitened_spectrum(
+    step: features.WhitenedSpectrum, x: Tensor, sfreq: float
+) -> Tensor:
+    n_channels, n_times = x.shape
+    bands = step.bands or _named_bands("coarse", sfreq, n_times)
+    parts = []
+    for part in _band_parts(x, spectra.band_bins(bands, sfreq, n_times)):
+        size = (part.square().sum() / n_channels).sqrt()
+        parts.append(part / torch.maximum(size, constant(spectra.LEAST_POWER)))
+    covariances = torch.stack([part @ part.T for part in parts])
+    precisions = inverse(covariances + _peaks.SHRINKAGE * identity(n_channels))
+    powers = []
+    for part, precision in zip(parts, precisions, strict=True):
+        power = (part * (precision @ part)).sum(dim=0).reshape(-1, 2).sum(dim=1)
+        power = power / torch.maximum(power.mean(), constant(spectra.LEAST_POWER))
+        powers.append(
+            power @ constant(_peaks.bin_averages(len(power), n_times / sfreq))
+        )
+    return (torch.cat(powers) + _peaks.FLOOR).log().expand(n_channels, -1)
 
 
 def _waveform(step: features.Waveform, x: Tensor, sfreq: float) -> Tensor:
@@ -157,4 +175,5 @@ FEATURES: dict[type, Form] = {
     features.SpectralTopomaps: _topomaps,
     features.Spectrograms: _spectrograms,
     features.Waveform: _waveform,
+    features.WhitenedSpectrum: _whitened_spectrum,
 }

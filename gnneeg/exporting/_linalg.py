@@ -28,6 +28,14 @@ def indices(values: ArrayLike) -> Tensor:
     return torch.tensor(np.array(values, dtype=np.int64, order="C"))
 
 
+def with_columns(x: Tensor, columns: np.ndarray, values: Tensor) -> Tensor:
+    """Give a matrix with some columns replaced."""
+    # The new columns follow the others, and are picked in their place.
+    places = np.arange(x.shape[1])
+    places[columns] = x.shape[1] + np.arange(len(columns))
+    return torch.cat([x, values], dim=1)[:, indices(places)]
+
+
 def identity(size: int) -> Tensor:
     """Give the identity matrix."""
     rows = torch.arange(size)

@@ -10,9 +10,12 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from torch import Tensor, nn
 
 from .._core.layout import Layout
+from .._signal.profile import Profile
 from ..estimators._training.supervised import BaseSupervised
 from ..graphs import GraphBuilder
 from ..model_selection._run import flatten
+from ..preprocessing import SubjectAligner
+from ..recordings._model import describe_input
 from ._network import network_inputs, network_output
 from ._steps import PICKERS, STEPS, unknown_step
 from ._window import Window, refusal
@@ -55,7 +58,7 @@ def _read_by(step: Any) -> Layout:
     """Give the channels of the signal that a first step reads."""
     if isinstance(step, GraphBuilder) and step.missing == "interpolate":
         # All electrodes of the cap help to find and rebuild those that have failed.
-        return getattr(step, "cap_", None) or step.layout_
+        return step.cap_ or step.layout_
     if not hasattr(step, "input_"):
         return step.layout_
     if not step.input_.from_signal:
@@ -101,6 +104,12 @@ class WindowModel(nn.Module):
     def pipeline(self) -> Pipeline:
         """Give the steps as a model that takes just the window's channels."""
         return make_pipeline(*self.steps)
+
+    def profile(self) -> Profile | None:
+        """Give the summary of the training signal, if a step saw that unchanged."""
+        if isinstance(self.steps[0], SubjectAligner):
+            return None
+        return describe_input(self.pipeline()).profile
 
     def forward(self, x: Tensor) -> Tensor:
         """Predict a window. One with NaN or infinite samples gives NaN."""

@@ -14,7 +14,7 @@ from ..estimators._training import imputation
 from ..estimators._training.inputs import CLIP, FeatureInput
 from ..estimators._training.signal_input import SignalInput
 from ._control import only_if
-from ._linalg import constant, identity, indices, inverse
+from ._linalg import constant, identity, indices, inverse, with_columns
 from ._signal import LinearMap, centered
 from ._steps import build_graph, extract, rebuild
 from ._window import Window, refusal
@@ -29,24 +29,22 @@ def _impute(stage: FeatureInput, x: Tensor, window: Window) -> Tensor:
     columns = np.flatnonzero(is_covariance)
     nodes = window.rebuilt[indices(window.columns(stage.layout))]
     partners = window.rebuilt[indices(np.arange(len(columns)) % len(window.rebuilt))]
-    # The columns of covariances follow the others, and are picked in their place.
-    places = np.arange(len(is_covariance))
-    places[columns] = len(places) + np.arange(len(columns))
-    read, written = indices(columns), indices(places)
     factors = None if stage.factors is None else torch.tensor(stage.factors).float()
     clip, noise = imputation._CLIP, imputation._NOISE
 
     def infer(x: Tensor, nodes: Tensor, partners: Tensor) -> Tensor:
         lost = (nodes | partners.T).reshape(-1, 1).float()
-        values = x.index_select(1, read).reshape(-1, 1) * (1 - lost)
+        values = x.reshape(-1, 1) * (1 - lost)
         if factors is not None:
             known = factors * (1 - lost.T)
             system = (known @ known.T).double() + noise * identity(len(factors))
             scores = inverse(system) @ (known @ values.clamp(-clip, clip)).double()
             values = values + lost * (scores.float().T @ factors).T
-        return torch.cat([x, values.reshape(len(x), -1)], 1).index_select(1, written)
+        return values.reshape(x.shape)
 
-    return only_if(window.rebuilt.any(), infer, x, nodes, partners)
+    rows = x[:, indices(columns)]
+    rows = only_if(window.rebuilt.any(), infer, rows, nodes, partners)
+    return with_columns(x, columns, rows)
 
 
 def _feature_input(stage: FeatureInput, window: Window) -> Window:

@@ -13,11 +13,12 @@ from torch import Tensor
 
 from .._core.layout import Layout
 from ..graphs import GraphBuilder
-from ..preprocessing import PickChannels, SelectChannels
+from ..preprocessing import PickChannels, SelectChannels, SubjectAligner
 from ._edges import EDGES, sparsify
 from ._features import FEATURES
-from ._linalg import constant
+from ._linalg import constant, indices, with_columns
 from ._repair import repair
+from ._signal import centered
 from ._window import Window, refusal
 
 #: Steps that only choose channels.
@@ -70,7 +71,7 @@ def rebuild(window: Window, fitted: Layout) -> Window:
 def _rereference(builder: GraphBuilder, window: Window) -> Window:
     layout = window.layout
     is_eeg = np.array(layout.ch_types or ["eeg"] * layout.n_channels) == "eeg"
-    if builder.reference is None or is_eeg.sum() < 3:
+    if builder.reference_ is None or is_eeg.sum() < 3:
         return window
     average = constant(is_eeg[None] / is_eeg.sum()) @ window.x
     return replace(window, x=window.x - constant(is_eeg[:, None]) * average)
@@ -93,8 +94,30 @@ def build_graph(builder: GraphBuilder, window: Window) -> Window:
     return replace(window, x=nodes, is_signal=False)
 
 
+def _align(step: SubjectAligner, window: Window) -> Window:
+    if step.alignment_ is None:
+        raise refusal(
+            step,
+            "it aligns each window by the person's other windows, and a file treats "
+            "each on its own. Export a model for one person: gnneeg.adapt(model, "
+            "their_epochs).",
+        )
+    window = window.pick(step.layout_)
+    fixed = {name: constant(values) for name, values in step.alignment_.items()}
+    if step.of_signal_:
+        return replace(window, x=fixed["mixing"] @ centered(window.x))
+    x, columns = window.x - fixed["mean"], step.covariance_columns_
+    if len(columns):
+        axes = fixed["axes"]
+        matrices = x[:, indices(columns)].unflatten(1, (-1, len(x))).transpose(0, 1)
+        tangent = axes @ (fixed["gains"] * (axes.mT @ matrices @ axes)) @ axes.mT
+        x = with_columns(x, columns, tangent.transpose(0, 1).flatten(1))
+    return replace(window, x=x / fixed["scale"])
+
+
 STEPS: dict[type, Callable[[Any, Window], Window]] = {
     GraphBuilder: build_graph,
+    SubjectAligner: _align,
     **dict.fromkeys(PICKERS, _picker),
     **dict.fromkeys([*FEATURES, *EDGES], _extractor),
 }

@@ -4,6 +4,7 @@ from .._signal.spectra import DEFAULT_BANDS
 from ._covariance import LogCovariance, band_covariance, log_covariance
 from ._entropy import DifferentialEntropy, differential_entropy
 from ._images import SpectralTopomaps, Spectrograms, spectral_topomaps, spectrograms
+from ._peaks import WhitenedSpectrum, whitened_spectrum
 from ._periodogram import FineSpectrum, fine_spectrum
 from ._power import BandPower, PowerSpectrum, band_power, power_spectrum
 from ._waveform import Waveform, waveform
@@ -18,6 +19,7 @@ __all__ = [
     "SpectralTopomaps",
     "Spectrograms",
     "Waveform",
+    "WhitenedSpectrum",
     "band_covariance",
     "band_power",
     "differential_entropy",
@@ -27,4 +29,5 @@ __all__ = [
     "spectral_topomaps",
     "spectrograms",
     "waveform",
+    "whitened_spectrum",
 ]

@@ -1,6 +1,7 @@
 """Steps that give back the kind of data that they were given."""
 
 from .._signal.geometry import spread_channels
+from ._align import SubjectAligner
 from ._pick import CHANNEL_PRESETS, PickChannels
 from ._select import SelectChannels
 from ._sequences import (
@@ -17,6 +18,7 @@ __all__ = [
     "PickChannels",
     "RunningNormalizer",
     "SelectChannels",
+    "SubjectAligner",
     "SubjectScaler",
     "lds_smooth",
     "running_normalize",

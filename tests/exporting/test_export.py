@@ -30,6 +30,7 @@ from gnneeg.preprocessing import (
     LDSSmoother,
     PickChannels,
     SelectChannels,
+    SubjectAligner,
     SubjectScaler,
 )
 
@@ -239,6 +240,7 @@ class Branching(torch.nn.Linear):
 
 REFUSED = {
     "SubjectScaler.*other windows": [GraphBuilder(), SubjectScaler(), NET],
+    "SubjectAligner.*gnneeg.adapt": [GraphBuilder(), SubjectAligner(), NET],
     "LDSSmoother.*other windows": [GraphBuilder(), LDSSmoother(), NET],
     "FunctionTransformer": [FunctionTransformer(), NET],
     "OwnFeature": [GraphBuilder(OwnFeature()), NET],

@@ -32,6 +32,7 @@ OPTIONS = [
     features.LogCovariance("fine", shrinkage=0.0003),
     features.PowerSpectrum(log=True, segment_overlap=0.8),
     features.Waveform(fmax=100, normalize=False),
+    features.WhitenedSpectrum({"a": (2, 9), "b": (5, 40)}),
     connectivity.CoherenceAdjacency(n_neighbors=2),
     connectivity.DistanceAdjacency(threshold=0.2),
     connectivity.MutualInformationAdjacency(5, density=0.3),
@@ -86,12 +87,13 @@ def damaged(cap):
     return with_data(epochs, x)
 
 
-def test_matrix_functions_agree_with_scipy(rng):
+def test_matrix_functions_agree_with_decompositions(rng):
     axes = np.linalg.qr(rng.standard_normal((12, 12)))[0]
-    matrix = axes * np.geomspace(1, 1e6, 12) @ axes.T
+    values = np.geomspace(1, 1e6, 12)
+    matrix = axes * values @ axes.T
     tensor = torch.tensor(matrix)
     logarithm = _linalg.logarithm(tensor, 1e6)
-    np.testing.assert_allclose(logarithm, scipy.linalg.logm(matrix), atol=2e-5)
+    np.testing.assert_allclose(logarithm, axes * np.log(values) @ axes.T, atol=2e-5)
     np.testing.assert_allclose(_linalg.inverse(tensor) @ tensor, np.eye(12), atol=1e-8)
     factor = scipy.linalg.cholesky(matrix, lower=True)
     np.testing.assert_allclose(_linalg.cholesky(tensor), factor, atol=1e-8)
@@ -144,7 +146,7 @@ def test_every_classifier(model, epochs, y):
     assert_form_predicts(clone(model).fit(epochs, y), epochs[:6], atol=2e-5)
 
 
-@pytest.mark.parametrize("max_channels", [32])
+@pytest.mark.parametrize("max_channels", [32, 10])
 def test_the_default_with_failed_electrodes(cap, damaged, max_channels):
     model = gnneeg.default_pipeline(0).set_params(
         graphbuilder__max_channels=max_channels
