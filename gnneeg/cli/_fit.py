@@ -2,7 +2,10 @@
 
 from argparse import Namespace
 
+from sklearn.base import BaseEstimator
+
 from ..model_selection._large import gigabytes
+from ..model_selection._run import flatten
 from ..persistence import save
 from ..recordings._fit import TrainingSet
 from ._shared import (
@@ -13,6 +16,22 @@ from ._shared import (
     open_study,
     weigh_classes,
 )
+
+#: A calibration below this leaves predictions that hardly vary.
+_FLAT = 0.2
+
+
+def _tell_of_flat_predictions(model: BaseEstimator, targets: list[str]) -> None:
+    _, last = flatten(model)[-1]
+    factors = getattr(last, "calibration_", None)
+    if factors is None:
+        return
+    for name, factor in zip(targets, factors, strict=True):
+        if factor < _FLAT:
+            print(
+                f"What the model has learned of {name} does not hold for held-out "
+                "subjects, so its predictions will stay near the mean."
+            )
 
 
 def run(args: Namespace) -> None:
@@ -28,5 +47,7 @@ def run(args: Namespace) -> None:
         )
     describe(args.recordings, training.X, training.y, args.target)
     weigh_classes(args, training.y, model)
-    save(training.fit(model), args.out)
+    model = training.fit(model)
+    save(model, args.out)
+    _tell_of_flat_predictions(model, args.target or [])
     print(f"Wrote {args.out}. To learn how good it is, run gnneeg evaluate.")

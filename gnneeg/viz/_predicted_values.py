@@ -54,6 +54,9 @@ def _against_truth(name: str, predicted: pd.Series, true: pd.Series, of: str) ->
     style = {"color": _PREDICTED, "s": 20, "alpha": 0.8 if len(true) < 200 else 0.25}
     left.scatter(true, predicted, **style)
     left.axline((true.mean(), true.mean()), slope=1, color="0.5", lw=1)
+    # Both axes cover the same range, or a flat prediction would seem to vary.
+    left.update_datalim([(true.min(), true.min()), (true.max(), true.max())])
+    left.autoscale_view()
     left.set(ylabel=f"Predicted {plain(name)}")
     right.scatter(true, predicted - true, **style)
     right.axhline(0, color="0.5", lw=1)

@@ -100,6 +100,14 @@ def test_the_model_must_suit_the_task(files):
         predict_recordings(gnneeg.GNNRegressor("dgcnn"), path)
 
 
+def test_fit_says_when_predictions_will_be_flat(files, tmp_path, capsys):
+    # The score neither rises nor falls with the alpha rhythm.
+    path = table(*[files[k] for k in np.argsort(AGES)], score=[1, 9, 9, 1, 1, 9, 9, 1])
+    flags = f"--target score --model dgcnn --out {tmp_path / 'm.gnneeg'}".split()
+    assert main(["fit", str(path), *flags]) == 0
+    assert "will stay near the mean" in capsys.readouterr().out
+
+
 def test_the_commands(files, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     table(*files, age=AGES)
@@ -107,6 +115,7 @@ def test_the_commands(files, tmp_path, monkeypatch, capsys):
     assert main("fit recordings.csv --target age --model dgcnn".split()) == 0
     assert main("predict recordings.csv".split()) == 0
     printed = capsys.readouterr().out
+    assert "near the mean" not in printed
     assert "age from 23 to 71" in printed
     assert "Rank correlation" in printed
     assert "accuracy" not in printed.lower()

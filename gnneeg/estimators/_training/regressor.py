@@ -20,7 +20,8 @@ from .supervised import BaseSupervised, is_internal
 from .targets import hold_out_across_range, learn_scale, terciles
 
 _OF_CLASSIFIERS = ("class_weight", "undersample", "classes")
-_OF_CLASSES = (nn.CrossEntropyLoss, nn.NLLLoss)
+#: These take classes, probabilities or a variance, none of which a regressor gives.
+_UNSUITED = (nn.CrossEntropyLoss, nn.NLLLoss, nn.BCELoss, nn.GaussianNLLLoss)
 #: These need counts or shares, which standardised targets are not.
 _OF_RAW_TARGETS = (nn.PoissonNLLLoss, nn.BCEWithLogitsLoss, nn.KLDivLoss)
 
@@ -76,10 +77,10 @@ class BaseRegressor(MultiOutputMixin, RegressorMixin, BaseSupervised):
                     "count more, pass sample_weight to fit."
                 )
         criterion = self._criterion_class()
-        if issubclass(criterion, _OF_CLASSES) or not callable(self.criterion):
+        if issubclass(criterion, _UNSUITED) or not callable(self.criterion):
             raise ValueError(
-                f"criterion must compare numbers; got {self.criterion!r}. Use "
-                "torch.nn.MSELoss, L1Loss, HuberLoss or the like."
+                f"criterion must compare numbers, an output with its target; got "
+                f"{self.criterion!r}. Use MSELoss, L1Loss, HuberLoss or the like."
             )
         if self.scale_target and issubclass(criterion, _OF_RAW_TARGETS):
             raise ValueError(
