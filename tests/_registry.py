@@ -19,6 +19,7 @@ EXTRACTORS = [
     features.SpectralTopomaps(size=8),
     features.Spectrograms(size=8),
     features.Waveform(),
+    features.WhitenedSpectrum(),
     connectivity.CoherenceAdjacency(),
     connectivity.DistanceAdjacency(),
     connectivity.GeodesicAdjacency(),
@@ -30,6 +31,8 @@ TRANSFORMERS = [
     *EXTRACTORS,
     gnneeg.GraphBuilder(edges=connectivity.CoherenceAdjacency()),
     preprocessing.PickChannels(["C3", "O1", "Fp1"]),
+    preprocessing.SelectChannels(3, among=["C3", "O1", "Fp1"]),
+    preprocessing.SubjectAligner(),
     preprocessing.SubjectScaler(),
 ]
 # Steps that take features only; the common tests put a GraphBuilder before them.

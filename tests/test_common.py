@@ -96,6 +96,7 @@ def test_clone_pickle_save_and_seed(estimator, epochs, y, tmp_path):
     assert_array_equal(output(fitted.fit(epochs, y), epochs), expected)
 
 
+@pytest.mark.filterwarnings("ignore:SubjectAligner got only")
 @over(EVERY)
 def test_refit_on_another_cap(estimator, epochs, y):
     cap = ["O2", "Fz", "C3", "C4", "O1", "Fp1"]

@@ -11,7 +11,7 @@ from .._signal.profile import ALL_FREQUENCIES, Profile
 from .._signal.spectra import Band
 from ..graphs import GraphBuilder
 from ..model_selection._run import flatten
-from ..preprocessing import SubjectScaler
+from ..preprocessing import SubjectAligner, SubjectScaler
 
 
 @dataclass
@@ -79,7 +79,7 @@ def describe_input(model: BaseEstimator) -> ModelInput:
     if builder is not None:
         described.profile = builder.profile_
         described.frequencies = builder._frequencies()
-        described.ignores_reference = builder.reference is not None
+        described.ignores_reference = builder.reference_ is not None
     # A network of the raw signal may lower the rate, and then reads less.
     rate = getattr(getattr(steps[-1], "input_", None), "rate", None)
     if rate is not None:
@@ -89,7 +89,7 @@ def describe_input(model: BaseEstimator) -> ModelInput:
     for step in steps:
         if getattr(step, "_transductive", False):
             described.needs_all_windows = True
-        if isinstance(step, SubjectScaler):
+        if isinstance(step, SubjectAligner | SubjectScaler):
             described.ignores_amplitude = True
     return described
 

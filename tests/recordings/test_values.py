@@ -113,7 +113,8 @@ def test_the_commands(files, tmp_path, monkeypatch, capsys):
     table(*files, age=AGES)
     assert main("audit recordings.csv --target age".split()) == 0
     assert main("fit recordings.csv --target age --model dgcnn".split()) == 0
-    assert main("predict recordings.csv".split()) == 0
+    assert main("predict recordings.csv --target age --report p.html".split()) == 0
+    assert "Predicted and true age" in (tmp_path / "p.html").read_text("utf-8")
     printed = capsys.readouterr().out
     assert "near the mean" not in printed
     assert "age from 23 to 71" in printed
