@@ -5,6 +5,7 @@ Otherwise name pairs, such as default:adhd.
 """
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -13,7 +14,6 @@ from pathlib import Path
 
 import numpy as np
 import onnxruntime
-from _common import medians
 from _tasks import TASKS, print_table, task
 
 import gnneeg
@@ -42,6 +42,15 @@ def milliseconds(function, inputs):
     return 1e3 * np.median(times)
 
 
+def seconds_of_process(command):
+    """Give the processor time of a whole program."""
+    before = os.times()
+    subprocess.run(command, check=True)
+    after = os.times()
+    user = after.children_user - before.children_user
+    return user + after.children_system - before.children_system
+
+
 def measure(model_name, task_name, folder):
     X, y, folds = task(task_name)
     train, test = some(folds[0][0], N_TRAIN), X[some(folds[0][1], N_TEST)]
@@ -60,7 +69,7 @@ def measure(model_name, task_name, folder):
     in_python = milliseconds(model.predict_proba, [test[k] for k in range(20)])
     np.save(folder / "window.npy", windows[:1])
     command = [sys.executable, "-c", COLD_START, path, folder / "window.npy"]
-    (cold,) = medians([lambda: subprocess.run(command, check=True)], 3)
+    cold = np.median([seconds_of_process(command) for _ in range(3)])
     return [
         "{} x {}".format(*windows.shape[1:]),
         f"{difference:.0e}",
