@@ -17,27 +17,24 @@ class Search:
     """Finds a good subset of each size, from the best subsets of the sizes before."""
 
     def __init__(
-        self, scorer: Scorer, candidates: list[int], cap: Layout, average: bool
+        self, scorer: Scorer, candidates: list[int], cap: Layout, averaged_from: float
     ) -> None:
         self.scorer = scorer
         self.candidates = candidates
         self.cap = cap
-        self.average = average
+        #: So many electrodes or more are read in their own average reference.
+        self.averaged_from = averaged_from
         #: What each electrode gained when it was last tried.
         self.gains: dict[int, float] = {}
         self._scores: dict[tuple[frozenset[int], bool], float] = {}
 
-    def _by_differences(self, size: int) -> bool:
-        """Tell whether so many electrodes are read in their own average reference."""
-        return self.average and size > 2
-
     def predict(self, subset: Subset) -> np.ndarray:
         """Give a subset's held-out predictions, shape (n_epochs, n_targets)."""
-        return self.scorer.predict(subset, self._by_differences(len(subset)))
+        return self.scorer.predict(subset, len(subset) >= self.averaged_from)
 
     def score(self, subset: Subset, size: int | None = None) -> float:
         """Score a subset, in the reference of one of ``size`` electrodes."""
-        key = frozenset(subset), self._by_differences(size or len(subset))
+        key = frozenset(subset), (size or len(subset)) >= self.averaged_from
         if key not in self._scores:
             self._scores[key] = self.scorer.score(subset, key[1])
         return self._scores[key]

@@ -12,11 +12,12 @@ from .._core.channels import standard_name
 from .._core.checks import check_count, check_option, listing
 from .._core.gate import EEGData, check_input
 from .._core.labels import Groups, check_classes
-from .._core.layout import Layout
+from .._core.layout import Layout, choose_channels
 from .._core.rebuild import like
 from .._core.sources import Source, open_source
 from .._core.threads import one_blas_thread
 from .._core.transformer import EEGTransformer
+from .._signal.caps import _FEWEST_FOR_AVERAGE, suits_average_reference
 from ..exceptions import _warn
 from ._held_out import HeldOutTask, looks_numeric
 from ._pick import CHANNEL_PRESETS
@@ -48,11 +49,11 @@ class SelectChannels(EEGTransformer):
     among : list of str or str, optional
         The electrodes that a device has: names, or a preset of :class:`PickChannels`.
         The default is all good EEG channels.
-    reference : "average" or None, default="average"
-        Judge three or more electrodes in their own average reference, so that the
-        recording's reference does not count. None judges them as they were recorded,
-        which suits bipolar leads, or a device with the same reference. The output is
-        never re-referenced.
+    reference : {"auto", "average", None}, default="auto"
+        The reference in which a subset is judged; the output is never re-referenced.
+        None is that of the recording. "average" is the subset's own average, from three
+        electrodes on, which suits a device with another reference. "auto" follows the
+        default pipeline, which averages six or more.
     task : {"auto", "classification", "regression"}, default="auto"
         What ``y`` holds. "auto" takes numbers for a quantity if they have fractions or
         seldom recur, as ages do.
@@ -85,7 +86,7 @@ class SelectChannels(EEGTransformer):
         k: int = 4,
         *,
         among: str | Sequence[str] | None = None,
-        reference: str | None = "average",
+        reference: str | None = "auto",
         task: str = "auto",
         info: mne.Info | None = None,
         sfreq: float | None = None,
@@ -119,7 +120,7 @@ class SelectChannels(EEGTransformer):
         self
         """
         check_count("k", self.k)
-        check_option("reference", self.reference, ("average", None))
+        check_option("reference", self.reference, ("auto", "average", None))
         check_option("task", self.task, ("auto", "classification", "regression"))
         source = open_source(X, y, groups)
         data = self._candidates(source)
@@ -138,7 +139,7 @@ class SelectChannels(EEGTransformer):
             scorer = kind(data, task)
             candidates = np.flatnonzero(~scorer.is_flat).tolist()
             self._check_enough(len(candidates), "that are not flat")
-            search = Search(scorer, candidates, data.layout, self.reference is not None)
+            search = Search(scorer, candidates, data.layout, self._averaged_from(data))
             subsets = list(search.choices(self.k))
             predictions = [search.predict(subset) for subset in subsets]
         metric = task.explained if numeric else task.balanced_accuracy
@@ -146,6 +147,24 @@ class SelectChannels(EEGTransformer):
         self.metric_ = "r2" if numeric else "balanced_accuracy"
         self._keep(data, subsets)
         return self
+
+    def _averaged_from(self, data: EEGData) -> float:
+        """Give the number of electrodes from which a subset's average is subtracted."""
+        if data.source.kind == "features":
+            return np.inf
+        if self.reference == "auto" and _has_average_reference(data, self.k):
+            _warn(
+                "X is in the average reference of its whole cap, so each electrode "
+                "holds a part of those that will be dropped. A headset cannot record "
+                "that. Re-reference X to the headset's reference (set_eeg_reference), "
+                'or set reference="average" here and in the model.'
+            )
+            return 2
+        if self.reference == "average":
+            return 3
+        if self.reference == "auto" and suits_average_reference(data.layout):
+            return _FEWEST_FOR_AVERAGE
+        return np.inf
 
     def _keep(self, data: EEGData, subsets: list[Subset]) -> None:
         names, chosen = data.layout.names(), np.sort(subsets[-1])
@@ -215,6 +234,15 @@ class SelectChannels(EEGTransformer):
         """Choose the electrodes and keep them; see :meth:`fit`."""
         source = open_source(X)
         return self.fit(source, y, groups).transform(source)
+
+
+def _has_average_reference(data: EEGData, k: int) -> bool:
+    """Tell whether the EEG channels, of which more than k, sum to zero."""
+    x = data.source.read(np.linspace(0, len(data) - 1, 8).astype(int))
+    if data.info is not None:
+        x = x[:, choose_channels(data.info, "eeg", tell=False)]
+    x = x - x.mean(axis=2, keepdims=True)
+    return x.shape[1] > k and x.mean(axis=1).std() < 1e-3 * x.std()
 
 
 def _read_in_parts(data: EEGData) -> np.ndarray:

@@ -111,6 +111,7 @@ class SignalScorer(Scorer):
 
     def predict(self, subset: Subset, differences: bool) -> np.ndarray:
         """Predict the targets; with ``differences``, the reference is left out."""
+        differences = differences and len(subset) > 1
         leads: list[Subset] = [] if differences else [(one,) for one in subset]
         for place, one in enumerate(subset):
             partners = subset[max(0, place - _N_PARTNERS) : place]

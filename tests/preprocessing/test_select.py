@@ -83,21 +83,33 @@ def test_what_only_tells_people_apart_is_not_chosen(x, rng):
     assert "Fp1" in SelectChannels(3).fit(as_epochs(x), y).ch_names_
 
 
-def test_dropped_electrodes_and_the_reference_do_not_count(x, rng):
+@pytest.mark.parametrize("reference", ["auto", "average"])
+def test_dropped_electrodes_do_not_count(reference, x, rng):
     in_power(x, Y, rng)
-    first = SelectChannels(3).fit(as_epochs(x), Y)
-    alone = as_epochs(x).pick(first.ch_names_)
-    assert SelectChannels(3).fit(alone, Y).scores_[-1] == pytest.approx(
-        first.scores_[-1]
+    step = SelectChannels(3, reference=reference)
+    among_all = step.fit(as_epochs(x), Y).scores_[-1]
+    assert_array_equal(
+        step.transform(as_epochs(x)).get_data(), 1e-5 * x[:, step.indices_]
     )
-    # A reference that gives the label away.
+    alone = step.fit(as_epochs(x).pick(step.ch_names_), Y).scores_[-1]
+    assert alone == pytest.approx(among_all)
+
+
+def test_the_recordings_reference_counts_unless_it_is_averaged_away(x):
     x += 3 * Y[:, None, None] * np.sin(2 * np.pi * 5 * TIMES)
-    alone = as_epochs(x).pick(first.ch_names_)
-    score = SelectChannels(3).fit(alone, Y).scores_[-1]
-    assert score == pytest.approx(first.scores_[-1], abs=0.01)
-    assert SelectChannels(3, reference=None).fit(alone, Y).scores_[-1] == pytest.approx(
-        1
-    )
+    epochs = as_epochs(x)
+    scores = SelectChannels(6).fit(epochs, Y).scores_
+    assert scores[:5].min() > 0.99 > 0.7 > scores[5]
+    scores = SelectChannels(3, reference="average").fit(epochs, Y).scores_
+    assert scores[1] > 0.99 > 0.7 > scores[2]
+
+
+def test_the_average_of_the_whole_cap_does_not_smuggle_in_a_dropped_electrode(x):
+    x[:, A] += 30 * Y[:, None] * np.sin(2 * np.pi * 5 * TIMES)
+    epochs = as_epochs(x).set_eeg_reference("average")
+    with pytest.warns(GnneegWarning, match="average reference of its whole cap"):
+        step = SelectChannels(2, among=CAP[5:]).fit(epochs, Y)
+    assert step.scores_[-1] < 0.7
 
 
 def test_a_smaller_choice_is_on_the_curve_of_a_larger(x, rng):
@@ -114,6 +126,12 @@ def test_a_number_for_each_subject(x):
     step = SelectChannels(1).fit(as_epochs(x), age)
     assert (step.ch_names_, step.metric_) == (["O1"], "r2")
     assert step.scores_[0] > 0.8
+
+
+def test_several_targets(x, rng):
+    y = rng.normal(size=(N, 2)) * [1, 1000]
+    x[:, [A, B]] *= np.exp(0.3 * y / y.std(axis=0))[..., None]
+    assert SelectChannels(2).fit(as_epochs(x), y).ch_names_ == ["Fp1", "O1"]
 
 
 def test_a_rare_class_of_one_person_in_features(x, rng):
