@@ -50,6 +50,11 @@ class Data:
     study: Study | None = None
     baseline_features: dict[str, np.ndarray] | None = None
 
+    @property
+    def info(self) -> mne.Info:
+        """The channels and the rate of the windows, before any features."""
+        return self.X.info if self.study is None else self.study.info
+
     def as_recorded(self) -> tuple[mne.BaseEpochs | EEGGraphs, np.ndarray]:
         """Give windows and labels from before any filter, with any EOG and EMG."""
         if self.study is None:
@@ -129,7 +134,7 @@ def load(args: Namespace) -> Data:
     if args.recordings is None:
         return Data(*built_in(args))
     study, title = own_study(args)
-    model = make_model(args)
+    model = make_model(args, study.info)
     _warn_of_unused_channels(study.info, args.model)
     step = feature_step(model, study)
     if step is None:

@@ -14,7 +14,7 @@ from sklearn.model_selection import BaseCrossValidator
 
 import gnneeg
 
-from ..estimators._baseline import with_probabilities
+from ..estimators._baseline import MOST_SVM_WINDOWS, CappedSVC, with_probabilities
 from ..estimators._catalog import FEATURE_MODELS
 from ..exceptions import _warn
 from ..io._common.tables import column_name
@@ -103,6 +103,10 @@ def _check_options(args: Namespace) -> None:
         raise ValueError("--session-column goes with --split sessions.")
     if args.split and args.dataset == "faced":
         raise ValueError("--split is fixed by the FACED benchmark. Choose a --task.")
+    if args.adaptive and args.dataset == "faced":
+        raise ValueError(
+            "The FACED benchmark normalises by itself. Leave out --adaptive."
+        )
 
 
 def _print_folds(args: Namespace, data: Data, design: Design) -> None:
@@ -165,7 +169,8 @@ def _faced_design(args: Namespace, data: Data) -> Design:
 
 
 def _plain_design(args: Namespace, data: Data) -> Design:
-    model, baselines = make_model(args), make_baselines(args, data.X.info["sfreq"])
+    model = make_model(args, data.info)
+    baselines = make_baselines(args, data.info["sfreq"])
     n_subjects = data.X.metadata["subject"].nunique()
     n_folds, inner_cv = args.folds, args.inner_folds
     if args.split == "within":
@@ -231,6 +236,8 @@ def _score(args: Namespace, data: Data, design: Design) -> Results:
         )
         if not args.scheduler and len(data.y) <= _PARALLEL_BASELINE:
             n_jobs = 1
+        if max(len(train) for train, _ in result.splits) > MOST_SVM_WINDOWS:
+            _say_if_capped(baselines)
         rivals = {}
         for name, baseline in baselines.items():
             X, ids = data.X, None
@@ -245,6 +252,12 @@ def _score(args: Namespace, data: Data, design: Design) -> Results:
                     raise
                 _warn(f"The baseline {name} is left out: {error}")
     return Results(args.model, result, rivals)
+
+
+def _say_if_capped(baselines: dict[str, BaseEstimator]) -> None:
+    for name, baseline in baselines.items():
+        if any(isinstance(step, CappedSVC) for _, step in flatten(baseline)):
+            print(f"{name} learns from about {MOST_SVM_WINDOWS} windows of each fold.")
 
 
 @contextmanager

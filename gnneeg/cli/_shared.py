@@ -9,6 +9,7 @@ import mne
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
+from sklearn.pipeline import make_pipeline
 
 import gnneeg
 
@@ -17,8 +18,10 @@ from .._core.container import EEGGraphs
 from ..estimators._catalog import MODELS
 from ..io._options import Options
 from ..io._study import Study
+from ..model_selection._large import builder_of
 from ..model_selection._run import flatten
 from ..persistence._atomic import check_writable, replacing
+from ..preprocessing import SubjectAligner
 from ..recordings._fit import open_labelled
 from ._data_flags import FILE_OPTIONS, PREPARATION
 
@@ -38,16 +41,26 @@ def open_study(args: Namespace) -> Study:
     return open_labelled(args.recordings, options)
 
 
-def make_model(args: Namespace) -> BaseEstimator:
-    """Give the model that --model names."""
+def make_model(args: Namespace, info: mne.Info | None = None) -> BaseEstimator:
+    """Give the model that --model, --target and --adaptive ask for.
+
+    ``info`` describes the windows, which tells what features a network would make.
+    """
     args.model = args.model or "default"
-    if args.adaptive:
-        raise ValueError(f"--model {args.model} cannot adapt. Leave out --adaptive.")
-    if args.target and args.model != "default":
-        return gnneeg.GNNRegressor(args.model, random_state=args.seed)
+    if args.model == "default":
+        if args.target or args.adaptive:
+            raise ValueError("With --target or --adaptive, name a network as --model.")
+        return gnneeg.default_pipeline(args.seed)
     if args.target:
-        raise ValueError(f"--model {args.model} predicts classes. Set --label.")
-    return getattr(gnneeg, MODELS[args.model])(random_state=args.seed)
+        net = gnneeg.GNNRegressor(args.model, random_state=args.seed)
+    else:
+        net = getattr(gnneeg, MODELS[args.model])(random_state=args.seed)
+    if not args.adaptive:
+        return net
+    # A network of features gets those aligned, and any other its signal.
+    builder = None if info is None else builder_of(net, info)
+    steps = [] if builder is None else [builder]
+    return make_pipeline(*steps, SubjectAligner(), net)
 
 
 def _last_step(model: BaseEstimator) -> BaseEstimator:

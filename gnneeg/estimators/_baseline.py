@@ -22,6 +22,9 @@ from ._covariance_models import CSP, BandCovariance, TangentSpace
 #: Ridge's penalties, for each training window of standardised features.
 _PENALTIES = np.logspace(-4, 3, 15)
 _N_FOLDS = 5
+#: An SVM's time grows with the square of its training set, so that is capped.
+MOST_SVM_WINDOWS = 20_000
+_LEAST_OF_A_CLASS = 500
 
 
 def baselines(
@@ -30,7 +33,7 @@ def baselines(
     """Give the baselines of a study by name. Each starts with a step of features."""
     if regression:
         return {"DE + ridge": de_ridge(sfreq)}
-    models = {"DE + SVM": de_svm(sfreq)}
+    models = {"DE + SVM": de_svm(sfreq).set_params(svc=CappedSVC())}
     if by_person and sfreq >= 32:
         rhythms, wide = (8.0, min(30.0, sfreq / 2)), (1.0, min(47.0, sfreq / 2))
         models["CSP + LDA"] = make_pipeline(BandCovariance(rhythms), CSP(), _LDA())
@@ -60,6 +63,23 @@ def with_probabilities(model: Pipeline) -> Pipeline:
     return Pipeline(
         [*model.steps[:-1], (name, CalibratedClassifierCV(final, ensemble=False))]
     )
+
+
+class CappedSVC(SVC):
+    """An SVM that learns from a random part of a large study, of every class."""
+
+    def fit(self, X: np.ndarray, y: ArrayLike) -> Self:
+        """Fit on about ``MOST_SVM_WINDOWS`` rows."""
+        y, rng = np.asarray(y), np.random.default_rng(0)
+        if len(y) <= MOST_SVM_WINDOWS:
+            return super().fit(X, y)
+        kept = []
+        for label in np.unique(y):
+            rows = rng.permutation(np.flatnonzero(y == label))
+            count = max(len(rows) * MOST_SVM_WINDOWS // len(y), _LEAST_OF_A_CLASS)
+            kept.append(rows[:count])
+        rows = np.sort(np.concatenate(kept))
+        return super().fit(X[rows], y[rows])
 
 
 class _LDA(LinearDiscriminantAnalysis):

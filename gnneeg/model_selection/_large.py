@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from .._core.container import EEGGraphs, joined
 from .._core.sources import open_source
 from .._core.threads import n_cores
 from .._core.transformer import is_per_epoch
+from ..exceptions import GnneegWarning
 from ..graphs import GraphBuilder
 from ..io._options import Options
 from ..io._study import Study
@@ -26,6 +28,11 @@ from ._run import leading_step
 _WORTH_WORKERS = 2**23
 _GB = 2**30
 _BYTES_PER_VALUE = 8
+#: Features can outgrow their windows. They are held for the study, for a fold, and in
+#: single precision for its network.
+_FEATURE_COPIES = 2.5
+#: The features of so few windows fit anywhere.
+_FEW_WINDOWS = 500
 
 
 class StudyFeatures(NamedTuple):
@@ -123,20 +130,42 @@ def gigabytes(study: Study) -> float:
     return _BYTES_PER_VALUE * study.n_values / _GB
 
 
+def builder_of(net: BaseEstimator, info: mne.Info) -> GraphBuilder | None:
+    """Give the step with which a network makes features of such a signal, if any."""
+    blank = np.zeros((1, len(info["ch_names"]), round(info["sfreq"])))
+    step = leading_step(net, mne.EpochsArray(blank, info, verbose="error"))
+    return step if isinstance(step, GraphBuilder) else None
+
+
 def _leading_builder(model: BaseEstimator, study: Study) -> GraphBuilder | None:
     """Give the model's first step, if it can be applied to a few windows at a time."""
     step = model[0] if isinstance(model, Pipeline) else model
     if hasattr(step, "_leading_step"):
-        blank = np.zeros((1, len(study.info["ch_names"]), study.grid.length))
-        step = leading_step(step, mne.EpochsArray(blank, study.info, verbose="error"))
+        step = builder_of(step, study.info)
     return step if isinstance(step, GraphBuilder) and is_per_epoch(step) else None
+
+
+def _n_feature_values(builder: GraphBuilder, study: Study) -> int:
+    """Give the values in all windows' features, from those of one window of noise."""
+    shape = 1, len(study.info["ch_names"]), study.grid.length
+    noise = 1e-5 * np.random.default_rng(0).normal(size=shape)
+    window = mne.EpochsArray(noise, study.info, tmin=study.grid.tmin, verbose="error")
+    with warnings.catch_warnings(action="ignore", category=GnneegWarning):
+        graphs = clone(builder).fit_transform(window)
+    n_values = graphs.x.size
+    if graphs.shared_adjacency is None and graphs.adjacency is not None:
+        n_values += graphs.adjacency.size
+    return study.n_windows * n_values
 
 
 def feature_step(model: BaseEstimator, study: Study) -> GraphBuilder | None:
     """Give the step to apply while reading, or None to hold the whole study."""
-    if study.fits and gigabytes(study) * _GB < _memory() / 2:
-        return None
     builder = _leading_builder(model, study)
+    n_values = float(study.n_values)
+    if builder is not None and study.n_windows > _FEW_WINDOWS:
+        n_values += _FEATURE_COPIES * _n_feature_values(builder, study)
+    if study.fits and _BYTES_PER_VALUE * n_values < _memory() / 2:
+        return None
     if builder is None and not study.fits:
         raise ValueError(
             f"The windows would take {gigabytes(study):.0f} GB, and this model needs "

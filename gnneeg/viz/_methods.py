@@ -3,6 +3,7 @@
 People paste it unread, so a sentence is derived from what ran, or it is left out.
 """
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,12 +16,14 @@ from .._core.gate import check_input
 from .._core.layout import Layout
 from .._core.sources import Source, open_source
 from .._core.transformer import is_per_epoch
+from ..exceptions import GnneegWarning
 from ..graphs import GraphBuilder
 from ..inspection._audit_text import is_regression, statuses
 from ..model_selection import Evaluation
 from ..model_selection._people import MANY_PEOPLE
 from ..model_selection._run import flatten, is_search, leading_step
 from ..model_selection._score_tables import leading_metric, metric_name
+from ..preprocessing import SubjectAligner
 
 
 def methods(
@@ -38,7 +41,7 @@ def methods(
         _preparation(estimator, source, layout),
         _folds(result, source),
         _tuning(result, estimator),
-        _transduction(result),
+        _transduction(result, estimator),
         _statistics(result, source),
         _audit(audit),
     ]
@@ -136,7 +139,12 @@ def _preparation(estimator: BaseEstimator, X: Source, layout: Layout | None) -> 
     n_eeg = (
         layout.n_channels if layout.ch_types is None else layout.ch_types.count("eeg")
     )
-    if builder.reference == "average" and n_eeg > 2:
+    # With reference="auto", the channels decide, so one window tells.
+    reference = builder.reference
+    if reference == "auto":
+        with warnings.catch_warnings(action="ignore", category=GnneegWarning):
+            reference = clone(builder).fit(X.take(np.arange(1))).reference_
+    if reference == "average" and n_eeg > 2:
         done.append("took the average reference")
     return f"The first step {_listed(done)}." if done else ""
 
@@ -213,9 +221,14 @@ def _tuning(result: Evaluation, estimator: BaseEstimator) -> str:
     return f"The settings {_listed(short)} were chosen within each training set."
 
 
-def _transduction(result: Evaluation) -> str:
+def _transduction(result: Evaluation, estimator: BaseEstimator) -> str:
     if not result.transductive:
         return ""
+    if any(isinstance(step, SubjectAligner) for _, step in flatten(estimator)):
+        return (
+            "Each subject's test windows were aligned by their own statistics, without "
+            "labels and for each session apart, so the result is transductive."
+        )
     return "Unlabelled test data were used, so the result is transductive."
 
 

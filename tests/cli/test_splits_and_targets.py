@@ -103,6 +103,20 @@ def test_a_baseline_that_four_trials_cannot_train_is_left_out(run, planted, tmp_
     assert "The 4 trials are too few to test" in said
 
 
+def test_an_adaptive_score_is_called_transductive_everywhere(run, tmp_path):
+    said = run("--label events --adaptive --folds 2 --out r.json --report r.html")
+    assert "The model is transductive" in said
+    assert said.count("dgcnn (transductive)") == 2
+    content = json.loads((tmp_path / "r.json").read_text("utf-8"))
+    for level in ("scores", "folds", "windows"):
+        labels = {(row["model"], row["transductive"]) for row in content[level]}
+        assert labels == {("dgcnn", True), ("DE + SVM", False)}
+    page = (tmp_path / "r.html").read_text("utf-8")
+    for words in ("dgcnn (transductive)", "together (transductive)", "were aligned"):
+        assert words in page
+    assert "would erase the effect" in run("--label age --threshold 40 --adaptive", 1)
+
+
 def test_options_that_do_not_go_together_are_refused(run):
     assert "only one label" in run("--target age --split within", 1)
     assert "is for classes" in run("--target age --scoring accuracy", 1)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import eigvalsh
 from sklearn.covariance import oas
 
+from gnneeg.estimators import _baseline
 from gnneeg.estimators._covariance_models import CSP, BandCovariance, TangentSpace
 from gnneeg.features._covariance import band_covariance
 
@@ -37,3 +38,10 @@ def test_csp_finds_the_filters_of_mne(planted):
     with mne.use_log_level("error"):
         theirs = mne.decoding.CSP(2, log=True).fit_transform(x, y)
     assert_allclose(ours - ours.mean(axis=0), theirs - theirs.mean(axis=0), atol=1e-4)
+
+
+def test_the_svm_of_a_large_study_keeps_its_rare_class(rng, monkeypatch):
+    monkeypatch.setattr(_baseline, "MOST_SVM_WINDOWS", 600)
+    y = np.arange(3000) % 300 == 0
+    svm = _baseline.CappedSVC().fit(rng.normal(size=(3000, 2)), y)
+    assert svm.shape_fit_[0] == 598 + 10

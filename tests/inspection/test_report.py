@@ -1,5 +1,6 @@
 """What the report says and shows."""
 
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pandas as pd
@@ -10,10 +11,12 @@ from sklearn.model_selection import GridSearchCV, GroupShuffleSplit, LeaveOneGro
 from sklearn.pipeline import make_pipeline
 
 import gnneeg
-from gnneeg import inspection, viz
+from gnneeg import GraphBuilder, inspection, viz
 from gnneeg.estimators._baseline import de_svm
 from gnneeg.features import Waveform
 from gnneeg.model_selection import CrossSubjectKFold, evaluate
+from gnneeg.model_selection._run import is_transductive
+from gnneeg.preprocessing import SubjectScaler
 from gnneeg.viz._explanations import Explainer
 from gnneeg.viz._methods import methods
 
@@ -94,3 +97,16 @@ def test_a_regressors_report_speaks_of_no_accuracy(epochs, subjects):
     page = "".join(viz.make_report(result, model, epochs).html)
     assert "R²" in page
     assert "accuracy" not in page
+
+
+def test_every_plot_of_a_transductive_score_says_so(epochs, y):
+    steps = GraphBuilder(), SubjectScaler(), Vectorizer(), LogisticRegression()
+    result = evaluate(make_pipeline(*steps), epochs, y, cv=2)
+    plots = viz.plot_scores, viz.plot_confusion, viz.plot_roc, viz.plot_calibration
+    for plot in plots:
+        figure = plot(result)
+        texts = [text.get_text().lower() for text in figure.findobj(plt.Text)]
+        plt.close(figure)
+        assert any("transductive" in text for text in texts)
+    search = GridSearchCV(make_pipeline(*steps), {})
+    assert is_transductive(search)

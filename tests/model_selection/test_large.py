@@ -6,7 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from gnneeg import DGCNNClassifier, MHGSLClassifier, default_pipeline
 from gnneeg.datasets import load_recordings
-from gnneeg.model_selection import load_features
+from gnneeg.io._options import Options
+from gnneeg.io._study import Study
+from gnneeg.model_selection import _large, load_features
 
 
 @pytest.fixture
@@ -28,3 +30,10 @@ def test_features_are_those_of_the_whole_study(study, model):
 def test_a_model_of_the_signal_is_refused(study):
     with pytest.raises(ValueError, match="all windows at once"):
         load_features(study, MHGSLClassifier())
+
+
+def test_features_that_outgrow_their_windows_count_too(study, monkeypatch):
+    opened = Study(study, Options(window=0.5, overlap=0.46))
+    monkeypatch.setattr(_large, "_memory", lambda: 2 * 8 * 2 * opened.n_values)
+    assert _large.feature_step(DGCNNClassifier(), opened) is None
+    assert _large.feature_step(default_pipeline(0), opened) is not None
