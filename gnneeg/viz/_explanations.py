@@ -83,8 +83,12 @@ class Explainer:
 
     def graph(self) -> Figure | str:
         """Draw the edges that are among the strongest tenth in every fold."""
-        layout = final_net(self.folds[0].model)[1].input_.layout
+        layout, *others = (
+            final_net(fold.model)[1].input_.layout for fold in self.folds
+        )
         layout.placed()
+        if any(other.ch_names != layout.ch_names for other in others):
+            return "The folds chose different electrodes, so no graph is drawn."
         values = np.array([_edge_values(*fold) for fold in self._built])
         values = (values + values.mT) / 2
         upper = np.triu_indices(layout.n_channels, 1)

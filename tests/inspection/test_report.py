@@ -110,3 +110,13 @@ def test_every_plot_of_a_transductive_score_says_so(epochs, y):
         assert any("transductive" in text for text in texts)
     search = GridSearchCV(make_pipeline(*steps), {})
     assert is_transductive(search)
+
+
+def test_graphs_of_different_electrodes_are_not_averaged(epochs, y):
+    def fitted(channels):
+        net = DGCNNClassifier(max_epochs=1, random_state=0)
+        return make_pipeline(GraphBuilder(picks=channels), net).fit(epochs, y)
+
+    result = evaluate(de_svm(), epochs, y, cv=2)
+    result.estimators = [fitted(["C3", "C4", "O1"]), fitted(["C3", "C4", "F4"])]
+    assert "different electrodes" in Explainer(de_svm(), epochs, result).graph()
