@@ -86,7 +86,7 @@ class _LDA(LinearDiscriminantAnalysis):
     """A linear discriminant that takes ``class_weight``, as the other baselines do."""
 
     def __init__(self, class_weight: str | dict[Any, float] | None = None) -> None:
-        super().__init__(solver="lsqr", shrinkage=0.05)
+        super().__init__()
         self.class_weight = class_weight
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> Self:

@@ -11,7 +11,7 @@ from sklearn.model_selection import GridSearchCV, GroupShuffleSplit, LeaveOneGro
 from sklearn.pipeline import make_pipeline
 
 import gnneeg
-from gnneeg import GraphBuilder, inspection, viz
+from gnneeg import DGCNNClassifier, GraphBuilder, inspection, viz
 from gnneeg.estimators._baseline import de_svm
 from gnneeg.features import Waveform
 from gnneeg.model_selection import CrossSubjectKFold, evaluate
