@@ -37,8 +37,8 @@ def _tell_of_flat_predictions(model: BaseEstimator, targets: list[str]) -> None:
 def run(args: Namespace) -> None:
     """Train on all recordings, and save the model with its preparation."""
     check_output(args, args.recordings)
-    model = limit_passes(make_model(args), args)
     study = open_study(args)
+    model = limit_passes(make_model(args, study.info), args)
     training = TrainingSet.read(study, model)
     if training.builder is not None:
         print(
