@@ -2,6 +2,7 @@
 
 import pickle
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,7 +20,7 @@ from gnneeg import GNNRegressor
 from gnneeg.connectivity import PearsonAdjacency
 from gnneeg.estimators._catalog import NETWORKS
 
-NAMES = [name for name in NETWORKS if name not in ("distillation", "ensemble")]
+NAMES = [name for name in NETWORKS if name != "ensemble"]
 PLAIN = QUICK | {"calibration_folds": None}
 
 
@@ -50,7 +51,8 @@ def test_every_network_fits_saves_and_goes_on(name, epochs, ages, rng, tmp_path)
     assert type(fitted.module_) is classifier().module
     expected = fitted.predict(epochs)
     assert expected.shape == y.shape
-    assert_allclose(fitted.predict(epochs.get_data()), expected, rtol=1e-5)
+    used = [channel for channel in epochs.ch_names if channel in fitted.ch_names_]
+    assert_allclose(fitted.predict(epochs.get_data(used)), expected, rtol=1e-5)
     assert_array_equal(pickle.loads(pickle.dumps(fitted)).predict(epochs), expected)
     gnneeg.save(fitted, tmp_path / "model.gnneeg")
     loaded = gnneeg.load(tmp_path / "model.gnneeg")
@@ -112,6 +114,17 @@ def test_calibration_keeps_an_unrelated_target_near_the_mean(has_ids):
         scores.append(1 - error / np.mean((y[~train] - y[train].mean()) ** 2))
     assert scores[0] < -0.2
     assert scores[1] > -0.08
+
+
+def test_a_teacher_cannot_pass_on_the_targets_that_calibration_holds_out():
+    X, subjects, _ = features(18, 10, subject_spread=3)
+    y = np.random.default_rng(1).normal(size=18)[subjects]
+    info = mne.create_info(["Fp1", "Fp2", "C3", "C4", "O1", "O2"], 128, "eeg")
+    graphs = gnneeg.EEGGraphs(X, None, info, {"subject": subjects})
+    options = {"max_epochs": 3, "random_state": 0}
+    teacher = GNNRegressor("graph-transformer", calibration_folds=None, **options)
+    model = GNNRegressor("distillation", teacher=teacher, logit_weight=10, **options)
+    assert model.set_params(student_channels=5).fit(graphs, y).calibration_ < 0.4
 
 
 def pinball(output, target, quantile):

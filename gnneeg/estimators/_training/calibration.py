@@ -109,6 +109,9 @@ def _trained_twin(net: BaseSupervised, train: Subset, X: Source) -> BaseSupervis
         verbose=0,
         history_=None,
     )
+    if hasattr(net, "teacher_"):
+        # It has seen the held-out subjects, and would pass their targets on.
+        twin.__dict__.update(logit_weight=0, topology_weight=0)
     with warnings.catch_warnings(), threads.using(net._thread_count()):
         warnings.simplefilter("ignore", GnneegWarning)  # The real fit has given them.
         twin._start(unwrap(train)[0], X)
