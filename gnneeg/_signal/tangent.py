@@ -1,9 +1,9 @@
 """The tangent space of covariances, as a linear map of their logarithms.
 
 At a reference covariance M, the tangent vector of C is ``log(M^-1/2 C M^-1/2)``. To
-first order that is ``log C - log M`` with each entry multiplied by a gain, when both are
-written in the eigenvectors of M. A linear map needs no further decomposition for each
-epoch, and folds into the weights of a linear model.
+first order that is ``log C - log M`` with each entry multiplied by a gain, when both
+are written in the eigenvectors of M. A linear map needs no further decomposition for
+each epoch, and folds into the weights of a linear model.
 """
 
 import numpy as np

@@ -83,7 +83,7 @@ class WhitenedSpectrum(SignalTransformer):
     ----------
     bands : dict, optional
         Name to ``(low, high)`` in Hz; each band is whitened by itself. The default is
-        three bands between 1, 13, 30 and 47 Hz, as far as the rate and the length allow.
+        three bands between 1, 13, 30 and 47 Hz, as far as rate and length allow.
     picks : str or list of str, default="eeg"
         Channel types, of which the good channels are used, or channel names.
     info : mne.Info, optional

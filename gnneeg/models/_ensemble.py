@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from .._core.checks import check_count
@@ -167,8 +169,14 @@ class EnsembleGNN(EEGModule):
         return (4 * self.trust).exp() / 2
 
     @torch.no_grad()
+    def get_weights(self) -> tuple[np.ndarray, ...]:
+        """Give the arguments of :meth:`set_weights` that are in effect."""
+        tensors = self.family_weights(), self.readout_trust.exp(), self.offset
+        return tuple(tensor.cpu().numpy().astype(float) for tensor in tensors)
+
+    @torch.no_grad()
     def set_weights(
-        self, families: Sequence[float], readout: float, offset: Sequence[float]
+        self, families: ArrayLike, readout: ArrayLike, offset: ArrayLike
     ) -> None:
         """Set the positive weights of families and read-out, and the logits' offset."""
         self.trust.copy_((2 * torch.tensor(families)).log() / 4)

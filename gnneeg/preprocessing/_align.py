@@ -244,12 +244,13 @@ def _check_labels_vary(
         remedy += " To align whole subjects, drop the column 'session'."
     if n_constant == len(people):
         raise ValueError(
-            f"Each {unit} has one label, so aligning each would erase the effect. {remedy}"
+            f"Each {unit} has one label, so aligning each would erase the effect. "
+            f"{remedy}"
         )
     if n_constant > len(people) / 2:
         _warn(
-            f"{n_constant} of {len(people)} {unit}s have one label, and aligning erases "
-            f"the effect in those. {remedy}"
+            f"{n_constant} of {len(people)} {unit}s have one label, and aligning "
+            f"erases the effect in those. {remedy}"
         )
 
 
@@ -258,8 +259,8 @@ def _warn_if_few(people: list[np.ndarray]) -> None:
     if fewest < _FEW_WINDOWS:
         _warn(
             f"SubjectAligner got only {fewest} of a person's windows, too few to align "
-            "well. Pass all of them together, or fix the alignment with gnneeg.adapt on "
-            "a longer recording."
+            "well. Pass all of them together, or fix the alignment with gnneeg.adapt "
+            "on a longer recording."
         )
 
 
@@ -270,7 +271,7 @@ def _blocks(data: EEGData, rows: np.ndarray) -> list[np.ndarray]:
 
 def _mean(data: EEGData, rows: np.ndarray) -> np.ndarray:
     sums = (data.read(block).sum(axis=0, dtype=float) for block in _blocks(data, rows))
-    return sum(sums) / len(rows)
+    return np.sum(list(sums), axis=0) / len(rows)
 
 
 def _covariance_columns(data: EEGData) -> np.ndarray:

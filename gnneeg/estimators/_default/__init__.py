@@ -1,4 +1,4 @@
-"""The default pipeline. ``classifier.py`` has the steps of its fit, in ``_learn``."""
+"""The default pipeline. ``ensemble.py`` has the steps of its fit, in ``_learn``."""
 
 from .classifier import EnsembleGNNClassifier
 from .pipeline import default_pipeline

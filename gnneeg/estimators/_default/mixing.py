@@ -1,6 +1,6 @@
 """Weights for several models, from their predictions on subjects they have not seen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -12,82 +12,134 @@ _LEAST_WEIGHT = 1e-3
 
 @dataclass
 class Stacker:
-    """Finds the weights with which to add up the logits of several models.
+    """Finds the weights with which to add up the outputs of several models.
 
-    Its methods take held-out ``scores`` of shape (n_models, n_epochs, n_classes).
+    Its methods take held-out ``scores`` of shape (n_models, n_epochs, n_outputs). A
+    subclass says how they are judged.
 
     Attributes
     ----------
-    y : ndarray of int, shape (n_epochs,)
-        The classes, from 0.
+    targets : ndarray, shape (n_epochs, n_outputs)
+        Indicators of the classes, or the numbers to predict.
     weights : ndarray, shape (n_epochs,)
         How much each epoch counts.
     n_independent : float
         The number of independent labels; see ``effective_size``.
     """
 
-    y: np.ndarray
+    targets: np.ndarray
     weights: np.ndarray
     n_independent: float
 
+    def baseline(self) -> np.ndarray:
+        """Give the best constant output, shape (n_outputs,)."""
+        raise NotImplementedError
+
+    def loss(self, outputs: np.ndarray) -> tuple[float, np.ndarray]:
+        """Give the negative log likelihood of an epoch, and its gradient."""
+        raise NotImplementedError
+
+    def by_target(self) -> list[tuple[slice, "Stacker"]]:
+        """Split the outputs into those that may have a mix of their own."""
+        return [(slice(None), self)]
+
     def mean_scores(self, scores: np.ndarray) -> np.ndarray:
-        """Give each model's mean score, shape (n_models, 1, n_classes).
+        """Give each model's mean score, shape (n_models, 1, n_outputs).
 
         A mix must leave it out. A model overfits a rare class most, so on new data it
         leans to the others.
         """
         return np.average(scores, 1, self.weights, keepdims=True)
 
-    def log_prior(self, n_classes: int) -> np.ndarray:
-        """Give the logits of the classes' weighted shares, which a mix must add."""
-        shares = np.bincount(self.y, self.weights, n_classes) / self.weights.sum()
-        return np.log(shares + 1e-9)
-
     def offset(self, mix: np.ndarray, scores: np.ndarray) -> np.ndarray:
-        """Give what to add to the mixed logits, shape (n_classes,)."""
-        return self.log_prior(scores.shape[2]) - mix @ self.mean_scores(scores)[:, 0]
+        """Give what to add to the mixed outputs, shape (n_outputs,)."""
+        return self.baseline() - mix @ self.mean_scores(scores)[:, 0]
 
-    def stack(self, scores: np.ndarray, prior_strength: float = 0.5) -> np.ndarray:
-        """Give the non-negative mix with the least log loss, under a normal prior."""
-        n_models, _, n_classes = scores.shape
-        truth = np.eye(n_classes)[self.y]
-        weights = self.weights / self.weights.sum()
-        log_prior = self.log_prior(n_classes)
-        scores = scores - self.mean_scores(scores)
-        spread = scores.std(axis=(1, 2), dtype=float) + 1e-12
-        scores = scores / spread[:, None, None]
-        penalty = prior_strength / self.n_independent
+    def spreads(self, scores: np.ndarray) -> np.ndarray:
+        """Give the standard deviation of each model's scores, shape (n_models,)."""
+        centred = scores - self.mean_scores(scores)
+        return centred.std(axis=(1, 2), dtype=float) + 1e-12
+
+    def stack(
+        self, scores: np.ndarray, prior: np.ndarray | float = 0.0, strength: float = 0.5
+    ) -> np.ndarray:
+        """Give the non-negative mix with the least loss, held towards a prior mix.
+
+        The prior counts for about ``strength`` independent labels.
+        """
+        spreads, baseline = self.spreads(scores), self.baseline()
+        scores = (scores - self.mean_scores(scores)) / spreads[:, None, None]
+        center, penalty = prior * spreads, strength / self.n_independent
 
         def loss_and_gradient(mix: np.ndarray) -> tuple[float, np.ndarray]:
-            log_proba = log_softmax(np.tensordot(mix, scores, 1) + log_prior, axis=1)
-            errors = (np.exp(log_proba) - truth) * weights[:, None]
-            loss = -weights @ (log_proba * truth).sum(axis=1)
-            gradient = np.tensordot(scores, errors, 2)
-            return loss + penalty * mix @ mix, gradient + 2 * penalty * mix
+            loss, errors = self.loss(np.tensordot(mix, scores, 1) + baseline)
+            gradient = np.tensordot(scores, errors, 2) + 2 * penalty * (mix - center)
+            return loss + penalty * ((mix - center) ** 2).sum(), gradient
 
         result = minimize(
             loss_and_gradient,
-            np.zeros(n_models),
+            np.zeros(len(scores)),
             jac=True,
-            bounds=[(_LEAST_WEIGHT, None)] * n_models,
+            bounds=[(_LEAST_WEIGHT, None)] * len(scores),
             options={"ftol": 1e-13, "gtol": 1e-8},
         )
-        return result.x / spread
+        return result.x / spreads
 
-    def blend(self, scores: np.ndarray) -> np.ndarray:
-        """Give a calibrated mix in which models that do about as well count alike.
+    def blend(self, scores: np.ndarray, power: float, strength: float) -> np.ndarray:
+        """Give a mix that starts from the models' average and moves as labels allow.
 
-        :meth:`stack` would give all to the best, since a few dozen subjects cannot show
-        the gain from averaging similar models.
+        :meth:`stack` alone would give all to the best model, since a few dozen subjects
+        cannot show the gain from averaging similar ones.
+
+        Parameters
+        ----------
+        scores : ndarray, shape (n_models, n_epochs, n_outputs)
+            The held-out scores.
+        power : float
+            In the average, a model counts by its gain over guessing, to this power.
+        strength : float
+            The number of independent labels that the average counts for.
         """
-        # Calibrate each model alone, and see how far it then beats the prior.
         scales = np.concatenate([self.stack(model[None]) for model in scores])
-        scores = scores - self.mean_scores(scores)
-        log_prior = self.log_prior(scores.shape[2])
-        logits = scales[:, None, None] * scores + log_prior
-        log_ratios = log_softmax(logits, axis=2) - log_prior
-        of_true_class = log_ratios[:, np.arange(len(self.y)), self.y]
-        gains = np.average(of_true_class, 1, self.weights)
-        mix = scales * (np.maximum(gains, 1e-9) / max(gains.max(), 1e-9)) ** 2
-        # Then calibrate their sum.
-        return mix * self.stack(np.tensordot(mix, scores, 1)[None])
+        calibrated = scales[:, None, None] * (scores - self.mean_scores(scores))
+        guess = np.broadcast_to(self.baseline(), self.targets.shape)
+        losses = np.array([self.loss(guess + model)[0] for model in calibrated])
+        gains = np.maximum(self.loss(guess)[0] - losses, 1e-9)
+        average = scales * (gains / gains.max()) ** power
+        average *= self.stack(np.tensordot(average, scores, 1)[None])
+        return self.stack(scores, average, strength)
+
+
+class ClassStacker(Stacker):
+    """Judges logits by their cross-entropy."""
+
+    def baseline(self) -> np.ndarray:
+        """Give the logits of the classes' weighted shares."""
+        return np.log(np.average(self.targets, 0, self.weights) + 1e-9)
+
+    def loss(self, outputs: np.ndarray) -> tuple[float, np.ndarray]:
+        """Give the cross-entropy, and its gradient."""
+        weights = self.weights[:, None] / self.weights.sum()
+        log_proba = log_softmax(outputs, axis=1)
+        errors = np.exp(log_proba) - self.targets
+        return -(weights * log_proba * self.targets).sum(), weights * errors
+
+
+class NumberStacker(Stacker):
+    """Judges predicted numbers by their squared error."""
+
+    def baseline(self) -> np.ndarray:
+        """Give the mean of the targets."""
+        return np.average(self.targets, 0, self.weights)
+
+    def loss(self, outputs: np.ndarray) -> tuple[float, np.ndarray]:
+        """Give the loss of a normal error of unknown variance, and its gradient."""
+        weights = self.weights[:, None] / self.weights.sum()
+        errors = outputs - self.targets
+        variances = (weights * errors**2).sum(axis=0) + 1e-6
+        return np.log(variances).sum() / 2, weights * errors / variances
+
+    def by_target(self) -> list[tuple[slice, Stacker]]:
+        """Give each target its own mix, since each may lie in another view."""
+        columns = (slice(k, k + 1) for k in range(self.targets.shape[1]))
+        return [(k, replace(self, targets=self.targets[:, k])) for k in columns]

@@ -1,66 +1,33 @@
 """Linear read-outs of each view of the nodes, weighed on subjects they have not seen.
 
 Ridge regression has a closed form, and so have its predictions for any held-out rows.
+The nodes are read a part at a time, so time is linear in the epochs and memory flat.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 from scipy.linalg import lapack
 
-from .mixing import Stacker
+from .._training.inputs import Scaler
+from .mixing import NumberStacker, Stacker
+from .views import NARROW_VIEWS, TANGENT, View, make_views
 
-Map = Callable[[np.ndarray], np.ndarray]
+#: Gives the standardised nodes of some epochs, shape (n_rows, n_nodes, n_features).
+Read = Callable[[np.ndarray], np.ndarray]
 
 #: Penalties for 1,000 epochs, on features whose variances sum to 1.
 PENALTIES = (3.0, 25.0)
 JOINT_PENALTY = 8.0
-#: Views that are mostly noise, unless the study is of their kind. They stand alone.
-NARROW_VIEWS = ("FineSpectrum", "Waveform")
+#: A number can follow from the signal almost exactly, which needs a light penalty.
+LIGHT_PENALTY = 0.3
 #: A larger study is fitted in interleaved parts, whose weights are averaged.
 MAX_ROWS = 2200
-
-
-def _same(x: np.ndarray) -> np.ndarray:
-    return x
-
-
-def _shape(x: np.ndarray) -> np.ndarray:
-    return x - x.mean(axis=-1, keepdims=True)
-
-
-def _pooled_shape(x: np.ndarray) -> np.ndarray:
-    return _shape(x.mean(axis=1, keepdims=True))
-
-
-def _whitening(x: np.ndarray, scale: np.ndarray, shrinkage: float) -> tuple[Map, Map]:
-    """Give the graph filter that decorrelates centred nodes, after scaling them."""
-    scale = (scale / (scale.max() or 1)).astype(np.float32)
-    nodes = (x * scale).swapaxes(0, 1).reshape(x.shape[1], -1)
-    values, vectors = np.linalg.eigh(nodes @ nodes.T / nodes.shape[1])
-    values = np.maximum(values, 0) + shrinkage * values.mean() + 1e-12
-    graph = vectors / np.sqrt(values) @ vectors.T
-    return lambda x: graph @ (x * scale), lambda w: graph @ w * scale
-
-
-def _maps(
-    view: str, x: np.ndarray, scale: np.ndarray
-) -> Iterator[tuple[str, Map, Map]]:
-    """Yield a view's linear maps, each with its name and its transpose."""
-    if view == "Waveform":
-        # Gently for few or noisy trials; and fully, over frequencies too, for many.
-        yield view, *_whitening(x, scale, 0.2)
-        flat = scale / (scale.mean(axis=0) + 1e-30)
-        yield f"{view}, whitened", *_whitening(x, flat, 0.003)
-    elif view == "FineSpectrum":
-        yield view, _pooled_shape, lambda w: _shape(w) / x.shape[1]
-    else:
-        yield view, _same, _same
-    if view == "PowerSpectrum":
-        yield f"{view}, relative", _shape, _shape
+#: The same for the values of a part: 128 MB.
+MAX_VALUES = 2**25
 
 
 def _ridge(
@@ -68,7 +35,7 @@ def _ridge(
 ) -> np.ndarray:
     """Give dual coefficients without each masked fold in turn, and last with all.
 
-    Their shape is (n_epochs, n_folds + 1, n_classes).
+    Their shape is (n_epochs, n_folds + 1, n_outputs).
     """
     system = gram.copy()
     system.flat[:: len(gram) + 1] += penalties
@@ -83,91 +50,102 @@ def _ridge(
     return np.stack([*without_fold, with_all], axis=1)
 
 
-@dataclass
-class _View:
-    """Some columns of the nodes after a linear map, with variances that sum to 1."""
+def _peak_ridge(
+    values: np.ndarray, targets: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """Fit a ridge to features that are each scaled by how much they tell alone.
 
-    name: str
-    columns: slice
-    #: Shape (n_epochs, n_values).
-    values: np.ndarray
-    #: The map's transpose, the shape of its output, and what that was divided by.
-    transpose: Map
-    shape: tuple[int, ...]
-    norm: float
-
-    def on_columns(self, weights: np.ndarray) -> np.ndarray:
-        """Turn weights on ``values`` into weights on the nodes' columns."""
-        return self.transpose(weights.reshape(-1, *self.shape) / self.norm)
-
-
-def _views(
-    x: np.ndarray, parts: list[tuple[str, int]], scale: np.ndarray
-) -> Iterator[_View]:
-    """Yield the views of centred nodes, whose parts have these kinds and widths."""
-    kinds = [kind for kind, _ in parts]
-    start = 0
-    for k, (kind, width) in enumerate(parts):
-        columns = slice(start, start + width)
-        start += width
-        suffix = ""
-        if kinds.count(kind) > 1:
-            suffix = f" {kinds[: k + 1].count(kind)}"
-        for name, forward, transpose in _maps(kind, x[..., columns], scale[:, columns]):
-            values = forward(x[..., columns])
-            norm = np.sqrt(np.einsum("ncf,ncf->", values, values) / len(x)) + 1e-12
-            flat = (values / norm).reshape(len(x), -1)
-            yield _View(name + suffix, columns, flat, transpose, values.shape[1:], norm)
+    A flickering light shows in a few bins of some hundred, and a plain ridge would let
+    the noise of the others in. The result has shape (n_outputs, n_values).
+    """
+    n_epochs, n_outputs = targets.shape
+    if not n_epochs:
+        return np.zeros((n_outputs, values.shape[1]))
+    shares = weights / weights.sum()
+    values = (values - shares @ values) * np.sqrt(shares)[:, None]
+    targets = (targets - shares @ targets) * np.sqrt(shares)[:, None]
+    gram, products = values.T @ values, values.T @ targets
+    squared_correlations = (products**2).sum(axis=1) / (
+        gram.diagonal() * (targets**2).sum() + 1e-30
+    )
+    # Chance alone gives 1 / n_epochs.
+    gains = np.sqrt(np.maximum(squared_correlations - 1 / n_epochs, 1e-3 / n_epochs))
+    gains /= np.sqrt(gains**2 @ gram.diagonal()) + 1e-30
+    system = gains[:, None] * gram * gains + PENALTIES[1] / 1000 * np.eye(len(gram))
+    return np.linalg.solve(system, gains[:, None] * products).T * gains
 
 
 @dataclass
 class _Ridge:
-    """A ridge regression on the mean kernel of some views, given by their indices."""
+    """A ridge regression on the mean kernel of some views, given by their indices.
+
+    Without a penalty, it is that of :func:`_peak_ridge`.
+    """
 
     name: str
     views: list[int]
-    penalty: float
+    penalty: float | None
 
 
-def _candidates(views: list[_View]) -> list[_Ridge]:
+def _candidates(views: list[View], of_numbers: bool) -> list[_Ridge]:
     """List a ridge for each view and penalty, and one for the broad views together."""
-    ridges = [
-        _Ridge(view.name, [k], penalty)
-        for k, view in enumerate(views)
-        for penalty in PENALTIES
-    ]
+    ridges = []
+    for k, view in enumerate(views):
+        if view.name.startswith("WhitenedSpectrum"):
+            ridges.append(_Ridge(view.name, [k], None))
+        elif view.name.endswith(TANGENT):
+            ridges.append(_Ridge(view.name, [k], PENALTIES[0]))
+        else:
+            ridges += [_Ridge(view.name, [k], penalty) for penalty in PENALTIES]
     broad = [
         k for k, view in enumerate(views) if not view.name.startswith(NARROW_VIEWS)
     ]
     if len(broad) > 1:
         ridges.append(_Ridge("together", broad, JOINT_PENALTY))
+    if of_numbers:
+        ridges += [_Ridge(views[k].name, [k], LIGHT_PENALTY) for k in broad]
     return ridges
 
 
-def _dual_coefficients(
+#: For a ridge and one of its views, by their indices: the coefficients without each
+#: fold in turn and last with all, shape (n_folds + 1, n_outputs, n_values).
+Coefficients = dict[tuple[int, int], np.ndarray]
+
+
+def _solve(
     ridges: list[_Ridge],
-    views: list[_View],
-    y: np.ndarray,
+    values: list[np.ndarray],
+    targets: np.ndarray,
     weights: np.ndarray,
     fold_masks: np.ndarray,
-    n_classes: int,
-) -> np.ndarray:
-    """Solve each ridge; shape (n_ridges, n_epochs, n_folds + 1, n_classes)."""
-    targets = np.eye(n_classes, dtype=np.float32)[y]
-    targets -= weights @ targets / len(y)
-    shape = len(ridges), len(y), len(fold_masks) + 1, n_classes
-    duals = np.zeros(shape, dtype=np.float32)
-    n_parts = math.ceil(len(y) / MAX_ROWS)
-    by_class = np.argsort(y, kind="stable")
-    for part in range(n_parts):
-        rows = np.sort(by_class[part::n_parts])
-        grams = [values @ values.T for values in (view.values[rows] for view in views)]
-        for k, ridge in enumerate(ridges):
-            gram = reduce(np.add, (grams[v] for v in ridge.views)) / len(ridge.views)
-            penalties = ridge.penalty * len(rows) / 1000 / weights[rows]
-            dual = _ridge(gram, targets[rows], penalties, fold_masks[:, rows])
-            duals[k, rows] = dual / (n_parts * len(ridge.views))
-    return duals
+) -> Coefficients:
+    """Fit each ridge to the views' values in one part of the epochs."""
+    grams = [view_values @ view_values.T for view_values in values]
+    coefficients: Coefficients = {}
+    for k, ridge in enumerate(ridges):
+        if ridge.penalty is None:
+            (v,) = ridge.views
+            training_sets = [*~fold_masks, np.ones(len(targets), dtype=bool)]
+            fits = [
+                _peak_ridge(values[v][rows], targets[rows], weights[rows])
+                for rows in training_sets
+            ]
+            coefficients[k, v] = np.array(fits, dtype=np.float32)
+            continue
+        gram = reduce(np.add, (grams[v] for v in ridge.views)) / len(ridge.views)
+        penalties = ridge.penalty * len(targets) / 1000 / weights
+        duals = _ridge(gram, targets, penalties, fold_masks) / len(ridge.views)
+        for v in ridge.views:
+            coefficients[k, v] = np.tensordot(duals, values[v], (0, 0))
+    return coefficients
+
+
+def _interleaved_parts(targets: np.ndarray, n_values: int) -> list[np.ndarray]:
+    """Deal the epochs out, so that each part has some of every subject and class."""
+    most = min(MAX_ROWS, max(256, MAX_VALUES // n_values))
+    n_parts = math.ceil(len(targets) / most)
+    by_target = np.lexsort(targets.T)
+    return [np.sort(by_target[part::n_parts]) for part in range(n_parts)]
 
 
 @dataclass
@@ -176,12 +154,12 @@ class Readout:
 
     Attributes
     ----------
-    weight : ndarray, shape (n_classes, n_nodes, n_features)
-    bias : ndarray, shape (n_classes,)
-    held_out : ndarray, shape (n_epochs, n_classes)
-        Each epoch's logits, from read-outs that were fitted without its fold.
+    weight : ndarray, shape (n_outputs, n_nodes, n_features)
+    bias : ndarray, shape (n_outputs,)
+    held_out : ndarray, shape (n_epochs, n_outputs)
+        Each epoch's outputs, from read-outs that were fitted without its fold.
     shares : dict
-        Each view's share in those logits.
+        Each view's share in those outputs.
     """
 
     weight: np.ndarray
@@ -191,29 +169,29 @@ class Readout:
 
 
 def fit_readout(
-    x: np.ndarray,
+    read: Read,
     parts: list[tuple[str, int]],
-    scale: np.ndarray,
+    scaler: Scaler,
     stacker: Stacker,
     folds: np.ndarray,
-    n_classes: int,
+    of_one_person: bool,
 ) -> Readout:
     """Fit a ridge to each view, and add them up by their skill on held-out folds.
 
     Parameters
     ----------
-    x : ndarray of float32, shape (n_epochs, n_nodes, n_features)
-        Standardised nodes.
+    read : callable
+        Gives the standardised nodes of some epochs, as a new array of float32.
     parts : list of (str, int)
         The kind and the width of each stretch of the features.
-    scale : ndarray, shape (n_nodes, n_features)
-        What the nodes were divided by.
+    scaler : Scaler
+        What has standardised the nodes.
     stacker : Stacker
-        Has the labels and the epochs' weights.
+        Has the targets and the epochs' weights.
     folds : ndarray, shape (n_epochs,)
         The fold of each epoch.
-    n_classes : int
-        The number of classes.
+    of_one_person : bool
+        Whether the model is one person's own.
 
     Returns
     -------
@@ -222,36 +200,74 @@ def fit_readout(
     """
     weights = stacker.weights / stacker.weights.mean()
     weights = np.maximum(weights, 1e-6).astype(np.float32)
-    center = np.tensordot(weights / len(x), x, 1)
-    views = list(_views(x - center, parts, scale))
-    ridges = _candidates(views)
+    targets = (stacker.targets - weights @ stacker.targets / len(weights)).astype("f4")
     fold_masks = folds == np.unique(folds)[:, None]
-    duals = _dual_coefficients(ridges, views, stacker.y, weights, fold_masks, n_classes)
+    row_parts = _interleaved_parts(targets, read(np.arange(1)).size)
+    sums = [np.tensordot(weights[rows], read(rows), 1) for rows in row_parts]
+    center = np.sum(sums, axis=0) / len(weights)
 
-    scores = np.zeros((len(ridges), len(x), n_classes))
-    fitted_on_all = []
-    for k, ridge in enumerate(ridges):
-        for view in (views[v] for v in ridge.views):
-            *without_fold, with_all = np.tensordot(duals[k], view.values, (0, 0))
-            for mask, coefficients in zip(fold_masks, without_fold, strict=True):
-                scores[k, mask] += view.values[mask] @ coefficients.T
-            fitted_on_all.append((k, view, with_all))
+    def centred(rows: np.ndarray) -> np.ndarray:
+        x = read(rows)
+        x -= center
+        return x
 
-    mix = stacker.stack(scores, prior_strength=4)
-    weight = np.zeros((n_classes, *x.shape[1:]))
-    for k, view, coefficients in fitted_on_all:
-        weight[..., view.columns] += mix[k] * view.on_columns(coefficients)
-    offset = stacker.offset(mix, scores)
+    views = make_views(centred(row_parts[0]), parts, scaler)
+    ridges = _candidates(views, isinstance(stacker, NumberStacker))
+
+    def view_values(rows: np.ndarray) -> list[np.ndarray]:
+        x = centred(rows)
+        return [view.values(x) for view in views]
+
+    coefficients: Coefficients = {}
+    for rows in row_parts:
+        of_part = _solve(
+            ridges, view_values(rows), targets[rows], weights[rows], fold_masks[:, rows]
+        )
+        for key, value in of_part.items():
+            coefficients[key] = coefficients.get(key, 0) + value / len(row_parts)
+
+    scores = np.zeros((len(ridges), *targets.shape))
+    for fold, mask in enumerate(fold_masks):
+        n_blocks = math.ceil(mask.sum() / len(row_parts[0]))
+        for rows in np.array_split(np.flatnonzero(mask), n_blocks):
+            values = view_values(rows)
+            for (k, v), value in coefficients.items():
+                scores[k, rows] += values[v] @ value[fold].T
+
+    # Shape (n_ridges, n_outputs).
+    mix = np.empty((len(ridges), targets.shape[1]))
+    for outputs, judge in stacker.by_target():
+        mix[:, outputs] = _mix(ridges, scores[..., outputs], judge, of_one_person)[
+            :, None
+        ]
+    weight = np.zeros((targets.shape[1], *center.shape))
+    for (k, v), value in coefficients.items():
+        view = views[v]
+        weight[..., view.columns] += mix[k, :, None, None] * view.on_columns(value[-1])
+    scores *= mix[:, None]
+    offset = stacker.offset(np.ones(len(ridges)), scores)
     return Readout(
         weight=weight,
         bias=offset - np.tensordot(weight, center, 2),
-        held_out=np.tensordot(mix, scores, 1) + offset,
-        shares=_shares(ridges, mix * scores.std(axis=(1, 2))),
+        held_out=scores.sum(axis=0) + offset,
+        shares=_shares(ridges, scores.std(axis=(1, 2))),
     )
 
 
+def _mix(
+    ridges: list[_Ridge], scores: np.ndarray, stacker: Stacker, of_one_person: bool
+) -> np.ndarray:
+    """Give the weight of each ridge, from their held-out scores."""
+    is_tangent = np.array([ridge.name.endswith(TANGENT) for ridge in ridges])
+    if of_one_person and is_tangent.any() and not isinstance(stacker, NumberStacker):
+        # A few dozen trials cannot choose among so many views. They start from the one
+        # that serves most brain-computer interfaces, and any other must earn its place.
+        return stacker.stack(scores, is_tangent / stacker.spreads(scores), strength=5)
+    return stacker.blend(scores, power=2, strength=30)
+
+
 def _shares(ridges: list[_Ridge], sizes: np.ndarray) -> dict[str, float]:
-    """Sum the sizes of the ridges' logits by view, as shares of the whole."""
+    """Sum the sizes of the ridges' outputs by view, as shares of the whole."""
     shares = dict.fromkeys((ridge.name for ridge in ridges), 0.0)
     for ridge, share in zip(ridges, sizes / (sizes.sum() or 1), strict=True):
         shares[ridge.name] += float(share)

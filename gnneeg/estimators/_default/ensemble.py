@@ -1,0 +1,216 @@
+"""The default's model: linear read-outs and graph networks, weighed together."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from sklearn.base import is_regressor
+from skorch.utils import to_device
+from torch import Tensor
+
+from ..._core.checks import check_count
+from ...models._ensemble import READOUT_CLIP, EnsembleGNN
+from .._training.batches import Batches, Fields, Rows, unwrap
+from .._training.classes import effective_size
+from .._training.net import Losses
+from .._training.supervised import BaseSupervised
+from .mixing import ClassStacker, NumberStacker, Stacker
+from .parts import assign_parts, is_of_one_person, left_out_member
+from .readouts import fit_readout
+from .views import NARROW_VIEWS
+
+_N_FOLDS = 10
+#: Fewer epochs than this in ``partial_fit`` can neither fit nor judge a read-out.
+_LEAST_EPOCHS = 20
+
+
+class BaseEnsemble(BaseSupervised):
+    """The ensemble for any task; see :class:`EnsembleGNNClassifier`."""
+
+    n_epochs_seen_ = 0
+    _module_class = EnsembleGNN
+    _module_params = ("n_members", "n_hidden", "n_layers", "drop_prob")
+    # The mix is fitted on held-out subjects, which calibrates it.
+    _regression_defaults = {"calibration_folds": None, "readouts": True}
+    _of_classes = ("calibrate",)
+
+    def __init__(
+        self,
+        *,
+        n_members: int = 4,
+        n_hidden: int = 8,
+        n_layers: int = 1,
+        readouts: bool = False,
+        calibrate: bool = False,
+        drop_prob: float = 0.5,
+        weight_decay: float = 2.0,
+        lr: float = 0.005,
+        batch_size: int | str = "auto",
+        max_epochs: int = 15,
+        random_state: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        kwargs.setdefault("average_weights", True)
+        super().__init__(
+            weight_decay=weight_decay,
+            lr=lr,
+            batch_size=batch_size,
+            max_epochs=max_epochs,
+            random_state=random_state,
+            **kwargs,
+        )
+        self.n_members = n_members
+        self.n_hidden = n_hidden
+        self.n_layers = n_layers
+        self.readouts = readouts
+        self.calibrate = calibrate
+        self.drop_prob = drop_prob
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        check_count("n_members", self.n_members, 2)
+
+    def _learn(self, train: Rows, valid: Rows | None, ids: pd.DataFrame) -> None:
+        """Fit the read-outs, train the networks, and weigh them all."""
+        assign_parts(unwrap(train)[0], ids, self.n_members)
+        if not self.module_.readout:
+            super()._learn(train, valid, ids)
+            return
+        of_one_person = is_of_one_person(ids)
+        share = self._share_of(train)
+        earlier = self.module_.get_weights()
+        if share:
+            self._fit_readouts(train, share, of_one_person)
+        super()._learn(train, valid, ids)
+        weights = self._weigh(train, of_one_person) if share else None
+        if weights is None:
+            self.module_.set_weights(*earlier)
+        else:
+            pairs = zip(earlier, weights, strict=True)
+            self.module_.set_weights(*((1 - share) * a + share * b for a, b in pairs))
+
+    def _share_of(self, train: Rows) -> float:
+        """Give how much these epochs count beside those of earlier calls."""
+        if not self.history:
+            self.n_epochs_seen_ = len(train)
+            return 1.0
+        dataset, rows = unwrap(train)
+        lacks_a_class = (
+            not is_regressor(self) and len(dataset.y[rows].unique()) < self._n_outputs()
+        )
+        if lacks_a_class or len(train) < min(_LEAST_EPOCHS, self.n_epochs_seen_):
+            return 0.0
+        self.n_epochs_seen_ += len(train)
+        return len(train) / self.n_epochs_seen_
+
+    def _module_kwargs(self) -> dict[str, Any]:
+        kwargs = super()._module_kwargs()
+        if not self.readouts:
+            return kwargs
+        names, widths = zip(*self._views(), strict=True)
+        read = ~np.isin(np.repeat(names, widths), NARROW_VIEWS)
+        columns = np.flatnonzero(read).tolist() if read.any() else None
+        return kwargs | {"readout": True, "columns": columns}
+
+    def _views(self) -> list[tuple[str, int]]:
+        return self.input_.views or [("features", self.input_.layout.n_times)]
+
+    @torch.no_grad()
+    def _fit_readouts(self, train: Rows, share: float, of_one_person: bool) -> None:
+        """Fit the read-outs, and average them with those of earlier calls."""
+        module = self.module_
+        dataset, rows = unwrap(train)
+
+        def read(positions: np.ndarray) -> np.ndarray:
+            inputs = to_device(dataset.batch(rows[positions])[0], self.device)
+            nodes = module.nodes(inputs["x"], inputs.get("adjacency"))
+            return nodes.clamp_(-READOUT_CLIP, READOUT_CLIP).cpu().numpy()
+
+        views = self._views()
+        if module.edge_features:
+            views = [*views, ("edges", self.input_.layout.n_channels)]
+        folds = np.ceil(_N_FOLDS * dataset.extra["place"][rows].numpy())
+        readout = fit_readout(
+            read, views, self.input_.scaler, self._stacker(train), folds, of_one_person
+        )
+        weight, bias = module.readout_weight, module.readout_bias
+        weight.lerp_(weight.new_tensor(readout.weight), share)
+        bias.lerp_(bias.new_tensor(readout.bias), share)
+        if share >= 0.5:
+            self.view_weights_ = readout.shares
+        dataset.extra["linear"] = torch.zeros(len(dataset), self._n_outputs())
+        dataset.extra["linear"][rows] = torch.from_numpy(readout.held_out).float()
+
+    @torch.no_grad()
+    def _weigh(self, train: Rows, of_one_person: bool) -> tuple[np.ndarray, ...] | None:
+        """Give the weights of the families and the read-out, and the offset.
+
+        They follow from the outputs on unseen parts; None if those are not finite.
+        """
+        batches = []
+        for inputs, _ in Batches(train, 256):
+            inputs = to_device(inputs, self.device)
+            outputs = self.module_.members(inputs["x"], inputs.get("adjacency"))
+            left_out = left_out_member(inputs["place"], outputs.shape[1])
+            held_out = (outputs * left_out[..., None]).sum(dim=1)
+            batches.append(torch.cat([held_out, inputs["linear"][None]]).cpu())
+        scores = torch.cat(batches, dim=1).numpy()
+        if not np.isfinite(scores).all():
+            return None
+        stacker = self._stacker(train)
+        if of_one_person:
+            # With a few dozen trials, the networks would get their weight by chance.
+            mix = stacker.stack(scores, prior=np.array([0, 0, 1]), strength=50)
+            mix *= stacker.stack(np.tensordot(mix, scores, 1)[None])
+        else:
+            mix = stacker.blend(scores, power=0, strength=100)
+        mix = np.maximum(mix, 1e-9)
+        return mix[:2], mix[2], stacker.offset(mix, scores)
+
+    def _stacker(self, train: Rows) -> Stacker:
+        dataset, rows = unwrap(train)
+        y = dataset.y[rows].numpy()
+        weights = self._epoch_weights(dataset)[rows.numpy()]
+        n_independent = effective_size(y, dataset.extra["subject"][rows].numpy())
+        if is_regressor(self):
+            return NumberStacker(y.astype(float), weights, n_independent)
+        return ClassStacker(np.eye(self._n_outputs())[y], weights, n_independent)
+
+    def _network_logits(self, inputs: Fields) -> Tensor:
+        logits = self.module_.members(inputs["x"], inputs.get("adjacency"))
+        return logits.mean(dim=(0, 1))
+
+    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Tensor | None, Losses]:
+        module = self.module_
+        if not module.training:
+            output = module(inputs["x"], inputs.get("adjacency"))
+            return output, {"loss": self.criterion_(output, y)}
+        # Shape (2 families, n_members, batch, n_classes).
+        logits = module.members(inputs["x"], inputs.get("adjacency"))
+        linear = inputs.get("linear")
+        if linear is None:
+            linear = module.read_out(inputs["x"], inputs.get("adjacency"))
+        output = module.combine(logits.mean(dim=1), linear)
+        left_out = left_out_member(inputs["place"], logits.shape[1])
+        # Each member has its own loss, or they would learn to lean on one another.
+        seen = logits[:, ~left_out].flatten(0, 1)
+        labels = y.expand(*logits.shape[:2], *y.shape)[:, ~left_out].flatten(0, 1)
+        held_out = (logits.detach() * left_out[..., None]).sum(dim=1)
+        return output, {
+            "member_loss": self.criterion_(seen, labels),
+            "held_out_loss": self.criterion_(module.combine(held_out, linear), y),
+        }
+
+    def _after_step(self) -> None:
+        # ``direction`` decays four times as fast, of which the optimiser has done one.
+        decay = vars(self).get("optimizer__weight_decay", self._penalty("weight_decay"))
+        keep = 1 - 3 * self.optimizer_.param_groups[0]["lr"] * decay
+        for name, weight in self.module_.direction.named_parameters():
+            if name.endswith("weight") and weight.requires_grad:
+                weight.data.mul_(max(0, keep))
+
+    @property
+    def family_weights_(self) -> np.ndarray:
+        """The weights of the families ``direction`` and ``size``, shape (2,)."""
+        return self.module_.family_weights().detach().cpu().numpy()
