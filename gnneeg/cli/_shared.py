@@ -48,9 +48,10 @@ def make_model(args: Namespace, info: mne.Info | None = None) -> BaseEstimator:
     """
     args.model = args.model or "default"
     if args.model == "default":
-        if args.target or args.adaptive:
-            raise ValueError("With --target or --adaptive, name a network as --model.")
-        return gnneeg.default_pipeline(args.seed)
+        task = "regression" if args.target else "classification"
+        return gnneeg.default_pipeline(
+            args.seed, task=task, adaptive=bool(args.adaptive)
+        )
     if args.target:
         net = gnneeg.GNNRegressor(args.model, random_state=args.seed)
     else:

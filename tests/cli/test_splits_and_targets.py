@@ -117,6 +117,13 @@ def test_an_adaptive_score_is_called_transductive_everywhere(run, tmp_path):
     assert "would erase the effect" in run("--label age --threshold 40 --adaptive", 1)
 
 
+def test_the_default_takes_targets_and_adapts(run):
+    said = run("--model default --target age --folds 2")
+    assert "the MAE for age is" in said
+    said = run("--model default --label events --adaptive --folds 2")
+    assert "default (transductive)" in said
+
+
 def test_options_that_do_not_go_together_are_refused(run):
     assert "only one label" in run("--target age --split within", 1)
     assert "is for classes" in run("--target age --scoring accuracy", 1)
