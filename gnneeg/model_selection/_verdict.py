@@ -48,6 +48,12 @@ def paragraphs(
             sentences = [_class_score(result, estimate)]
         if np.isfinite(estimate.p):
             sentences.append(_against_chance(result, estimate.p, target))
+        if result.regression and estimate.p >= ALPHA:
+            p = result._estimate("correlation", by_subject, target=target).p
+            if p < ALPHA:
+                sentences.append(
+                    f"Its correlation is above zero, though ({p_text(p)})."
+                )
         if baseline is not None and not baseline.optimistic:
             sentences += _against_baseline(result, baseline, name, target)
         notes = [result._caveat(metric, by_subject, target)]
@@ -127,7 +133,7 @@ def _level_to_beat(result: Evaluation) -> str:
 def _against_chance(result: Evaluation, p: float, target: Target) -> str:
     metric, by_subject = leading_metric(result)
     chance = _level_to_beat(result)
-    that = f"The {metric_name(metric)}" if result.regression else "That"
+    that = f"By its {metric_name(metric)}, the model" if result.regression else "That"
     if p < ALPHA:
         return f"{that} is better than {chance} ({p_text(p)})."
     scores = result._scores(by_subject, target)

@@ -99,6 +99,15 @@ def test_a_model_without_skill_is_not_called_better_than_the_mean(study):
     assert "It is better than the baseline (-" in words
 
 
+def test_predictions_that_follow_the_target_but_are_far_off_are_called_so(study):
+    x, ages = study
+    # Without an intercept, they lack the offset.
+    result = run(x - x.mean(axis=0), ages, Ridge(fit_intercept=False))
+    words = " ".join(verdict(result))
+    assert "no better than the training mean" in words
+    assert "correlation is above zero" in words
+
+
 def test_several_targets_are_scored_one_by_one(study, tmp_path):
     x, ages = study
     noise = np.random.default_rng(1).normal(size=180)
@@ -113,7 +122,11 @@ def test_several_targets_are_scored_one_by_one(study, tmp_path):
     assert_allclose(scores, r2_score(y, result.predictions, multioutput="raw_values"))
     assert result.estimate().score == pytest.approx(np.mean(scores))
     words = " ".join(verdict(result))
-    assert words.index("R² is better") < words.index("mood") < words.index("no better")
+    assert (
+        words.index("the model is better")
+        < words.index("mood")
+        < words.index("no better")
+    )
     gnneeg.save(search, tmp_path / "a.gnneeg")
     assert verdict(gnneeg.load(tmp_path / "a.gnneeg").result_) == verdict(result)
 
