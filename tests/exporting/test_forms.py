@@ -22,7 +22,7 @@ from gnneeg.exporting import _linalg
 from gnneeg.exporting._model import WindowModel
 from gnneeg.exporting._steps import build_graph, extract
 from gnneeg.exporting._window import Window
-from gnneeg.preprocessing import PickChannels
+from gnneeg.preprocessing import PickChannels, SelectChannels
 
 OPTIONS = [
     features.BandPower(relative=True),
@@ -210,3 +210,18 @@ def test_a_regressor(shape, epochs, rng):
     ages = rng.normal(50, 10, (len(epochs), *shape))
     model = gnneeg.GNNRegressor("dgcnn", calibration_folds=None, **QUICK)
     assert_form_predicts(model.fit(epochs, ages), epochs[:6])
+
+
+def test_the_default_regressor(cap, damaged):
+    epochs, y = cap
+    model = gnneeg.default_pipeline(0, task="regression").fit(epochs, 20 + 10.0 * y)
+    assert_form_predicts(model, damaged[[0, 1, 2, 7]], atol=1e-3)
+
+
+def test_a_student_takes_only_its_electrodes(epochs, y):
+    model = gnneeg.DistillationClassifier(
+        SelectChannels(3), teacher=gnneeg.DGCNNClassifier(**QUICK), **QUICK
+    )
+    module = assert_form_predicts(model.fit(epochs, y), epochs[:6], atol=2e-5)
+    assert module.layout.ch_names == model.ch_names_
+    assert module.layout.n_channels == 3
