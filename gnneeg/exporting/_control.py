@@ -35,7 +35,7 @@ def for_each_row(step: Callable[[Tensor, Tensor], Tensor], matrix: Tensor) -> Te
 
     state = (
         matrix.contiguous(),
-        F.pad(matrix.new_ones(1, 1), (0, 0, 0, matrix.shape[-1] - 1)),
+        F.pad(matrix.new_ones(1, 1), (0, 0, 0, len(matrix) - 1)),
     )
     if torch.compiler.is_exporting():
         return torch.while_loop(goes_on, advance, state)[0]

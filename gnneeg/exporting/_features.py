@@ -125,7 +125,9 @@ def _whitened_spectrum(
         size = (part.square().sum() / n_channels).sqrt()
         parts.append(part / torch.maximum(size, constant(spectra.LEAST_POWER)))
     covariances = torch.stack([part @ part.T for part in parts])
-    precisions = inverse(covariances + _peaks.SHRINKAGE * identity(n_channels))
+    ridge = _peaks.SHRINKAGE
+    shrunk = covariances + ridge * identity(n_channels)
+    precisions = inverse(shrunk, ridge, n_channels + 1)
     powers = []
     for part, precision in zip(parts, precisions, strict=True):
         power = (part * (precision @ part)).sum(dim=0).reshape(-1, 2).sum(dim=1)

@@ -47,20 +47,22 @@ def diagonal(matrices: Tensor) -> Tensor:
     return (matrices * identity(matrices.shape[-1])).sum(dim=-1, keepdim=True)
 
 
-def _sweep(matrix: Tensor, unit: Tensor) -> Tensor:
-    """Take one step of Gauss-Jordan elimination, in its symmetric form."""
-    column = matrix @ unit
-    pivot = unit.T @ column
-    column = column - unit
-    return matrix - column * (column.mT / pivot) - 2 * unit * unit.T
+def inverse(matrices: Tensor, smallest: float, largest: float) -> Tensor:
+    """Invert symmetric matrices whose eigenvalues lie between two positive bounds.
 
-
-def inverse(matrix: Tensor) -> Tensor:
-    """Invert a positive definite matrix, or each of a stack."""
-    # With a unit diagonal, no step subtracts numbers of very different sizes.
-    scale = diagonal(matrix).rsqrt()
-    scale = scale * scale.mT
-    return -for_each_row(_sweep, matrix * scale) * scale
+    This is Newton's iteration, which takes the eigenvalues of ``matrices @ result``
+    towards 1. Stretching them before each step halves the number of steps.
+    """
+    eye = identity(matrices.shape[-1])
+    result, two = eye / largest, 2 * eye
+    lowest = smallest / largest
+    while lowest < 1 - 1e-13:
+        # A stretch of 2 would send the largest eigenvalue to zero.
+        stretch = min(2 / (1 + lowest), 1.9)
+        result = result * stretch
+        result = result @ (two - matrices @ result)
+        lowest = stretch * lowest * (2 - stretch * lowest)
+    return result
 
 
 def _eliminate(matrix: Tensor, unit: Tensor) -> Tensor:

@@ -31,6 +31,9 @@ def _impute(stage: FeatureInput, x: Tensor, window: Window) -> Tensor:
     partners = window.rebuilt[indices(np.arange(len(columns)) % len(window.rebuilt))]
     factors = None if stage.factors is None else torch.tensor(stage.factors).float()
     clip, noise = imputation._CLIP, imputation._NOISE
+    largest = (
+        noise if stage.factors is None else noise + float((stage.factors**2).sum())
+    )
 
     def infer(x: Tensor, nodes: Tensor, partners: Tensor) -> Tensor:
         lost = (nodes | partners.T).reshape(-1, 1).float()
@@ -38,7 +41,10 @@ def _impute(stage: FeatureInput, x: Tensor, window: Window) -> Tensor:
         if factors is not None:
             known = factors * (1 - lost.T)
             system = (known @ known.T).double() + noise * identity(len(factors))
-            scores = inverse(system) @ (known @ values.clamp(-clip, clip)).double()
+            scores = (
+                inverse(system, noise / 2, 2 * largest)
+                @ (known @ values.clamp(-clip, clip)).double()
+            )
             values = values + lost * (scores.float().T @ factors).T
         return values.reshape(x.shape)
 

@@ -13,7 +13,7 @@ import onnx_ir as ir
 import onnxruntime
 import torch
 from onnx import helper
-from onnx_ir.passes.common import ClearMetadataAndDocStringPass, ShapeInferencePass
+from onnx_ir.passes import common as passes
 
 from ._model import WindowModel
 from ._window import refusal
@@ -36,8 +36,10 @@ def _quiet() -> Iterator[None]:
 
 def _tidy(model: ir.Model) -> None:
     """Remove the stack traces, which name the user's folders, and settle the casts."""
-    ClearMetadataAndDocStringPass()(model)
-    ShapeInferencePass(check_type=False, strict_mode=False, data_prop=False)(model)
+    passes.ClearMetadataAndDocStringPass()(model)
+    passes.ShapeInferencePass(check_type=False, strict_mode=False, data_prop=False)(
+        model
+    )
     for node in model.graph.all_nodes():
         # ONNX Runtime would print a warning for each of these when it opens the file.
         if node.op_type == "CastLike":
@@ -89,6 +91,9 @@ def convert(module: WindowModel, output_name: str) -> onnx.ModelProto:
         ) from error
     assert exported is not None
     _tidy(exported.model)
+    # Several features take the same Fourier transform, which is then computed once.
+    passes.DeduplicateHashedInitializersPass()(exported.model)
+    passes.CommonSubexpressionEliminationPass()(exported.model)
     model = exported.model_proto
     model.graph.CopyFrom(_for_each_window(model.graph, output_name))
     return model

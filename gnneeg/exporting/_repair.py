@@ -32,7 +32,7 @@ def _on_another_spline(
     count = len(precision)
     size = diagonal(products).mean() + constant(LEAST_POWER)
     regular = products / size + constant(1 / count + 1e-9 * np.eye(count))
-    empty = constant(1e-9) * inverse(regular)
+    empty = constant(1e-9) * inverse(regular, 1e-9, count + 2)
     filters = constant(precision / np.linalg.norm(precision, axis=1, keepdims=True))
     shares = ((filters @ empty) * filters).sum(dim=1, keepdim=True)
     few_gone = diagonal(empty).sum() < count / 3 + 0.5
@@ -65,6 +65,8 @@ def _faults(spline: splines.Spline, x: Tensor) -> Tensor:
 def _rebuild(spline: splines.Spline, x: Tensor, is_lost: Tensor) -> Tensor:
     """Replace the lost electrodes, if there are any."""
     count, n_times = x.shape
+    if count == 1:
+        return x
     precision = constant(spline._precision(tuple(range(count))))
     order = np.argsort(-spline.nearness, kind="stable")
     nearest_first, place_in_order = indices(order), indices(np.argsort(order))
@@ -75,10 +77,17 @@ def _rebuild(spline: splines.Spline, x: Tensor, is_lost: Tensor) -> Tensor:
     backwards = constant(np.pi * (np.arange(n_times) + 0.5) / n_times)
     n_donors_at_most, gain = splines._N_DONORS, splines._OWN_GAIN * 2 / n_times
 
-    def replace(x: Tensor, lost: Tensor) -> Tensor:
-        good = 1 - lost
-        both_lost, good_eye = lost * lost.T, good * identity(count)
-        spread = inverse(precision * both_lost + good_eye) * both_lost
+    lost = is_lost.double()
+    good = 1 - lost
+    both_lost, good_eye = lost * lost.T, good * identity(count)
+    # The precision lacks only the direction that all electrodes share. With one good
+    # electrode or more, that of the lost ones has no eigenvalue outside these bounds.
+    eigenvalues = np.linalg.eigvalsh(spline._precision(tuple(range(count))))
+    smallest, largest = float(eigenvalues[1] / count), float(eigenvalues[-1])
+
+    def replace(x: Tensor) -> Tensor:
+        padded = precision * both_lost + largest * good_eye
+        spread = inverse(padded, smallest, 2 * largest) * both_lost
         field = -spread @ precision @ (good * x)
 
         # The precision of the good electrodes alone is a Schur complement.
@@ -100,7 +109,7 @@ def _rebuild(spline: splines.Spline, x: Tensor, is_lost: Tensor) -> Tensor:
         mixing = cholesky(spread / n_donors + good_eye) * both_lost
         return good * x + field + gain * mixing @ scrambled
 
-    return only_if(is_lost.any(), replace, x, is_lost.double())
+    return only_if(is_lost.any(), replace, x)
 
 
 def repair(x: Tensor, cap: Layout, fitted: Layout) -> tuple[Tensor, Tensor]:

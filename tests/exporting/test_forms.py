@@ -94,7 +94,9 @@ def test_matrix_functions_agree_with_decompositions(rng):
     tensor = torch.tensor(matrix)
     logarithm = _linalg.logarithm(tensor, 1e6)
     np.testing.assert_allclose(logarithm, axes * np.log(values) @ axes.T, atol=2e-5)
-    np.testing.assert_allclose(_linalg.inverse(tensor) @ tensor, np.eye(12), atol=1e-8)
+    np.testing.assert_allclose(
+        tensor @ _linalg.inverse(tensor, 1, 1e6), np.eye(12), atol=1e-8
+    )
     factor = scipy.linalg.cholesky(matrix, lower=True)
     np.testing.assert_allclose(_linalg.cholesky(tensor), factor, atol=1e-8)
 
