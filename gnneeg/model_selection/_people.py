@@ -62,9 +62,9 @@ class People:
         ]
         if not names:
             return None
-        note = "All recordings"
+        note = "All recordings or trials"
         if len(names) < len(self.scores):
-            note = f"For subject {listing(names)}, all recordings"
+            note = f"For subject {listing(names)}, all recordings or trials"
         note += (
             " of one class are listed before those of the next. If they were made in "
             "that order, a slow drift can raise the score."
@@ -194,8 +194,8 @@ def _is_confounded(person: ClassScores | Values) -> bool:
 
 
 def _is_sorted(person: ClassScores | Values) -> bool:
-    """Tell whether a person's blocks come class after class."""
-    if isinstance(person, Values) or person.unit != "block":
+    """Tell whether a person's blocks, or trials of many windows, go class by class."""
+    if isinstance(person, Values) or person.n_units == len(person.outputs.y):
         return False
     labels = person.outputs.counts.argmax(axis=1)
     return int(np.count_nonzero(np.diff(labels))) < len(set(labels))

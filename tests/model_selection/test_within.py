@@ -191,8 +191,11 @@ def test_a_saved_search_keeps_each_persons_score(tmp_path):
     assert opened.subject_estimates().equals(search.result_.subject_estimates())
 
 
-def test_those_who_did_one_class_first_cannot_lift_the_mean_above_chance():
+@pytest.mark.parametrize("is_one_trial", [False, True])
+def test_those_who_did_one_class_first_cannot_lift_the_mean_above_chance(is_one_trial):
     x, _, ids = study([0] * 30, n_trials=5, n_sessions=4)
+    if is_one_trial:  # As a recording with one label is loaded.
+        ids["trial"] = 0
     did_one_first = ids["subject"] >= 6
     y = np.where(did_one_first, ids["session"] // 2, ids["session"] % 2)
     x[:, 0] += 3 * ids["session"]
