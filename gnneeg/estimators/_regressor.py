@@ -8,7 +8,6 @@ import numpy as np
 
 from .._core.checks import check_option
 from ._catalog import NETWORKS
-from ._training.classifier import BaseClassifier
 from ._training.regressor import BaseRegressor
 
 
@@ -88,8 +87,6 @@ class GNNRegressor(BaseRegressor):
                 'The default is a pipeline: call default_pipeline(task="regression").'
             )
         check_option("name", self.name, NETWORKS)
-        if isinstance(self, BaseClassifier):
-            raise ValueError(f"{self.name!r} can only classify.")
         super()._check_params()
         defaults = self._with_defaults()
         for name in self._of_classes:

@@ -20,7 +20,6 @@ from gnneeg import GNNRegressor
 from gnneeg.connectivity import PearsonAdjacency
 from gnneeg.estimators._catalog import NETWORKS
 
-NAMES = [name for name in NETWORKS if name != "ensemble"]
 PLAIN = QUICK | {"calibration_folds": None}
 
 
@@ -38,7 +37,7 @@ def ages(subjects):
     return np.array([23.0, 71.5, 48.0, 35.5])[subjects]
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", NETWORKS)
 def test_every_network_fits_saves_and_goes_on(name, epochs, ages, rng, tmp_path):
     y = np.column_stack([ages, rng.normal(size=len(ages))])
     model = GNNRegressor(name, **QUICK | {"max_epochs": 1, "calibration_folds": 2})
