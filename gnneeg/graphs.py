@@ -52,7 +52,7 @@ class GraphBuilder(EEGTransformer):
         "average" subtracts the mean of the chosen EEG channels, if there are three or
         more, so that the recording's own reference does not matter. "auto" does so
         unless that costs signal: it leaves alone bipolar leads, fewer than six
-        electrodes, and those that lie on one patch of the head.
+        electrodes, and fewer than 16 on one patch of the head.
     info : mne.Info, optional
         Describes the channels and the rate of a bare array.
     sfreq : float, optional

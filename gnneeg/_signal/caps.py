@@ -12,6 +12,8 @@ from .geometry import spread_channels
 _FEWEST_FOR_AVERAGE = 6
 #: Electrodes whose mean direction is longer than this lie on one patch of the head.
 _PATCH = 0.8
+#: From this many up, even the electrodes of a patch can spare their average.
+_FEWEST_IN_PATCH = 16
 
 
 def mirror_groups(positions: np.ndarray) -> list[list[int]]:
@@ -51,6 +53,8 @@ def symmetric_subset(cap: Layout, count: int) -> np.ndarray:
     distances = ((points[:, None] - points) ** 2).sum(axis=-1).round(4)
     names = [standard_name(name) for name in cap.names()]
     chosen = [names.index(name) for name in CHANNELS_1020 if name in names]
+    if len(chosen) < len(CHANNELS_1020) / 2:
+        chosen = []  # On a numbered cap, C3 and C4 are other places.
     groups = mirror_groups(cap.placed())
     while len(chosen) < count:
         room = count - len(chosen)
@@ -73,8 +77,8 @@ def suits_average_reference(cap: Layout) -> bool:
     """Tell whether a cap loses little to the average reference.
 
     It does if it has six electrodes or more, spread over the head. Bipolar leads have
-    no common reference to replace. On one patch of the head, the average holds the
-    very signal that the electrodes were put there for.
+    no common reference to replace. The average of a few electrodes on one patch of the
+    head holds the very signal that they were put there for.
     """
     is_eeg = np.array(cap.ch_types or ["eeg"] * cap.n_channels) == "eeg"
     if is_eeg.sum() < _FEWEST_FOR_AVERAGE:
@@ -84,6 +88,8 @@ def suits_average_reference(cap: Layout) -> bool:
     references = {name.split("-")[1] for name in names if is_bipolar(name)}
     if len(references) > 1:
         return False
+    if is_eeg.sum() >= _FEWEST_IN_PATCH:
+        return True
     if cap.positions is None or not np.isfinite(cap.positions[is_eeg]).all():
         return True
     mean_direction = sphere_directions(cap.positions[is_eeg]).mean(axis=0)
