@@ -1,6 +1,5 @@
 """Taking out what sets a person and a session apart."""
 
-import copy
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +15,7 @@ from .._core.transformer import EEGTransformer
 from .._signal.tangent import tangent_gains, to_tangent
 from ..exceptions import _warn
 
-#: What is usual in training counts for this many of a person's own windows.
+#: What is usual in training counts for at most this many of a person's own windows.
 _PRIOR_FOR_MEAN, _PRIOR_FOR_VARIANCE, _PRIOR_FOR_COVARIANCE = 2, 20, 1
 #: Fewer windows than this say too little of a person.
 _FEW_WINDOWS = 8
@@ -111,17 +110,31 @@ class SubjectAligner(EEGTransformer):
             self.covariance_ = np.mean(covariances, axis=0)
         else:
             self.covariance_columns_ = _covariance_columns(data)
-            self.mean_ = sum(_mean(data, rows) for rows in people) / len(people)
+            self._learn_mean(data, people)
             variances = (self._own_moments(data, rows)[1] for rows in people)
             self.variance_ = sum(variances) / len(people)
         self.layout_ = data.layout
         return self
 
+    def _learn_mean(self, data: EEGData, people: list[np.ndarray]) -> None:
+        """Learn each feature's usual mean, and how many windows that is worth."""
+        means = np.array([_mean(data, rows) for rows in people])
+        squares = 0.0
+        for rows, mean in zip(people, means, strict=True):
+            for block in _blocks(data, rows):
+                squares += ((data.read(block) - mean) ** 2).sum(axis=0)
+        within, between = squares / len(data), means.var(axis=0)
+        self.mean_ = means.mean(axis=0)
+        # Where people differ far more than windows do, one window says more.
+        self.prior_windows_ = within / np.maximum(
+            between, within / _PRIOR_FOR_MEAN + 1e-300
+        )
+
     def _own_moments(
         self, data: EEGData, rows: np.ndarray
     ) -> tuple[Alignment, np.ndarray]:
         """Give a person's alignment but for its scale, and the variance after that."""
-        share = len(rows) / (len(rows) + _PRIOR_FOR_MEAN)
+        share = len(rows) / (len(rows) + self.prior_windows_)
         mean = share * _mean(data, rows) + (1 - share) * self.mean_
         alignment = {"mean": mean}
         if len(self.covariance_columns_):
@@ -164,15 +177,13 @@ class SubjectAligner(EEGTransformer):
             return alignment["mixing"] @ (x - x.mean(axis=-1, keepdims=True))
         return self._centred(x, alignment) / alignment["scale"]
 
-    def _for_person(self, X: Any) -> Self:
-        """Give a copy that aligns every window as those of X are aligned."""
+    def _fix(self, X: Any) -> None:
+        """From now on, align every window as those of X are aligned."""
         self._check_fitted()
         data = self._check_input(X, self.layout_)
         rows = np.arange(len(data))
         _warn_if_few([rows])
-        fixed = copy.copy(self)
-        fixed.alignment_ = self._alignment(data, rows)
-        return fixed
+        self.alignment_ = self._alignment(data, rows)
 
     def transform(self, X: Any, groups: Groups = None) -> Any:
         """Align the windows.
