@@ -1,3 +1,5 @@
+import tracemalloc
+
 import mne
 import numpy as np
 import pytest
@@ -5,9 +7,10 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import Ridge
 from skorch.callbacks import Callback
 
-from gnneeg import EnsembleGNNClassifier, GraphBuilder, default_pipeline
+from gnneeg import EEGGraphs, EnsembleGNNClassifier, GraphBuilder, default_pipeline
 from gnneeg.datasets import make_eeg_classification
-from gnneeg.estimators._default import readouts
+from gnneeg.estimators._default import ensemble, readouts
+from gnneeg.estimators._training import inputs
 from gnneeg.estimators._training.classes import effective_size
 from gnneeg.features import DifferentialEntropy
 from gnneeg.model_selection import evaluate
@@ -110,6 +113,25 @@ def test_a_rare_evoked_response_is_predicted_and_calibrated(
     assert weights["Waveform"] + weights["Waveform, whitened"] > 0.6
 
 
+def test_held_out_epochs_of_a_rare_class_do_not_leak_through_the_mean(rng, monkeypatch):
+    """On noise, the classes' held-out outputs must not differ."""
+    monkeypatch.setattr(readouts, "MAX_ROWS", 100)
+    x, y = rng.normal(size=(300, 4, 500)), np.arange(300) % 10 == 0
+    model = EnsembleGNNClassifier(
+        readouts=True, class_weight="balanced", max_epochs=0, random_state=0
+    )
+    fits = []
+
+    def spy(*arguments):
+        fits.append(readouts.fit_readout(*arguments))
+        return fits[-1]
+
+    monkeypatch.setattr(ensemble, "fit_readout", spy)
+    model.fit(x, y)
+    held_out = np.diff(fits[0].held_out)[:, 0]
+    assert held_out[y].mean() - held_out[~y].mean() < 0.5 * held_out.std()
+
+
 def test_flickers_that_lie_close_are_told_apart(rng):
     X, y = background(6, 40, 5), np.arange(240) % 2
     turns = (17 + 0.2 * y[:, None]) * X.times + rng.random((240, 1))
@@ -163,3 +185,59 @@ def test_a_label_in_the_edges_and_a_further_view(rng):
 def test_tiny_studies(rng, n_channels, n_epochs):
     x, y = rng.normal(size=(n_epochs, n_channels, 100)), np.arange(n_epochs) % 2
     assert np.isfinite(default_pipeline(0, sfreq=100).fit(x, y).predict_proba(x)).all()
+
+
+def test_a_few_telling_bins_are_not_drowned_by_the_rest(rng):
+    values, y = rng.normal(size=(1100, 200)), np.arange(1100) % 2
+    values[:, 50] += 2 * y - 1
+    train, test = slice(100), slice(100, None)
+    weights = readouts._peak_ridge(values[train], np.eye(2)[y[train]], np.ones(100))
+    plain = Ridge(200).fit(values[train], y[train]).predict(values[test]) > 0.5
+    selective = (values[test] @ weights.T).argmax(axis=1)
+    assert (selective == y[test]).mean() > (plain == y[test]).mean() + 0.04
+
+
+def test_a_few_dozen_trials_of_one_person_start_from_the_motor_band():
+    options = {"channels": ["C3", "Cz", "C4"], "power_effect": 1.5, "band": (10, 26)}
+    X, y = make_eeg_classification(1, 230, coupling_effect=0, random_state=0, **options)
+    model = default_pipeline(0).fit(X[:30], y[:30])
+    weights = model[-1].view_weights_
+    assert max(weights, key=weights.get).endswith("tangent space")
+    assert model.score(X[30:], y[30:]) > 0.8
+
+
+def test_each_target_of_a_regression_is_read_from_its_own_view(rng):
+    X = background(6, 60, 1)
+    evoked = rng.normal(size=360)
+    log_amplitude = rng.uniform(-1, 1, 360)
+    turns = 25 * X.times + rng.random((360, 1))
+    rhythm = np.exp(log_amplitude)[:, None] * np.sin(2 * np.pi * turns)
+    X = plus(X, 3 * evoked[:, None] * np.exp(-(((X.times - 0.35) / 0.1) ** 2)) + rhythm)
+    y = np.c_[1000 + 50 * evoked, log_amplitude]
+    model = default_pipeline(0, task="regression").fit(X[:240], y[:240])
+    errors = (model.predict(X[240:]) - y[240:]) ** 2
+    assert (errors.mean(axis=0) < 0.3 * y[240:].var(axis=0)).all()
+
+
+def test_a_regression_on_numbers_that_only_name_the_subjects_stays_at_the_mean(rng):
+    X = background(24, 10, 1)
+    y = np.repeat(rng.normal(size=24), 10)
+    model = default_pipeline(0, task="regression").fit(X[:160], y[:160])
+    assert model.predict(X[160:]).std() < 0.35 * y.std()
+
+
+def test_large_input_is_never_copied_whole(rng, monkeypatch):
+    x, y = rng.normal(size=(6000, 4, 200)), np.arange(6000) % 2
+    x[:, 0] += 0.1 * y[:, None]
+    X = EEGGraphs(x, metadata={"subject": np.arange(6000) // 300})
+    monkeypatch.setattr(readouts, "MAX_ROWS", 300)
+    model = EnsembleGNNClassifier(readouts=True, max_epochs=1, random_state=0)
+    expected = model.fit(X, y).predict_proba(X)
+    monkeypatch.setattr(inputs, "MOST_COPIED", 1000)
+    monkeypatch.setattr(inputs, "_BLOCK", 2**16)
+    tracemalloc.start()
+    model.fit(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 0.4 * x.nbytes
+    assert_allclose(model.predict_proba(X), expected, atol=1e-6)

@@ -133,6 +133,9 @@ def _solve(
             coefficients[k, v] = np.array(fits, dtype=np.float32)
             continue
         gram = reduce(np.add, (grams[v] for v in ridge.views)) / len(ridge.views)
+        # A constant stands for the intercept. Without, the weights would hold some of
+        # the nodes' mean, and through it the held-out epochs of a rare class.
+        gram += 1
         penalties = ridge.penalty * len(targets) / 1000 / weights
         duals = _ridge(gram, targets, penalties, fold_masks) / len(ridge.views)
         for v in ridge.views:

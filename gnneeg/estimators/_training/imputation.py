@@ -4,8 +4,6 @@ A spline gives an electrode a plausible spectrum, but how it then varies with th
 others is the spline's doing. A factor model of the training windows knows better.
 """
 
-import math
-
 import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
@@ -13,7 +11,8 @@ from ..._core.gate import EEGData
 from ..._core.threads import one_blas_thread
 
 N_FACTORS = 32
-_MAX_ROWS = 512
+#: The factors are learned from about this many epochs.
+FACTOR_ROWS = 512
 #: Artefacts must neither form factors nor set them.
 _CLIP = 5.0
 #: The variance that factors leave in a scaled entry, counted for both of its copies.
@@ -28,13 +27,14 @@ def _covariance_columns(data: EEGData) -> np.ndarray:
     return np.flatnonzero(np.repeat(names, widths) == "LogCovariance")
 
 
-def learn_factors(x: np.ndarray, data: EEGData) -> np.ndarray | None:
+def has_covariances(data: EEGData) -> bool:
+    """Tell whether X has covariances, and says which electrodes were rebuilt."""
+    return len(_covariance_columns(data)) > 0
+
+
+def learn_factors(x: np.ndarray, data: EEGData) -> np.ndarray:
     """Give the loadings of scaled features, shape (n_factors, n_nodes * n_columns)."""
-    columns = _covariance_columns(data)
-    if not len(columns):
-        return None
-    step = math.ceil(len(x) / _MAX_ROWS)
-    sample = x[::step].take(columns, axis=2).clip(-_CLIP, _CLIP)
+    sample = x.take(_covariance_columns(data), axis=2).clip(-_CLIP, _CLIP)
     with one_blas_thread():
         _, sizes, axes = randomized_svd(
             sample.reshape(len(sample), -1), N_FACTORS, n_iter=2, random_state=0
@@ -42,15 +42,21 @@ def learn_factors(x: np.ndarray, data: EEGData) -> np.ndarray | None:
     return sizes[:, None] * axes / len(sample) ** 0.5
 
 
-def impute(x: np.ndarray, data: EEGData, factors: np.ndarray | None) -> None:
+def impute(
+    x: np.ndarray,
+    data: EEGData,
+    factors: np.ndarray | None,
+    epochs: np.ndarray | slice = slice(None),
+) -> None:
     """Set the entries of rebuilt electrodes to their mean given the window's others.
 
-    ``x`` holds scaled features, shape (n_epochs, n_nodes, n_features), and is changed
-    in place. Without factors, the entries get their usual value.
+    ``x`` holds the scaled features of ``epochs``, shape (n_rows, n_nodes, n_features),
+    and is changed in place. Without factors, the entries get their usual value.
     """
     rebuilt, columns = data.source.rebuilt, _covariance_columns(data)
     if rebuilt is None or not len(columns):
         return
+    rebuilt = rebuilt[epochs]
     for pattern in np.unique(rebuilt[rebuilt.any(axis=1)], axis=0):
         rows = np.flatnonzero((rebuilt == pattern).all(axis=1))
         nodes = pattern if data.columns is None else pattern[data.columns]

@@ -1,5 +1,6 @@
 """From checked input to the scaled tensors that a network reads."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,10 +15,14 @@ from ..._core.sources import Source, open_source
 from ...exceptions import _warn
 from ...graphs import GraphBuilder
 from .batches import Fetch, Fields, Tensors
-from .imputation import impute, learn_factors
+from .imputation import FACTOR_ROWS, has_covariances, impute, learn_factors
 
 #: Scaled values are clipped here, so that one artefact cannot rule a batch.
 CLIP = 20.0
+#: Of more features than this, no scaled copy is kept: 2 GB.
+MOST_COPIED = 2**29
+#: The features that are scaled at a time.
+_BLOCK = 2**22
 
 
 def as_tensor(values: np.ndarray) -> torch.Tensor:
@@ -140,7 +145,9 @@ class FeatureInput(Input):
             self.builder = builder.fit(X)
             X = open_source(builder.transform(X))
         data = check_input(X, info=self.info, picks=self.picks)
-        sample = data.sample(2**18)
+        # Quartiles need some hundred epochs, however many features there are.
+        n_values = data.layout.n_channels * data.layout.n_times
+        sample = data.sample(int(np.clip(256 * n_values, 2**18, 2**23)))
         if data.source.kind == "array" and _looks_like_signal(sample):
             _warn(
                 f"X is a bare array, so its {sample.shape[2]} values a channel are "
@@ -149,10 +156,31 @@ class FeatureInput(Input):
         self.layout, self.views = data.layout, X.views
         self.scaler = Scaler.learn(sample)
         self._learn_graph(data)
-        x = self.scaler(data.read())
-        impute(x.numpy(), data, None)
-        self.factors = learn_factors(x.numpy(), data)
-        impute(x.numpy(), data, self.factors)
+        self.factors = None
+        if has_covariances(data):
+            rows = np.arange(0, len(data), math.ceil(len(data) / FACTOR_ROWS))
+            self.factors = learn_factors(self._scaled(data, rows).numpy(), data)
+        return self._dataset(data)
+
+    def _scaled(self, data: EEGData, rows: np.ndarray | slice) -> torch.Tensor:
+        x = self.scaler(data.read(rows))
+        impute(x.numpy(), data, self.factors, rows)
+        return x
+
+    def _dataset(self, data: EEGData) -> Tensors:
+        """Scale the features: at once, or if they are very many, a batch at a time."""
+        shape = data.layout.n_channels, data.layout.n_times
+        step = max(1, _BLOCK // math.prod(shape))
+        blocks = [slice(start, start + step) for start in range(0, len(data), step)]
+        if len(data) * math.prod(shape) > MOST_COPIED:
+            for rows in blocks:
+                data.read(rows)  # Refuses NaN now, and not in the midst of training.
+            return self._with_graph(lambda rows: {"x": self._scaled(data, rows)}, data)
+        if len(blocks) == 1:
+            return self._with_graph({"x": self._scaled(data, blocks[0])}, data)
+        x = torch.empty(len(data), *shape, dtype=torch.float32)
+        for rows in blocks:
+            x[rows] = self._scaled(data, rows)
         return self._with_graph({"x": x}, data)
 
     def transform(self, X: Source) -> Tensors:
@@ -170,11 +198,11 @@ class FeatureInput(Input):
                 f"X has {data.layout.n_times} features a channel but fit saw "
                 f"{self.layout.n_times}. Extract the same features."
             )
-        x = self.scaler(data.read())
-        impute(x.numpy(), data, self.factors)
-        if (np.abs(x.numpy()[:256]) > CLIP / 2).mean() > 0.5:
+        dataset = self._dataset(data)
+        x = dataset.batch(torch.arange(min(len(data), 256)))[0]["x"]
+        if (np.abs(x.numpy()) > CLIP / 2).mean() > 0.5:
             warn_of_unit()
-        return self._with_graph({"x": x}, data)
+        return dataset
 
     def sizes(self) -> dict[str, Any]:
         """Give the arguments that tell a module the size of its input."""
