@@ -14,6 +14,8 @@ Fields = dict[str, Tensor]
 Fetch = Callable[[np.ndarray], Fields]
 #: The steps of a pass that the defaults are made for.
 STEPS_PER_PASS = 25
+# These would fetch sample by sample and know no shared graph, so Batches stands in.
+_STOCK_LOADERS = ("DataLoader", "AugmentedDataLoader")
 # Batches are cut from tensors in memory, so these change neither result nor speed.
 _OF_WORKERS = {
     "in_order",
@@ -122,6 +124,18 @@ def resolve_batch_size(size: int | str | None, n_epochs: int, training: bool) ->
 def is_prepared(X: Any) -> bool:
     """Tell whether X is a network's own data set, which has passed the gate."""
     return is_prepared(X.dataset) if isinstance(X, Subset) else isinstance(X, Tensors)
+
+
+def iterator_class(name: str, iterator: Any) -> Any:
+    """Give the class that draws batches, for the parameter of this name."""
+    if isinstance(iterator, type) and issubclass(iterator, Batches):
+        return iterator
+    if getattr(iterator, "__name__", "") not in _STOCK_LOADERS:
+        raise ValueError(
+            f"{name} cannot be {iterator!r}: gnneeg draws its own batches. Use "
+            "batch_size, transforms, undersample or iterator_train__sampler."
+        )
+    return Batches
 
 
 def loader_options(name: str, options: dict[str, Any]) -> dict[str, Any]:

@@ -13,11 +13,13 @@ from torch import Tensor
 from ..._core.continuous import looks_continuous
 from ..._core.labels import check_classes, continuous_error, sorted_classes
 from ..._core.sources import Source, open_source
-from .batches import Rows, Tensors
+from .batches import Fields, Rows, Tensors
 from .classes import class_weights, encode_labels, hold_out
 from .diagnosis import warn_if_not_learned
 from .supervised import BaseSupervised, is_internal
 
+#: One outlier could rule a few trials, so a correction sees no larger value.
+CORRECTION_CLIP = 5.0
 _OTHER_TARGETS = (
     torch.nn.BCELoss,
     torch.nn.BCEWithLogitsLoss,
@@ -52,6 +54,9 @@ class BaseClassifier(ClassifierMixin, BaseSupervised):
     ----------
     classes_ : ndarray, shape (n_classes,)
         The labels, in the order of the columns of ``predict_proba``.
+    correction_ : dict or None
+        What :func:`~gnneeg.adapt` adds to the logits: a ``bias``, and perhaps a
+        ``weight`` on the scaled features.
     """
 
     _valid_score = ("valid_acc", "accuracy")
@@ -60,6 +65,7 @@ class BaseClassifier(ClassifierMixin, BaseSupervised):
     classes_: np.ndarray
     class_counts_: np.ndarray | int = 0
     class_weight_: np.ndarray | None
+    correction_: dict[str, np.ndarray] | None = None
 
     def __init__(
         self,
@@ -101,6 +107,7 @@ class BaseClassifier(ClassifierMixin, BaseSupervised):
         if not new:
             counts = counts + self.class_counts_
         return torch.from_numpy(codes), {
+            "correction_": None if new else self.correction_,
             "classes_": known,
             "class_counts_": counts,
             "class_weight_": class_weights(self.class_weight, known, counts),
@@ -157,6 +164,18 @@ class BaseClassifier(ClassifierMixin, BaseSupervised):
     def _batching(self, training: bool) -> dict[str, Any]:
         balance = {"undersample": True} if training and self.undersample else {}
         return super()._batching(training) | balance
+
+    def infer(self, x: Fields, **_: Any) -> Tensor:
+        """Give the logits of a batch, with the correction for a person if any."""
+        logits = super().infer(x)
+        if self.correction_ is None:
+            return logits
+        logits = logits + logits.new_tensor(self.correction_["bias"])
+        if "weight" not in self.correction_:
+            return logits
+        features = x["x"].to(logits.device).clamp(-CORRECTION_CLIP, CORRECTION_CLIP)
+        weight = logits.new_tensor(self.correction_["weight"])
+        return logits + features.flatten(1) @ weight.T
 
     def score(
         self, X: Any, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None

@@ -29,11 +29,13 @@ from .batches import (
     Rows,
     Tensors,
     is_prepared,
+    iterator_class,
     loader_options,
     resolve_batch_size,
     unwrap,
 )
 from .callbacks import QuietLog, Schedule, WeightAverage, has_scheduler
+from .damping import damped
 from .inputs import FeatureInput, Input
 from .interrupt import stoppable
 from .parameters import FlatNet
@@ -43,8 +45,6 @@ Losses = dict[str, Tensor]
 
 # The other fields of a training batch serve the loss alone.
 _MODULE_INPUTS = ("x", "adjacency", "covariates", "present")
-# These would fetch sample by sample and know no shared graph, so Batches stands in.
-_STOCK_LOADERS = ("DataLoader", "AugmentedDataLoader")
 # torch has one generator a process, so nets in different threads take turns.
 _GENERATOR = threading.RLock()
 
@@ -115,6 +115,7 @@ class BaseNet(FlatNet):
     n_epochs_trained_ = 0
     #: Whether the optimiser holds frozen weights too, which a callback may thaw.
     holds_frozen_ = False
+    _step_share = 1.0
 
     __metadata_request__fit = {"groups": True}
     __metadata_request__partial_fit = {"groups": True}
@@ -238,6 +239,9 @@ class BaseNet(FlatNet):
         datasets = {"dataset_train": train, "dataset_valid": valid}
         batches = self.get_iterator(train, training=True)
         held_out = None if valid is None else self.get_iterator(valid, training=False)
+        # With less than a batch in partial_fit, each epoch counts as the earlier did.
+        size = self._batch_options(self.n_epochs_trained_, training=True)["batch_size"]
+        self._step_share = len(train) / min(size, self.n_epochs_trained_)
         self.notify("on_train_begin", X=dataset, y=dataset.y)
         with stoppable():
             for _ in range(self._passes_left()):
@@ -346,30 +350,23 @@ class BaseNet(FlatNet):
     def get_iterator(self, dataset: Any, training: bool = False) -> Any:
         """Give the batches of a data set."""
         name = "iterator_train" if training else "iterator_valid"
-        kwargs = self._batching(training) | self.get_params_for(name)
-        if kwargs["batch_size"] == -1:
-            kwargs["batch_size"] = len(dataset)
-        # A few more epochs in partial_fit must not get as many steps as a whole study.
-        n_epochs = max(len(dataset), self.n_epochs_trained_)
-        kwargs["batch_size"] = resolve_batch_size(
-            kwargs["batch_size"], n_epochs, training
-        )
-        kwargs.pop("transforms", None)
-        iterator = self._iterator_class(getattr(self, name), training)
+        kwargs = self._batch_options(len(dataset), training)
+        iterator = iterator_class(name, getattr(self, name))
         if iterator is Batches:
             kwargs = loader_options(name, kwargs)
         return iterator(dataset, **kwargs)
 
-    def _iterator_class(self, iterator: Any, training: bool) -> Any:
-        if isinstance(iterator, type) and issubclass(iterator, Batches):
-            return iterator
-        if getattr(iterator, "__name__", "") not in _STOCK_LOADERS:
-            raise ValueError(
-                f"iterator_{'train' if training else 'valid'} cannot be {iterator!r}: "
-                "gnneeg draws its own batches. Use batch_size, transforms, undersample "
-                "or iterator_train__sampler."
-            )
-        return Batches
+    def _batch_options(self, n_epochs: int, training: bool) -> dict[str, Any]:
+        name = "iterator_train" if training else "iterator_valid"
+        kwargs = self._batching(training) | self.get_params_for(name)
+        if kwargs["batch_size"] == -1:
+            kwargs["batch_size"] = n_epochs
+        # A few more epochs in partial_fit must not get as many steps as a whole study.
+        kwargs["batch_size"] = resolve_batch_size(
+            kwargs["batch_size"], max(n_epochs, self.n_epochs_trained_), training
+        )
+        kwargs.pop("transforms", None)
+        return kwargs
 
     def _batching(self, training: bool) -> dict[str, Any]:
         size = self.batch_size
@@ -450,9 +447,10 @@ class BaseNet(FlatNet):
             )
             return steps[-1]["loss"]
 
-        self.optimizer_.step(closure)
-        optimizers.apply_decay(self.optimizer_)
-        self._after_step()
+        with damped(self.optimizer_, self.module_, self._step_share):
+            self.optimizer_.step(closure)
+            optimizers.apply_decay(self.optimizer_)
+            self._after_step()
         return steps[0]
 
     def validation_step(self, batch: Any, **_: Any) -> dict[str, Any]:
