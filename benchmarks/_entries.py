@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from _peers import Braindecode, Logistic, TangentSpace, logistic_on
-from _tasks import HERE, TASKS, score, stored
+from _specialists import CCA, Motor, Xdawn
+from _tasks import HERE, SMALL_CAPS, TASKS, score, stored
 
 import gnneeg
 from gnneeg.estimators._baseline import de_svm
@@ -13,7 +14,8 @@ from gnneeg.features import DifferentialEntropy, PowerSpectrum
 DEFAULT = "default pipeline"
 RESTING = ("eegmat", "adhd", "dementia")
 #: The slow peers are not run on imagery and rhythms, which would take hours.
-SMALL = (*RESTING, "pictures", "alcohol", "ssvep")
+SMALL = (*RESTING, "pictures", "alcohol", "ssvep", "parietal")
+EVOKED = ("pictures", "alcohol", "imagery", "parietal")
 
 
 @dataclass
@@ -21,15 +23,17 @@ class Entry:
     """A function from a seed to a model, and the tasks that it is run on."""
 
     make: Callable
-    tasks: tuple = tuple(TASKS)
+    tasks: tuple = (*TASKS, *SMALL_CAPS)
     #: Whether it reads frequencies above 47 Hz.
     mains: bool = False
     peer: bool = False
 
     def run(self, name, seed, n_jobs):
         model = self.make(seed)
-        foreign = type(model).__module__ == "_peers" and not hasattr(model, "model")
-        sources = (HERE / "_peers.py", HERE / "_tasks.py") if foreign else ()
+        module = type(model).__module__
+        foreign = module in ("_peers", "_specialists") and not hasattr(model, "model")
+        files = dict.fromkeys(["_peers.py", "_tasks.py", f"{module}.py"])
+        sources = [HERE / file for file in files] if foreign else ()
         key = seed, repr(model), repr(model.get_params()) if foreign else ""
         return stored(name, key, lambda: score(model, name, n_jobs), *sources)
 
@@ -63,6 +67,10 @@ BOARD = {
     ),
     "waveform in 16 bins": Entry(lambda seed: Logistic("waveform"), peer=True),
     "fine spectrum": Entry(lambda seed: Logistic("spectrum"), peer=True),
+    "CCA at the lights": Entry(lambda seed: CCA(), ("ssvep",), peer=True),
+    "CSP + LDA": Entry(lambda seed: Motor("csp"), peer=True),
+    "xDAWN + tangent space": Entry(lambda seed: Xdawn("tangent"), EVOKED, peer=True),
+    "xDAWN + LDA": Entry(lambda seed: Xdawn("lda"), EVOKED, peer=True),
     "EEGNet": Entry(
         lambda seed: Braindecode("EEGNet", seed), SMALL, mains=True, peer=True
     ),

@@ -14,6 +14,8 @@ LABELS = {
     "dementia": "dementia\nclinical",
     "imagery": "imagery\nleft or right, unfiltered",
     "rhythms": "rhythms\nthe same at 8-30 Hz",
+    "leads": "leads\nrhythms on 3 bipolar leads",
+    "parietal": "parietal\npictures on 3 electrodes",
 }
 STYLES = {
     "default_pipeline()": {"color": "tab:blue", "s": 110},

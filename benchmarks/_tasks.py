@@ -49,11 +49,30 @@ TASKS = {
 }
 
 
+def _three_leads():
+    """Give rhythms on three bipolar leads, as a small BCI headset would record it."""
+    X, y, _ = task("rhythms")
+    front, back = ["FC3", "FCz", "FC4"], ["CP3", "CPz", "CP4"]
+    names = [f"{a}-{b}" for a, b in zip(front, back, strict=True)]
+    info = mne.create_info(names, X.info["sfreq"], "eeg")
+    leads = X.get_data(front) - X.get_data(back)
+    return mne.EpochsArray(leads, info, metadata=X.metadata), y
+
+
+def _three_electrodes():
+    X, y, _ = task("pictures")
+    return X.copy().pick(["P7", "Pz", "P8"]), y
+
+
+#: Tasks that are cut from those, to stand in for small caps.
+SMALL_CAPS = {"leads": (_three_leads, 5), "parietal": (_three_electrodes, 5)}
+
+
 @cache
 def task(name):
     """Give epochs, classes from 0, and folds. Subject i is tested in fold i mod K."""
     warnings.simplefilter("ignore", GnneegWarning)
-    load, n_folds = TASKS[name]
+    load, n_folds = (TASKS | SMALL_CAPS)[name]
     X, labels = load()
     y = np.unique(labels, return_inverse=True)[1]
     return X, y, list(CrossSubjectKFold(n_folds).split(X))

@@ -9,7 +9,7 @@ import sys
 import numpy as np
 from _entries import BOARD, DEFAULT, is_rival
 from _figure import draw
-from _tasks import TASKS, print_table, summary
+from _tasks import SMALL_CAPS, TASKS, print_table, summary
 
 
 def title(model):
@@ -36,7 +36,8 @@ def leads(folds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", choices=BOARD, default=list(BOARD))
-    parser.add_argument("--tasks", nargs="+", choices=TASKS, default=list(TASKS))
+    tasks = [*TASKS, *SMALL_CAPS]
+    parser.add_argument("--tasks", nargs="+", choices=tasks, default=list(TASKS))
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--n-jobs", type=int, default=2)
     parser.add_argument("--figure", help="draw the default and its peers to this file")
