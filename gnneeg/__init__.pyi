@@ -35,6 +35,7 @@ from .estimators import (
     SimCLRPretrainer as SimCLRPretrainer,
     SparseDGCNNClassifier as SparseDGCNNClassifier,
     SSFormerClassifier as SSFormerClassifier,
+    adapt as adapt,
 )
 from .estimators._default import default_pipeline as default_pipeline
 from .exporting import export as export

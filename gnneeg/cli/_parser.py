@@ -99,6 +99,14 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     _add_training_options(parser)
 
 
+def _add_cut_option(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--cut",
+        choices=["auto", "cover", "events"],
+        help="all over a recording, or at its events (default: as in fit)",
+    )
+
+
 def _add_predict_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
@@ -114,14 +122,25 @@ def _add_predict_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAMES",
         help="a regressor's columns of true values (default: as in fit)",
     )
-    add = parser.add_argument_group("placing the windows").add_argument
-    add(
-        "--cut",
-        choices=["auto", "cover", "events"],
-        help="all over a recording, or at its events (default: as in fit)",
-    )
+    placing = parser.add_argument_group("placing the windows")
+    _add_cut_option(placing)
+    add = placing.add_argument
     add("--overlap", type=float, metavar="S", help="of windows (default: as in fit)")
     add("--smooth", type=float, metavar="S", help="take a running median this long")
+    add_file_options(parser)
+
+
+def _add_adapt_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("recordings", help="one person's recording, or a table of them")
+    add("--model", default="model.gnneeg", help="from fit (default: %(default)s)")
+    add("--out", default="adapted.gnneeg", help="default: %(default)s")
+    add(
+        "--no-labels",
+        action="store_true",
+        help="use only the signal, even if it has labels",
+    )
+    _add_cut_option(parser)
     add_file_options(parser)
 
 
@@ -156,6 +175,9 @@ def make_parser() -> argparse.ArgumentParser:
     )
     _add_fit_options(command("fit", "Train a model on all recordings, and save it."))
     _add_predict_options(command("predict", "Predict recordings, prepared as in fit."))
+    _add_adapt_options(
+        command("adapt", "Adapt a model to one person's calibration recording.")
+    )
     _add_export_options(
         command("export", "Write a model as ONNX, to run without torch.")
     )

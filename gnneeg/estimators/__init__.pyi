@@ -1,3 +1,4 @@
+from ._adaptation import AdaptedClassifier as AdaptedClassifier, adapt as adapt
 from ._default import EnsembleGNNClassifier as EnsembleGNNClassifier
 from ._dgcnn import (
     DGCNNClassifier as DGCNNClassifier,
