@@ -16,7 +16,7 @@ from ..graphs import GraphBuilder
 from ..model_selection._run import flatten
 from ..preprocessing import SubjectAligner
 from ..recordings._model import describe_input
-from ._network import network_inputs, network_output
+from ._network import corrected, network_inputs, network_output
 from ._steps import PICKERS, STEPS, unknown_step
 from ._window import Window, refusal
 
@@ -117,6 +117,8 @@ class WindowModel(nn.Module):
         *steps, net = self.steps
         for step in steps:
             window = STEPS[type(step)](step, window)
-        output = network_output(net, self.network(**network_inputs(net, window)))
+        inputs = network_inputs(net, window)
+        logits = corrected(net, self.network(**inputs), inputs["x"])
+        output = network_output(net, logits)
         # Clipping could turn such a window into a confident prediction.
         return output.float() + (0 * x).sum()

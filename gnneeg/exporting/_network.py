@@ -11,6 +11,7 @@ from torch import Tensor
 
 from .._signal.resampling import resample
 from ..estimators._training import imputation
+from ..estimators._training.classifier import CORRECTION_CLIP
 from ..estimators._training.inputs import CLIP, FeatureInput
 from ..estimators._training.signal_input import SignalInput
 from ._control import only_if
@@ -100,6 +101,18 @@ def network_inputs(net: Any, window: Window) -> dict[str, Tensor]:
     adjacency = window.adjacency.float() / stage.graph_scale
     inputs["adjacency"] = adjacency[None] if stage.per_epoch_graph else adjacency
     return inputs
+
+
+def corrected(net: Any, logits: Tensor, x: Tensor) -> Tensor:
+    """Add what :func:`gnneeg.adapt` has learned from a person's labels, if anything."""
+    correction = getattr(net, "correction_", None)
+    if correction is None:
+        return logits
+    logits = logits + constant(correction["bias"]).float()
+    if "weight" not in correction:
+        return logits
+    features = x.clamp(-CORRECTION_CLIP, CORRECTION_CLIP).flatten(1)
+    return logits + features @ torch.tensor(correction["weight"]).float().T
 
 
 def decision_weights(net: Any) -> np.ndarray | None:

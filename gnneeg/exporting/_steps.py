@@ -99,8 +99,8 @@ def _align(step: SubjectAligner, window: Window) -> Window:
         raise refusal(
             step,
             "it aligns each window by the person's other windows, and a file treats "
-            "each on its own. Export a model for one person: gnneeg.adapt(model, "
-            "their_epochs).",
+            "each on its own. Export a model for one person, from gnneeg.adapt or "
+            "the command gnneeg adapt.",
         )
     window = window.pick(step.layout_)
     fixed = {name: constant(values) for name, values in step.alignment_.items()}

@@ -60,11 +60,13 @@ def metadata(path):
 
 @pytest.fixture(scope="module")
 def default(tmp_path_factory):
-    """The default on a rare class, its file, and the training windows."""
+    """The default on a rare class, adapted to one person, its file, and all windows."""
     epochs, y = make_eeg_classification(6, 20, window=1, random_state=0)
     kept = (y == 0) | (np.arange(len(y)) % 3 == 0)
     epochs, labels = epochs[kept], np.array(["rest", "täsk"])[y[kept]]
-    model = gnneeg.default_pipeline(0).fit(epochs, labels)
+    model = gnneeg.default_pipeline(0, adaptive=True).fit(epochs, labels)
+    first = (epochs.metadata["subject"] == epochs.metadata["subject"].min()).to_numpy()
+    model = gnneeg.adapt(model, epochs[first], labels[first])
     path = tmp_path_factory.mktemp("default") / "model.onnx"
     return model, gnneeg.export(model, path), epochs
 

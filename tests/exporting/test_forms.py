@@ -22,7 +22,7 @@ from gnneeg.exporting import _linalg
 from gnneeg.exporting._model import WindowModel
 from gnneeg.exporting._steps import build_graph, extract
 from gnneeg.exporting._window import Window
-from gnneeg.preprocessing import PickChannels, SelectChannels
+from gnneeg.preprocessing import PickChannels, SelectChannels, SubjectAligner
 
 OPTIONS = [
     features.BandPower(relative=True),
@@ -227,3 +227,24 @@ def test_a_student_takes_only_its_electrodes(epochs, y):
     module = assert_form_predicts(model.fit(epochs, y), epochs[:6], atol=2e-5)
     assert module.layout.ch_names == model.ch_names_
     assert module.layout.n_channels == 3
+
+
+ADAPTABLE = {
+    "the default": gnneeg.default_pipeline(0, adaptive=True),
+    "an aligned signal": make_pipeline(
+        SubjectAligner(), gnneeg.MHGSLClassifier(**QUICK)
+    ),
+    "no aligner": gnneeg.DGCNNClassifier(**QUICK),
+}
+
+
+@pytest.mark.parametrize("kind", ADAPTABLE)
+def test_an_adapted_model(kind, cap, damaged):
+    epochs, y = cap
+    model = clone(ADAPTABLE[kind]).fit(epochs[10:], y[10:])
+    calibration = epochs[:10]
+    calibration.metadata = calibration.metadata.assign(trial=range(10))
+    adapted = gnneeg.adapt(model, calibration, y[:10])
+    net = assert_form_predicts(adapted, damaged[[0, 1, 2, 7]]).steps[-1]
+    assert net.correction_["bias"].any()
+    assert np.any(net.correction_.get("weight")) == (kind != "an aligned signal")
