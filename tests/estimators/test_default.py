@@ -127,7 +127,7 @@ def test_held_out_epochs_of_a_rare_class_do_not_leak_through_the_mean(rng, monke
         return fits[-1]
 
     monkeypatch.setattr(ensemble, "fit_readout", spy)
-    model.fit(x, y)
+    model.fit(EEGGraphs(x), y)
     held_out = np.diff(fits[0].held_out)[:, 0]
     assert held_out[y].mean() - held_out[~y].mean() < 0.5 * held_out.std()
 

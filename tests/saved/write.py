@@ -33,9 +33,14 @@ def main():
     net = gnneeg.DGCNNClassifier(n_hidden=2, **QUICK)
     models = {name(e): e for e in [*ESTIMATORS, NestedCV(net, outer_cv=2, inner_cv=2)]}
     models |= {name(s): make_pipeline(gnneeg.GraphBuilder(), s) for s in FEATURE_STEPS}
-    models["default_pipeline"] = gnneeg.default_pipeline(0).set_params(
-        ensemblegnnclassifier__n_members=2, ensemblegnnclassifier__max_epochs=1
-    )
+    defaults = {
+        "default_pipeline": gnneeg.default_pipeline(0),
+        "default_pipeline_with_peaks": gnneeg.default_pipeline(0),
+        "default_pipeline_of_numbers": gnneeg.default_pipeline(0, task="regression"),
+    }
+    for model in defaults.values():
+        model[-1].set_params(n_members=2, max_epochs=1)
+    models |= defaults
     for key, model in models.items():
         if not (folder / f"{key}.gnneeg").exists():
             # Adam's moments would triple the largest files.

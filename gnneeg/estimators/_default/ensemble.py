@@ -172,7 +172,11 @@ class BaseEnsemble(BaseSupervised):
         dataset, rows = unwrap(train)
         y = dataset.y[rows].numpy()
         weights = self._epoch_weights(dataset)[rows.numpy()]
-        n_independent = effective_size(y, dataset.extra["subject"][rows].numpy())
+        # Windows of one recording share their label, even where a subject has several.
+        n_independent = min(
+            effective_size(y, dataset.extra[unit][rows].numpy())
+            for unit in ("subject", "trial")
+        )
         if is_regressor(self):
             return NumberStacker(y.astype(float), weights, n_independent)
         return ClassStacker(np.eye(self._n_outputs())[y], weights, n_independent)

@@ -27,10 +27,10 @@ def is_of_one_person(ids: pd.DataFrame) -> bool:
 
 
 def assign_parts(dataset: Tensors, ids: pd.DataFrame, n_members: int) -> None:
-    """Give each epoch a ``subject``, and a ``place`` from 0 to 1 that decides its part.
+    """Give each epoch its ``subject``, ``trial``, and the ``place`` that sets its part.
 
-    Any stretch of places is a part with whole subjects, and with every class or the
-    whole range of the target.
+    Places go from 0 to 1. Any stretch of them is a part with whole subjects, and with
+    every class or the whole range of the target.
     """
     assert dataset.y is not None
     y = dataset.y.numpy()
@@ -46,6 +46,11 @@ def assign_parts(dataset: Tensors, ids: pd.DataFrame, n_members: int) -> None:
         place = _place_in_class(y, np.zeros_like(y), n_members)
     dataset.extra["place"] = torch.tensor(place, dtype=torch.float32)
     dataset.extra["subject"] = torch.tensor(subjects)
+    trials = np.arange(len(y))
+    if "trial" in ids:
+        columns = list(ids.filter(["subject", "session", "run", "trial"]).columns)
+        trials = ids.groupby(columns, dropna=False, observed=True).ngroup().to_numpy()
+    dataset.extra["trial"] = torch.tensor(trials)
 
 
 def _place_in_class(y: np.ndarray, subjects: np.ndarray, n_members: int) -> np.ndarray:
