@@ -12,7 +12,7 @@ from gnneeg.preprocessing import PickChannels, SelectChannels
 
 CAPS = [4, ["C3", "Cz", "C4"], "8"]
 #: Each task of the distillation, with its number of labelled subjects; None is all.
-LESSONS = [("imagery", 5), ("pictures", 5), ("eegmat", 5), ("pictures", None)]
+LESSONS = [("imagery", 5), ("eegmat", 5), ("pictures", None)]
 
 
 def choose(name):
