@@ -109,6 +109,7 @@ def test_an_unfitted_pipeline_is_tuned_seeded_and_told_of_the_array(
 ):
     model = DistillationClassifier(FEW, teacher=gnneeg.default_pipeline(), **QUICK)
     model.set_params(teacher__ensemblegnnclassifier__max_epochs=1)
+    epochs.metadata = epochs.metadata[["subject"]]  # All that groups will tell.
     expected = clone(model).fit(epochs, y).predict_proba(epochs)
     model.set_params(info=epochs.info, sfreq=128).fit(epochs.get_data(), y, subjects)
     assert len(model.teacher_[-1].history) == 1
@@ -210,6 +211,18 @@ def test_a_regressor_learns_nothing_from_targets_that_only_name_subjects(rng):
     model.set_params(max_epochs=4, lr=0.005).fit(epochs[:320], ages[:320])
     guess = np.abs(ages[320:] - ages[:320].mean()).mean()
     assert np.abs(model.predict(epochs[320:]) - ages[320:]).mean() < 1.15 * guess
+
+
+def test_the_default_teaches_a_regressor_and_may_be_adaptive(epochs, y, rng):
+    options = QUICK | {"student_channels": FEW, "views": "spectrum"}
+    teacher = gnneeg.default_pipeline(task="regression")
+    regressor = GNNRegressor("distillation", teacher=teacher, **options)
+    regressor.fit(epochs[:30], rng.normal(size=30), X_unlabelled=epochs[30:])
+    assert terms(regressor) == {"target", "logit", "topology"}
+    teacher = gnneeg.default_pipeline(adaptive=True)
+    model = DistillationClassifier(teacher=teacher, **options)
+    model.fit(epochs[:30], y[:30], X_unlabelled=epochs[30:])
+    assert terms(model) == {"class", "logit", "topology"}
 
 
 def test_the_students_class_weights_apply_to_the_teachers_answers(epochs):
