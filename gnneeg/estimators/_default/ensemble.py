@@ -165,7 +165,7 @@ class BaseEnsemble(BaseSupervised):
             mix *= stacker.stack(np.tensordot(mix, scores, 1)[None])
         else:
             mix = stacker.blend(scores, power=0, strength=100)
-        mix = np.maximum(mix, 1e-9)
+        mix = np.maximum(mix * stacker.trust(np.tensordot(mix, scores, 1)), 1e-9)
         return mix[:2], mix[2], stacker.offset(mix, scores)
 
     def _stacker(self, train: Rows) -> Stacker:

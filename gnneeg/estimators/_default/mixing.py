@@ -39,6 +39,10 @@ class Stacker:
         """Give the negative log likelihood of an epoch, and its gradient."""
         raise NotImplementedError
 
+    def trust(self, outputs: np.ndarray) -> float:
+        """Give a last factor for the mixed outputs, shape (n_epochs, n_outputs)."""
+        return 1.0
+
     def by_target(self) -> list[tuple[slice, "Stacker"]]:
         """Split the outputs into those that may have a mix of their own."""
         return [(slice(None), self)]
@@ -138,6 +142,18 @@ class NumberStacker(Stacker):
         errors = outputs - self.targets
         variances = (weights * errors**2).sum(axis=0) + 1e-6
         return np.log(variances).sum() / 2, weights * errors / variances
+
+    def trust(self, outputs: np.ndarray) -> float:
+        """Discount the skill that the best of many models shows by chance.
+
+        It changes no class, but R² falls below 0 if predictions vary for no reason.
+        """
+        centred = outputs - np.average(outputs, 0, self.weights)
+        guess = np.broadcast_to(self.baseline(), self.targets.shape)
+        gain = self.loss(guess)[0] - self.loss(guess + centred)[0]
+        # Chance gains about as much as one independent label for each target.
+        by_chance = self.targets.shape[1] / self.n_independent
+        return max(1 - by_chance / max(gain, by_chance), 0.1)
 
     def by_target(self) -> list[tuple[slice, Stacker]]:
         """Give each target its own mix, since each may lie in another view."""
