@@ -145,7 +145,14 @@ class Writer:
         self.named[name] = definition
         is_module = _is_torch(value, "nn.Module")
         is_augmentation = is_module and hasattr(value, "rng")
-        if "<" in name or (is_module and not is_augmentation):
+        # A loss such as HuberLoss(delta=0.3) is no more than its settings.
+        is_plain_loss = (
+            name.startswith("torch.nn.modules.loss.")
+            and is_module
+            and not value.state_dict()
+        )
+        has_settings_only = is_augmentation or is_plain_loss
+        if "<" in name or (is_module and not has_settings_only):
             raise ValueError(
                 f"{where} cannot be saved: it is a lambda, a local definition or a "
                 "built torch module. Pass a class or function from the top level of a "
@@ -168,7 +175,7 @@ class Writer:
         state = vars(value)
         if name.startswith(_REQUESTS):  # Their owner would lead round in a circle.
             state = state | {"owner": _owner_name(state.get("owner"))}
-        if is_augmentation:
+        if has_settings_only:
             of_every_module = vars(sys.modules["torch"].nn.Module())
             state = {key: state[key] for key in state if key not in of_every_module}
         return ["object", name, self.write(state, where)]

@@ -40,6 +40,7 @@ def round_trip(model, folder, **kwargs):
 
 
 @pytest.mark.parametrize("version", sorted(p.name for p in SAVED.glob("format*")))
+@pytest.mark.filterwarnings("ignore:SubjectAligner got only 6")
 def test_files_of_every_format_still_open(version):
     """The fixtures are never rewritten; saved/write.py adds those that are missing."""
     stored = np.load(SAVED / version / "expected.npz")
@@ -279,3 +280,12 @@ def test_a_pickle_that_lacks_newer_parameters_trains_on(kind, lacking, epochs, y
         model._built_.pop(parameter, None)
     loaded = pickle.loads(pickle.dumps(model))
     assert len(loaded.partial_fit(epochs, y).history) == 4
+
+
+def test_a_loss_with_settings_is_saved(epochs, rng, tmp_path):
+    loss = torch.nn.HuberLoss(delta=0.3)
+    model = gnneeg.GNNRegressor("dgcnn", criterion=loss, max_epochs=1)
+    gnneeg.save(model.fit(epochs, rng.normal(size=40)), tmp_path / "model.gnneeg")
+    loaded = gnneeg.load(tmp_path / "model.gnneeg")
+    assert loaded.criterion_.delta == 0.3
+    assert_allclose(loaded.predict(epochs), model.predict(epochs))

@@ -48,6 +48,14 @@ def main():
             fitted = clone(model).set_params(**plain).fit(epochs, y)
             gnneeg.save(fitted, folder / f"{key}.gnneeg")
             stored[key] = output(fitted, X)
+    if not (folder / "adapted.gnneeg").exists():
+        model = gnneeg.default_pipeline(0, adaptive=True)
+        model[-1].set_params(n_members=2, max_epochs=1)
+        person = epochs[:8]
+        person.metadata = None
+        model = gnneeg.adapt(model.fit(epochs, y), person, y[:8])
+        gnneeg.save(model, folder / "adapted.gnneeg")
+        stored["adapted"] = output(model, X)
     np.savez_compressed(folder / "expected.npz", **stored)
 
 
