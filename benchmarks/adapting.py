@@ -13,8 +13,7 @@ from _specialists import Motor
 from _tasks import balanced, print_table, score, stored, task
 from matplotlib.figure import Figure
 
-from gnneeg import DGCNNClassifier, GraphBuilder, default_pipeline
-from gnneeg.estimators._adaptation import adapt
+from gnneeg import DGCNNClassifier, GraphBuilder, adapt, default_pipeline
 from gnneeg.exceptions import GnneegWarning
 
 TASKS = ("eegmat", "ssvep", "pictures", "rhythms", "leads")

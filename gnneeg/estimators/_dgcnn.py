@@ -7,7 +7,9 @@ import torch
 from torch import Tensor
 
 from .._core.checks import check_range
+from .._core.sources import Source
 from ..models._dgcnn import DGCNN
+from ._training.batches import Tensors
 from ._training.classifier import BaseClassifier
 from ._training.net import Losses
 from ._training.supervised import BaseSupervised
@@ -121,8 +123,8 @@ class DGCNNClassifier(BaseDGCNN, BaseClassifier):
         Weight of the sum of squares of all other parameters. GNN4EEG's values, 0.001
         to 0.005, leave the network at guessing if the effect is small.
     weight_decay : float or "auto", default="auto"
-        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 7,
-        and less in a large study; see :class:`BaseNet`.
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 60 on the
+        dense layer alone, and less in a large study; see :class:`BaseNet`.
     lr : float, default=0.002
         The learning rate.
     batch_size : int or "auto", default="auto"
@@ -135,6 +137,22 @@ class DGCNNClassifier(BaseDGCNN, BaseClassifier):
         The parameters that all classifiers share; see
         :class:`~gnneeg.estimators.BaseClassifier`.
     """
+
+    # Decay on several layers in a row leaves room for one direction only, and three
+    # classes or more need several. So the dense layer alone decays, and strongly.
+    _auto_penalties = {"weight_decay": 60.0}
+    _shrinkage_factor = 1.0
+    #: An older file lacks this, and its optimiser has all matrices in one group.
+    decays_dense_ = False
+
+    def _start(self, dataset: Tensors, X: Source) -> None:
+        self.decays_dense_ = True
+        super()._start(dataset, X)
+
+    def _decays(self, name: str, parameter: Tensor) -> bool:
+        if self.weight_decay == "auto" and self.decays_dense_:
+            return name.endswith("dense.2.weight")
+        return super()._decays(name, parameter)
 
 
 class BaseSparseDGCNN(BaseDGCNN):
@@ -206,14 +224,14 @@ class SparseDGCNNClassifier(BaseSparseDGCNN, DGCNNClassifier):
         Dropout before the last layer.
     l1_penalty : float or "auto", default="auto"
         The strength of the shrinkage. Adam's own steps are about ``lr`` long, so
-        values from 0.1 to 1 matter. "auto" is 0.5, and less if a pass has more than 25
+        values from 0.1 to 1 matter. "auto" is 0.8, and less if a pass has more than 25
         steps, so that a large study does not lose all its edges.
     l2_penalty : float, default=0.0
         Weight of the sum of squares of all other parameters. GNN4EEG's values, 0.001
         to 0.005, leave the network at guessing if the effect is small.
     weight_decay : float or "auto", default="auto"
-        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 7,
-        and less in a large study; see :class:`BaseNet`.
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 60 on the
+        dense layer alone, and less in a large study; see :class:`BaseNet`.
     lr : float, default=0.002
         The learning rate.
     batch_size : int or "auto", default="auto"
@@ -226,3 +244,5 @@ class SparseDGCNNClassifier(BaseSparseDGCNN, DGCNNClassifier):
         The parameters that all classifiers share; see
         :class:`~gnneeg.estimators.BaseClassifier`.
     """
+
+    _auto_penalties = DGCNNClassifier._auto_penalties | {"l1_penalty": 0.8}

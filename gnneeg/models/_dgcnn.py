@@ -76,8 +76,9 @@ class DGCNN(EEGModule):
             if whiten:
                 nn.init.zeros_(self.conv.linear.bias)
         else:
-            # Without a strong self-loop, two hops would make all nodes alike.
-            start += torch.diag(start.sum(dim=1))
+            # Without a strong self-loop, two hops would make all nodes alike. It is
+            # stronger still where whitening has just brought out their contrasts.
+            start += (5 if whiten else 1) * torch.diag(start.sum(dim=1))
             self.conv = SGConv(
                 width, n_hidden, n_layers, add_self_loops=False, bias=not whiten
             )

@@ -14,9 +14,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
 import gnneeg
-from gnneeg import DGCNNClassifier, GraphBuilder, default_pipeline
+from gnneeg import DGCNNClassifier, GraphBuilder, adapt, default_pipeline
 from gnneeg.datasets import make_eeg_classification
-from gnneeg.estimators._adaptation import adapt
 from gnneeg.estimators._adaptation.correction import fit_correction
 from gnneeg.exceptions import GnneegWarning
 from gnneeg.features import DifferentialEntropy

@@ -134,7 +134,7 @@ def test_a_callback_may_end_training_at_any_point(epochs, y):
 
 
 def test_divergence_stops_with_a_message(epochs, y):
-    model = net(optimizer=torch.optim.SGD, lr=1e12, max_epochs=5)
+    model = net(optimizer=torch.optim.SGD, lr=1e12, weight_decay=7, max_epochs=5)
     with (
         pytest.warns(GnneegWarning, match="half or more of each weight"),
         pytest.raises(DivergenceError, match="Lower lr"),
@@ -142,6 +142,12 @@ def test_divergence_stops_with_a_message(epochs, y):
         model.fit(epochs, y)
     with pytest.raises(ValueError, match="not fitted"):
         model.predict(epochs)
+
+
+def test_the_automatic_decay_never_takes_most_of_a_weight(epochs, y):
+    model = net(lr=0.05).fit(epochs, y)
+    decays = [group["weight_decay"] for group in model.optimizer_.param_groups]
+    assert 0.05 * max(decays) == pytest.approx(0.25)
 
 
 def test_features_signal_and_units_are_not_confused(epochs, y):

@@ -164,3 +164,21 @@ def test_a_network_that_only_guesses_says_so(estimator, epochs):
     twice, y = epochs[np.arange(40) // 2], np.arange(40) % 2
     with pytest.warns(NotLearnedWarning, match="has learned nothing.*max_epochs=3"):
         clone(estimator).set_params(max_epochs=3).fit(twice, y)
+
+
+def test_dgcnn_keeps_a_direction_for_each_of_several_weak_classes(rng):
+    """Decay on layer after layer would keep the strongest and lose the others."""
+    y = np.arange(6000) % 4
+    x = rng.normal(size=(6000, 8, 5))
+    for label, size in enumerate([0.25, 0.3, 0.3, 0.9]):
+        x[y == label, 2 * label, label] += size
+        x[y == label, 2 * label + 1, label] -= size
+
+    def weakest_direction(**params):
+        model = gnneeg.DGCNNClassifier(random_state=0, **params).fit(x[:800], y[:800])
+        logits = np.log(model.predict_proba(x[800:]))
+        logits -= logits.mean(axis=1, keepdims=True)
+        sizes = np.linalg.svd(logits - logits.mean(axis=0), compute_uv=False)
+        return sizes[2] / sizes[0]
+
+    assert weakest_direction() > 1.5 * weakest_direction(weight_decay=7)

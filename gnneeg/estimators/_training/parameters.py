@@ -25,6 +25,8 @@ from ...exceptions import _warn
 from ...persistence._migrations import former_parameters
 from .transfer import HELD, is_unfitted
 
+#: However high the learning rate, "auto" takes no larger share off a weight.
+_MOST_DECAY_A_STEP = 0.25
 _OF_CALLBACKS = {"lr_schedule", "warmup_epochs", "patience", "train_split"}
 
 
@@ -103,9 +105,13 @@ class FlatNet(NeuralNet):
 
     def _penalty(self, name: str) -> float:
         """Give a penalty's value: the user's, or else one that suits the data."""
-        if getattr(self, name) == "auto":
-            return self._auto_penalties.get(name, 0.0) * self.penalty_scale_
-        return getattr(self, name)
+        if getattr(self, name) != "auto":
+            return getattr(self, name)
+        penalty = self._auto_penalties.get(name, 0.0) * self.penalty_scale_
+        if name == "weight_decay":
+            rate = vars(self).get("optimizer__lr", self.lr)
+            return min(penalty, _MOST_DECAY_A_STEP / rate) if rate else penalty
+        return penalty
 
     def _decays(self, name: str, parameter: torch.Tensor) -> bool:
         if self.weight_decay == "auto" and self._wide_weights:

@@ -81,6 +81,9 @@ class BaseSupervised(BaseNet):
     #: and decay flatten the outputs, which costs a classifier little and R² much.
     _regression_defaults: ClassVar[dict[str, Any]] = {}
     _regression_penalties: ClassVar[dict[str, float]] = {}
+    #: Most networks train on past the discriminant for which the whitening's shrinkage
+    #: is chosen, and undo some of it. So they get this many times as much.
+    _shrinkage_factor: ClassVar[float] = 3.0
     #: The parameters that a regressor refuses.
     _of_classes: ClassVar[tuple[str, ...]] = ()
     #: The task's score on validation data: its name in the history, and the scorer.
@@ -211,7 +214,8 @@ class BaseSupervised(BaseNet):
     def _learn(self, train: Rows, valid: Rows | None, ids: pd.DataFrame) -> None:
         """Fit the whitening of a new network, train, and check that it has learned."""
         if self.whitening is not None and needs_whitening(self.module_):
-            fit_whitening(self.module_, train, ids, self.whitening)
+            factor = self._shrinkage_factor
+            fit_whitening(self.module_, train, ids, self.whitening, factor)
         super()._learn(train, valid, ids)
         self._check_learned(train)
 

@@ -16,8 +16,6 @@ from .targets import balanced_folds, subjects_or_stand_ins
 SHRINKAGES = np.geomspace(0.01, 100, 9)
 #: Where the data cannot tell, the choice stays near this, give or take a factor of 10.
 USUAL_SHRINKAGE = 1.0
-#: A network trains on past the discriminant and undoes some shrinkage, so it gets more.
-_NETWORK_FACTOR = 3.0
 _N_FOLDS = 10
 #: With fewer epochs than this, held-out scores are noise and the usual value is taken.
 _LEAST_EPOCHS = 100
@@ -39,6 +37,7 @@ def fit_whitening(
     train: Rows,
     ids: pd.DataFrame,
     shrinkage: float | str,
+    factor: float,
 ) -> None:
     """Fit each whitening layer of a module to the training epochs.
 
@@ -52,6 +51,8 @@ def fit_whitening(
         The ids of all epochs, of which ``train`` may be a part.
     shrinkage : float or "auto"
         The layers' shrinkage. "auto" follows :func:`choose_shrinkage`.
+    factor : float
+        What the chosen shrinkage is multiplied by.
     """
     dataset, rows = unwrap(train)
     if dataset.weights is not None:
@@ -73,9 +74,7 @@ def fit_whitening(
                 subjects = subjects_or_stand_ins(ids.iloc[rows.numpy()], y)
             else:
                 subjects = _subjects(ids, rows.numpy())
-            layer.shrinkage.fill_(
-                _NETWORK_FACTOR * choose_shrinkage(patterns, y, subjects)
-            )
+            layer.shrinkage.fill_(factor * choose_shrinkage(patterns, y, subjects))
         else:
             layer.shrinkage.fill_(shrinkage)
 
