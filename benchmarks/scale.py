@@ -1,5 +1,6 @@
 """Time and extra memory as the data grow, on noise. Each case gets a new process."""
 
+import argparse
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -11,6 +12,7 @@ import numpy as np
 from _common import peak_memory
 
 import gnneeg
+from gnneeg import cli
 from gnneeg.channels import CHANNELS_1020
 from gnneeg.datasets import sliding_windows
 from gnneeg.features import DifferentialEntropy
@@ -51,6 +53,41 @@ def features(n_epochs, n_channels):
     )
 
 
+def default_fit(n_epochs):
+    info = mne.create_info(list(CHANNELS_1020), 128.0, "eeg")
+    ids = {"subject": np.arange(n_epochs) // 200}
+    X = gnneeg.EEGGraphs(noise(n_epochs, 19, 256), None, info, ids, is_signal=True)
+    y, model = np.arange(n_epochs) % 2, gnneeg.default_pipeline(0)
+    features = n_epochs * model.fit(X[:64], y[:64])[0].transform(X[:1]).x.nbytes
+    line = measured(
+        f"the default, {n_epochs:,} x 19 x 256", X.x.nbytes, lambda: model.fit(X, y)
+    )
+    return f"{line}   features {features / 2**20:.0f} MB"
+
+
+def command(n_subjects, n_folds):
+    """Run ``gnneeg evaluate`` on two recordings a subject, each of 1,000 windows."""
+    names = mne.channels.make_standard_montage("biosemi32").ch_names[:30]
+    info, rng = mne.create_info(names, 128.0, "eeg"), np.random.default_rng(0)
+    with tempfile.TemporaryDirectory() as folder:
+        rows = ["file,subject,label"]
+        for subject, label in np.ndindex(n_subjects, 2):
+            file = f"s{subject}_{label}_raw.fif"
+            signal = 1e-5 * rng.standard_normal((30, 128_000))
+            mne.io.RawArray(signal, info).save(Path(folder) / file)
+            rows.append(f"{file},s{subject},{'ab'[label]}")
+        table = Path(folder) / "recordings.csv"
+        table.write_text("\n".join(rows))
+        arguments = ["evaluate", str(table), "--window", "1", "--folds", str(n_folds)]
+        n_windows = 2000 * n_subjects
+
+        def evaluate():
+            assert cli.main([*arguments, "--n-jobs", "1"]) == 0
+
+        name = f"gnneeg evaluate, {n_windows:,} x 30 x 128, {n_folds} folds"
+        return measured(name, 8 * n_windows * 30 * 128, evaluate)
+
+
 def streaming(n_files):
     """Pre-train on crops of 2 s. One file of 68 minutes stands for each recording."""
     with tempfile.TemporaryDirectory() as folder:
@@ -84,7 +121,14 @@ def main():
         ),
         *((features, *size) for size in ((10_332, 30), (103_320, 30), (10_332, 256))),
         (streaming, 150),
+        *((default_fit, size) for size in (5_000, 20_000)),
+        (command, 50, 2),
     ]
+    parser = argparse.ArgumentParser(description=__doc__)
+    kinds = list(dict.fromkeys(case[0].__name__ for case in cases))
+    parser.add_argument("--only", nargs="+", choices=kinds, default=kinds)
+    only = parser.parse_args().only
+    cases = [case for case in cases if case[0].__name__ in only]
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         for line in pool.map(run, cases):
             print(line, flush=True)
