@@ -80,6 +80,15 @@ BOARD = {
 }
 
 
+#: The peers that are made for a kind of study, and the tasks of that kind.
+SPECIALISTS = {
+    "CCA at the lights": ("ssvep",),
+    "CSP + LDA": ("rhythms", "leads"),
+    "xDAWN + tangent space": EVOKED,
+    "xDAWN + LDA": EVOKED,
+}
+
+
 def is_rival(model, name):
     """Tell whether a lead is measured against it. On ADHD, the mains are barred."""
     return BOARD[model].peer and not (BOARD[model].mains and name == "adhd")

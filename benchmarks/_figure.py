@@ -1,7 +1,7 @@
 """The leaderboard as a picture: the default against its peers."""
 
 import numpy as np
-from _entries import BOARD, DEFAULT, is_rival
+from _entries import BOARD, DEFAULT, SPECIALISTS, is_rival
 from _tasks import task
 from matplotlib.figure import Figure
 
@@ -20,7 +20,8 @@ LABELS = {
 STYLES = {
     "default_pipeline()": {"color": "tab:blue", "s": 110},
     "peers": {"color": "0.55", "s": 35},
-    "peers that lean on mains noise": {"color": "none", "edgecolor": "0.55", "s": 35},
+    "CCA, CSP or xDAWN": {"color": "tab:orange", "marker": "D", "s": 30},
+    "peers that see the mains": {"color": "none", "edgecolor": "0.55", "s": 35},
     "chance": {"color": "black", "marker": "|", "s": 200},
 }
 
@@ -29,12 +30,14 @@ def draw(folds, path):
     """Draw a dict from task to model to the folds' scores."""
     figure = Figure(figsize=(8, 4.8), layout="constrained")
     ax = figure.subplots()
-    points = ours, rivals, barred, chance = [], [], [], []
+    points = ours, rivals, specialists, barred, chance = [], [], [], [], []
     for row, (name, scores) in enumerate(folds.items()):
         ours.append((scores[DEFAULT].mean(), row))
         chance.append((100 / (task(name)[1].max() + 1), row))
         for model, fold_scores in scores.items():
-            if is_rival(model, name):
+            if name in SPECIALISTS.get(model, ()):
+                specialists.append((fold_scores.mean(), row))
+            elif is_rival(model, name):
                 rivals.append((fold_scores.mean(), row))
             elif BOARD[model].peer:
                 barred.append((fold_scores.mean(), row))
@@ -48,5 +51,11 @@ def draw(folds, path):
     ax.grid(axis="y", color="0.92")
     ax.tick_params(axis="y", length=0)
     ax.spines[["left", "top", "right"]].set_visible(False)
-    figure.legend(loc="outside upper center", ncols=4, frameon=False, handletextpad=0.1)
+    figure.legend(
+        loc="outside upper center",
+        ncols=5,
+        frameon=False,
+        handletextpad=0,
+        columnspacing=1,
+    )
     figure.savefig(path, dpi=110)
