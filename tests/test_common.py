@@ -58,8 +58,11 @@ def test_none_is_left_out():
                 for member in members
                 if inspect.isclass(member) and issubclass(member, BaseEstimator)
             }
-    # NestedCV wraps another estimator and has a test module of its own.
-    bases = {n for n in public if n.startswith("Base")} | {"NestedCV"}
+    # These two wrap another estimator, and have tests of their own.
+    bases = {n for n in public if n.startswith("Base")} | {
+        "NestedCV",
+        "AdaptedClassifier",
+    }
     assert public - bases == set(map(name, ESTIMATORS + FEATURE_STEPS))
 
 

@@ -18,8 +18,8 @@ def read_features(
 ) -> tuple[list[Any], np.ndarray, list[GraphBuilder]]:
     """Say why only features are kept, and read them."""
     print(
-        f"The windows would take {_large.gigabytes(study):.1f} GB of the memory that "
-        "the model needs, so only their features are kept.",
+        f"The windows would take {_large.gigabytes(study):.1f} GB, which leaves too "
+        "little for the model, so only their features are kept.",
         flush=True,
     )
     return _large.read_features(study, builders)

@@ -100,11 +100,15 @@ def test_every_classifier_is_corrected_towards_the_labels(classifier, epochs, y)
 
 
 @pytest.mark.parametrize("final", [LogisticRegression(), LinearSVC()], ids=name)
-def test_another_librarys_classifier_gets_a_bias(study, final):
+def test_another_librarys_classifier_gets_a_bias(study, final, tmp_path):
     train, labels, X, y = study
     model = make_pipeline(DifferentialEntropy(), Vectorizer(), final).fit(train, labels)
     mine = adapt(model, X[:30], y[:30])
     assert mine.score(X[30:], y[30:]) > model.score(X[30:], y[30:]) + 0.05
+    gnneeg.save(mine, tmp_path / "mine.gnneeg")
+    assert_array_equal(
+        gnneeg.load(tmp_path / "mine.gnneeg").predict(X), mine.predict(X)
+    )
     assert_array_equal(clone(mine).fit(train, labels).predict(X), model.predict(X))
 
 

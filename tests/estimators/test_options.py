@@ -340,7 +340,7 @@ def test_a_new_shape_needs_a_new_fit(study, tmp_path):
 
 def test_decay_that_would_wipe_the_weights_draws_a_warning(study):
     with pytest.warns(GnneegWarning, match="weight_decay=7 takes half"):
-        fit(study, optimizer=torch.optim.SGD, lr=0.1)
+        fit(study, optimizer=torch.optim.SGD, lr=0.1, weight_decay=7)
     with pytest.raises(ValueError, match="LBFGS"):
         fit(study, optimizer=torch.optim.LBFGS)
 

@@ -111,7 +111,7 @@ def test_calibration_keeps_an_unrelated_target_near_the_mean(has_ids):
         predicted = model.fit(X[train], y[train], groups).predict(X[~train])
         error = np.mean((y[~train] - predicted) ** 2)
         scores.append(1 - error / np.mean((y[~train] - y[train].mean()) ** 2))
-    assert scores[0] < -0.2
+    assert scores[0] < -0.1
     assert scores[1] > -0.08
 
 

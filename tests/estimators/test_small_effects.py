@@ -130,9 +130,9 @@ def test_whitening_is_fitted_once_and_on_training_rows_only(rng):
 @pytest.mark.parametrize(
     ("options", "n_epochs", "n_steps", "decay"),
     [
-        ({}, 500, 25, 7),
-        ({}, 12_800, 50, 3.5),
-        ({"batch_size": 64}, 6400, 100, 1.75),
+        ({}, 500, 25, 60),
+        ({}, 12_800, 50, 30),
+        ({"batch_size": 64}, 6400, 100, 15),
         ({"batch_size": 64, "weight_decay": 10}, 6400, 100, 10),
     ],
 )

@@ -170,8 +170,7 @@ def test_leading_steps_run_once_unless_they_might_learn(epochs, y, monkeypatch):
     assert sizes == [40]
     sizes.clear()
     search = NestedCV(DGCNNClassifier(**QUICK), {"lr": [0.1, 0.01]}, refit=False, **TWO)
-    with pytest.warns(GnneegWarning, match="half or more"):
-        search.fit(epochs, y)
+    search.fit(epochs, y)
     assert sizes == [40]
     sizes.clear()
     NestedCV(
@@ -196,10 +195,7 @@ def test_a_grid_over_a_leading_step(epochs, y):
 
 def test_a_diverging_grid_point_is_passed_over(epochs, y):
     model = DGCNNClassifier(**QUICK | {"optimizer": torch.optim.SGD, "batch_size": 2})
-    with (
-        pytest.warns(GnneegWarning, match="half or more"),
-        pytest.warns(GnneegWarning, match="diverged"),
-    ):
+    with pytest.warns(GnneegWarning, match="diverged"):
         search = NestedCV(model, {"lr": [1e12, 1e-3]}, **TWO).fit(epochs, y)
     assert search.best_params_["lr"] == 1e-3
 

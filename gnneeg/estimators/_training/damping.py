@@ -6,6 +6,16 @@ from contextlib import contextmanager
 import torch
 
 _BATCH_NORMS = (torch.nn.BatchNorm1d, torch.nn.BatchNorm2d, torch.nn.BatchNorm3d)
+#: New epochs that fill this many batches are trained on at the full rate.
+_ENOUGH_BATCHES = 4
+
+
+def step_share(n_epochs: int, n_earlier: int, batch_size: int) -> float:
+    """Give the share of the learning rate for some epochs, after an earlier set.
+
+    At the full rate, a few windows that are passed over ten times would undo the rest.
+    """
+    return min(1.0, n_epochs / min(_ENOUGH_BATCHES * batch_size, n_earlier))
 
 
 @contextmanager

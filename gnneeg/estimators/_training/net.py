@@ -35,7 +35,7 @@ from .batches import (
     unwrap,
 )
 from .callbacks import QuietLog, Schedule, WeightAverage, has_scheduler
-from .damping import damped
+from .damping import damped, step_share
 from .inputs import FeatureInput, Input
 from .interrupt import stoppable
 from .parameters import FlatNet
@@ -71,7 +71,7 @@ class BaseNet(FlatNet):
         Each step shrinks the matrices by ``lr * weight_decay``, under any optimiser.
         "auto" is the model's own value, in most models on the one layer that reads all
         electrodes. It is scaled down if a pass has more than 25 steps, so that a pass
-        always takes the same share off the weights.
+        always takes the same share off the weights, and no step over a quarter.
         ``optimizer__weight_decay`` replaces this with the optimiser's own.
     lr_schedule : {"constant", "cosine", "plateau"}
         "cosine" falls to zero over ``max_epochs``. "plateau" divides the rate by ten
@@ -239,9 +239,8 @@ class BaseNet(FlatNet):
         datasets = {"dataset_train": train, "dataset_valid": valid}
         batches = self.get_iterator(train, training=True)
         held_out = None if valid is None else self.get_iterator(valid, training=False)
-        # With less than a batch in partial_fit, each epoch counts as the earlier did.
         size = self._batch_options(self.n_epochs_trained_, training=True)["batch_size"]
-        self._step_share = len(train) / min(size, self.n_epochs_trained_)
+        self._step_share = step_share(len(train), self.n_epochs_trained_, size)
         self.notify("on_train_begin", X=dataset, y=dataset.y)
         with stoppable():
             for _ in range(self._passes_left()):
@@ -351,10 +350,13 @@ class BaseNet(FlatNet):
         """Give the batches of a data set."""
         name = "iterator_train" if training else "iterator_valid"
         kwargs = self._batch_options(len(dataset), training)
-        iterator = iterator_class(name, getattr(self, name))
+        iterator = self._iterator_class(name)
         if iterator is Batches:
             kwargs = loader_options(name, kwargs)
         return iterator(dataset, **kwargs)
+
+    def _iterator_class(self, name: str) -> Any:
+        return iterator_class(name, getattr(self, name))
 
     def _batch_options(self, n_epochs: int, training: bool) -> dict[str, Any]:
         name = "iterator_train" if training else "iterator_valid"

@@ -143,10 +143,10 @@ class BasePretrainer(TransformerMixin, BaseNet):
             with replacing(self._checkpoint_) as file:
                 torch.save(self._state(), file)
 
-    def _iterator_class(self, iterator: Any, training: bool) -> Any:
-        if training and self.distributed:
+    def _iterator_class(self, name: str) -> Any:
+        if name == "iterator_train" and self.distributed:
             return parallel.Shards
-        return super()._iterator_class(iterator, training)
+        return super()._iterator_class(name)
 
     def train_step_single(self, batch: Any, **_: Any) -> dict[str, Any]:
         """Compute the loss of a batch and its gradients, over all processes."""
