@@ -240,9 +240,8 @@ def fit_readout(
     # Shape (n_ridges, n_outputs).
     mix = np.empty((len(ridges), targets.shape[1]))
     for outputs, judge in stacker.by_target():
-        mix[:, outputs] = _mix(ridges, scores[..., outputs], judge, of_one_person)[
-            :, None
-        ]
+        of_target = _mix(ridges, scores[..., outputs], judge, of_one_person)
+        mix[:, outputs] = of_target[:, None]
     weight = np.zeros((targets.shape[1], *center.shape))
     for (k, v), value in coefficients.items():
         view = views[v]
