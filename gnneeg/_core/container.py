@@ -241,6 +241,14 @@ class EEGGraphs:
         return graphs
 
 
+def covariance_columns(views: Sequence[tuple[str, int]] | None) -> np.ndarray:
+    """Give the features that are rows of log-covariances."""
+    if not views:
+        return np.arange(0)
+    names, widths = zip(*views, strict=True)
+    return np.flatnonzero(np.repeat(names, widths) == "LogCovariance")
+
+
 def _allocate(
     first: EEGGraphs, n_epochs: int, dtype: DTypeLike | None
 ) -> dict[str, np.ndarray]:

@@ -57,6 +57,14 @@ def trial_codes(X: Any, groups: Groups, who: str) -> np.ndarray:
     return codes(table, columns)
 
 
+def trials_or_epochs(ids: pd.DataFrame) -> np.ndarray:
+    """Give each epoch's trial as 0, 1, ...; without trial ids, each is its own."""
+    if "trial" not in ids:
+        return np.arange(len(ids))
+    columns = [name for name in ("subject", "session", "run", "trial") if name in ids]
+    return ids.groupby(columns, dropna=False, observed=True).ngroup().to_numpy()
+
+
 def _same_partition(a: np.ndarray, b: np.ndarray) -> bool:
     return bool(np.array_equal(pd.factorize(a)[0], pd.factorize(b)[0]))
 

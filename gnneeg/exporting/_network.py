@@ -9,6 +9,7 @@ import torch
 from sklearn.base import is_regressor
 from torch import Tensor
 
+from .._core.container import covariance_columns
 from .._signal.resampling import resample
 from ..estimators._training import imputation
 from ..estimators._training.classifier import CORRECTION_CLIP
@@ -23,11 +24,9 @@ from ._window import Window, refusal
 
 def _impute(stage: FeatureInput, x: Tensor, window: Window) -> Tensor:
     """Infer the covariances of rebuilt electrodes, as ``imputation.impute`` does."""
-    names, widths = zip(*stage.views or [("", 0)], strict=True)
-    is_covariance = np.repeat(names, widths) == "LogCovariance"
-    if window.rebuilt is None or not is_covariance.any():
+    columns = covariance_columns(stage.views)
+    if window.rebuilt is None or not len(columns):
         return x
-    columns = np.flatnonzero(is_covariance)
     nodes = window.rebuilt[indices(window.columns(stage.layout))]
     partners = window.rebuilt[indices(np.arange(len(columns)) % len(window.rebuilt))]
     factors = None if stage.factors is None else torch.tensor(stage.factors).float()

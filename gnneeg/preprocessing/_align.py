@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._core.container import covariance_columns
 from .._core.gate import CHUNK_SIZE, EEGData, check_input
 from .._core.ids import codes, rows_by_code
 from .._core.labels import Groups
@@ -287,10 +288,9 @@ def _mean(data: EEGData, rows: np.ndarray) -> np.ndarray:
 
 def _covariance_columns(data: EEGData) -> np.ndarray:
     """Give the features that are whole rows of log-covariances."""
-    if not data.source.views or data.columns is not None:
+    if data.columns is not None:
         return np.arange(0)
-    names, widths = zip(*data.source.views, strict=True)
-    return np.flatnonzero(np.repeat(names, widths) == "LogCovariance")
+    return covariance_columns(data.source.views)
 
 
 def _covariance(data: EEGData, rows: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from skorch.utils import to_device
 
 from ..._core.checks import listing
+from ..._core.ids import trials_or_epochs
 from ..._core.sources import open_source
 from ...exceptions import _warn
 from ...preprocessing import SubjectAligner
@@ -73,7 +74,7 @@ def adapt(model: BaseEstimator, X: Any, y: ArrayLike | None = None) -> Any:
             "Without labels, only a model with a SubjectAligner can adapt. Fit "
             "default_pipeline(adaptive=True), or use gnneeg fit --adaptive. Or pass y."
         )
-    adapted = _adapted(copy.deepcopy(chosen), X, labels, _trials(source.ids))
+    adapted = _adapted(copy.deepcopy(chosen), X, labels, trials_or_epochs(source.ids))
     for name in _OF_RECORDINGS:
         if hasattr(model, name):
             setattr(adapted, name, copy.deepcopy(getattr(model, name)))
@@ -102,14 +103,6 @@ def _codes(model: BaseEstimator, labels: np.ndarray) -> np.ndarray:
             f"({listing(model.classes_)}). Leave those windows out."
         )
     return codes
-
-
-def _trials(ids: pd.DataFrame) -> np.ndarray:
-    """Give each window's trial; without ids, each is one by itself."""
-    if "trial" not in ids:
-        return np.arange(len(ids))
-    columns = [name for name in ("session", "run", "trial") if name in ids]
-    return ids.groupby(columns, dropna=False, observed=True).ngroup().to_numpy()
 
 
 def has_aligner(model: BaseEstimator) -> bool:

@@ -5,6 +5,7 @@ import pandas as pd
 import torch
 from torch import Tensor
 
+from ..._core.ids import trials_or_epochs
 from .._training.batches import Tensors
 from .._training.targets import subjects_or_stand_ins
 
@@ -46,11 +47,7 @@ def assign_parts(dataset: Tensors, ids: pd.DataFrame, n_members: int) -> None:
         place = _place_in_class(y, np.zeros_like(y), n_members)
     dataset.extra["place"] = torch.tensor(place, dtype=torch.float32)
     dataset.extra["subject"] = torch.tensor(subjects)
-    trials = np.arange(len(y))
-    if "trial" in ids:
-        columns = list(ids.filter(["subject", "session", "run", "trial"]).columns)
-        trials = ids.groupby(columns, dropna=False, observed=True).ngroup().to_numpy()
-    dataset.extra["trial"] = torch.tensor(trials)
+    dataset.extra["trial"] = torch.tensor(trials_or_epochs(ids))
 
 
 def _place_in_class(y: np.ndarray, subjects: np.ndarray, n_members: int) -> np.ndarray:

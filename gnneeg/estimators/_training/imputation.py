@@ -7,6 +7,7 @@ others is the spline's doing. A factor model of the training windows knows bette
 import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
+from ..._core.container import covariance_columns
 from ..._core.gate import EEGData
 from ..._core.threads import one_blas_thread
 
@@ -21,10 +22,9 @@ _NOISE = 2.0
 
 def _covariance_columns(data: EEGData) -> np.ndarray:
     """Give the features that are rows of covariances, if X says what was rebuilt."""
-    if data.source.rebuilt is None or not data.source.views:
+    if data.source.rebuilt is None:
         return np.arange(0)
-    names, widths = zip(*data.source.views, strict=True)
-    return np.flatnonzero(np.repeat(names, widths) == "LogCovariance")
+    return covariance_columns(data.source.views)
 
 
 def has_covariances(data: EEGData) -> bool:
