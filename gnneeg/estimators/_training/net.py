@@ -29,16 +29,14 @@ from .batches import (
     Rows,
     Tensors,
     is_prepared,
-    iterator_class,
-    loader_options,
     resolve_batch_size,
     unwrap,
 )
+from .batching import BatchedNet
 from .callbacks import QuietLog, Schedule, WeightAverage, has_scheduler
 from .damping import damped, step_share
 from .inputs import FeatureInput, Input
 from .interrupt import stoppable
-from .parameters import FlatNet
 from .transfer import subjects_of
 
 Losses = dict[str, Tensor]
@@ -49,7 +47,7 @@ _MODULE_INPUTS = ("x", "adjacency", "covariates", "present")
 _GENERATOR = threading.RLock()
 
 
-class BaseNet(FlatNet):
+class BaseNet(BatchedNet):
     """The base of all classifiers and pre-trainers: a skorch net that reads EEG.
 
     Sizes are inferred at each ``fit``, and so is the scale of the input. Channels
@@ -111,8 +109,6 @@ class BaseNet(FlatNet):
 
     input_: Any
     subjects_: Sequence[str] = ()
-    #: The size of the largest training set so far.
-    n_epochs_trained_ = 0
     #: Whether the optimiser holds frozen weights too, which a callback may thaw.
     holds_frozen_ = False
     _step_share = 1.0
@@ -345,36 +341,6 @@ class BaseNet(FlatNet):
         if isinstance(X, Mapping):  # One batch, from a callback.
             return Tensors.of_batch(X)
         return X if is_prepared(X) else self.input_.transform(open_source(X))
-
-    def get_iterator(self, dataset: Any, training: bool = False) -> Any:
-        """Give the batches of a data set."""
-        name = "iterator_train" if training else "iterator_valid"
-        kwargs = self._batch_options(len(dataset), training)
-        iterator = self._iterator_class(name)
-        if iterator is Batches:
-            kwargs = loader_options(name, kwargs)
-        return iterator(dataset, **kwargs)
-
-    def _iterator_class(self, name: str) -> Any:
-        return iterator_class(name, getattr(self, name))
-
-    def _batch_options(self, n_epochs: int, training: bool) -> dict[str, Any]:
-        name = "iterator_train" if training else "iterator_valid"
-        kwargs = self._batching(training) | self.get_params_for(name)
-        if kwargs["batch_size"] == -1:
-            kwargs["batch_size"] = n_epochs
-        # A few more epochs in partial_fit must not get as many steps as a whole study.
-        kwargs["batch_size"] = resolve_batch_size(
-            kwargs["batch_size"], max(n_epochs, self.n_epochs_trained_), training
-        )
-        kwargs.pop("transforms", None)
-        return kwargs
-
-    def _batching(self, training: bool) -> dict[str, Any]:
-        size = self.batch_size
-        if not training and size not in (-1, "auto", None):
-            size *= 4  # Without gradients, a larger batch fits into the same memory.
-        return {"batch_size": size, "shuffle": training, "training": training}
 
     def run_single_epoch(
         self, iterator: Any, training: bool, prefix: str, step_fn: Any, **_: Any
