@@ -6,21 +6,16 @@ import numpy as np
 import pandas as pd
 
 from ..estimators._adaptation.adapt import adapt, has_aligner
-from ..persistence import load, save
+from ..persistence import save
 from ..recordings._adapt import read_calibration
 from ._data_flags import FILE_OPTIONS
-from ._shared import check_output, set_options
+from ._shared import check_output, load_with_preparation, set_options
 
 
 def run(args: Namespace) -> None:
     """Adapt a model to one person's recordings, and save it under another name."""
     check_output(args, args.recordings, args.model)
-    model = load(args.model)
-    if not hasattr(model, "preparation_"):
-        raise ValueError(
-            f"{args.model} does not say how to prepare recordings. Make it with gnneeg "
-            "fit, or pass it to gnneeg.adapt in Python."
-        )
+    model = load_with_preparation(args.model, "adapt")
     options = set_options(args, "cut", *FILE_OPTIONS)
     epochs, labels = read_calibration(model, args.recordings, **options)
     _check_one_person(epochs.metadata)

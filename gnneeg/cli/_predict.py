@@ -7,22 +7,16 @@ from pathlib import Path
 import pandas as pd
 from sklearn.base import is_regressor
 
-from ..persistence import load
 from ..persistence._atomic import check_writable, replacing
 from ..recordings import predict_recordings, write_events
 from ._data_flags import FILE_OPTIONS
-from ._shared import check_output, set_options, write_csv
+from ._shared import check_output, load_with_preparation, set_options, write_csv
 
 
 def run(args: Namespace) -> None:
     """Write probabilities or values for each recording and for each of its windows."""
     _check_outputs(args)
-    model = load(args.model)
-    if not hasattr(model, "preparation_"):
-        raise ValueError(
-            f"{args.model} does not say how to prepare recordings. Make it with gnneeg "
-            "fit, or pass it to gnneeg.predict_recordings in Python."
-        )
+    model = load_with_preparation(args.model, "predict_recordings")
     if args.events_out and is_regressor(model):
         raise ValueError(
             f"--events-out writes runs of one class, but {args.model} predicts "

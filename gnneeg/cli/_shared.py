@@ -20,6 +20,7 @@ from ..io._options import Options
 from ..io._study import Study
 from ..model_selection._large import builder_of
 from ..model_selection._run import flatten
+from ..persistence import load
 from ..persistence._atomic import check_writable, replacing
 from ..preprocessing import SubjectAligner
 from ..recordings._fit import open_labelled
@@ -39,6 +40,17 @@ def open_study(args: Namespace) -> Study:
     """Open the labelled recordings, without reading their samples."""
     options = Options(**set_options(args, *PREPARATION, *FILE_OPTIONS))
     return open_labelled(args.recordings, options)
+
+
+def load_with_preparation(path: str, function: str) -> BaseEstimator:
+    """Load a model, or name the Python function for one that cannot read files."""
+    model = load(path)
+    if not hasattr(model, "preparation_"):
+        raise ValueError(
+            f"{path} does not say how to prepare recordings. Make it with gnneeg "
+            f"fit, or pass it to gnneeg.{function} in Python."
+        )
+    return model
 
 
 def make_model(args: Namespace, info: mne.Info | None = None) -> BaseEstimator:

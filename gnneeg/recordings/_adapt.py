@@ -7,9 +7,6 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, is_classifier
 
-from .._core.checks import listing
-from .._signal.profile import unlike_training
-from ..exceptions import UnlikeTrainingWarning, _warn
 from ..io._listing import Source
 from ._comparison import Comparison
 from ._model import describe_input
@@ -36,8 +33,7 @@ def read_calibration(
     batches = [epochs for epochs, _ in study.batches()]
     for epochs in batches:
         comparison.add(epochs)
-    for difference, files in comparison.result().items():
-        _warn(unlike_training(listing(files, 5), difference), UnlikeTrainingWarning)
+    comparison.warn()
 
     windows = pd.concat([epochs.metadata for epochs in batches], ignore_index=True)
     info = batches[0].info.copy()
@@ -48,15 +44,6 @@ def read_calibration(
     )
     if not is_classifier(model):
         return epochs, np.full(len(epochs), None)
-    labelling = Labelling(
-        classes=model.classes_.tolist(),
-        column=facts["label_column"],
-        background=(preparation | changes).get("background"),
-        threshold=(preparation | changes).get("threshold"),
-    )
+    labelling = Labelling.of_model(model, facts["label_column"], preparation | changes)
     windows = windows.assign(duration=study.grid.length / study.grid.rate)
-    truths = [
-        labelling.true_labels(rows, study.files[number])
-        for number, rows in windows.groupby("recording")
-    ]
-    return epochs, pd.concat(truths).sort_index()["label"].to_numpy()
+    return epochs, labelling.true_labels(windows, study.files)["label"].to_numpy()

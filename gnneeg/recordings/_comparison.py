@@ -5,8 +5,10 @@ from collections import defaultdict
 import mne
 import numpy as np
 
+from .._core.checks import listing
 from .._core.layout import find_channels
-from .._signal.profile import N_COMPARED, differences
+from .._signal.profile import N_COMPARED, differences, unlike_training
+from ..exceptions import UnlikeTrainingWarning, _warn
 from ..io._study import Study
 from ._model import ModelInput
 from ._preparation import StudyFacts
@@ -51,10 +53,16 @@ class Comparison:
                 self._windows = self._windows[::2]
                 self._stride *= 2
 
-    def result(self) -> dict[str, list[str]]:
-        """Give each difference from the training data, with the files that show it."""
+    def warn(self) -> list[str]:
+        """Warn of each difference from the training data, and give the messages."""
         self._finish_file()
-        return self._files_by_difference
+        messages = [
+            unlike_training(listing(files, 5), difference)
+            for difference, files in self._files_by_difference.items()
+        ]
+        for message in messages:
+            _warn(message, UnlikeTrainingWarning)
+        return messages
 
     def _finish_file(self) -> None:
         if self._number is None:

@@ -15,7 +15,6 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.checks import PathLike, check_positive, listing
-from .._signal.profile import unlike_training
 from ..exceptions import GnneegWarning, UnlikeTrainingWarning, _warn
 from ..io._listing import Source
 from ..io._study import Study
@@ -105,28 +104,14 @@ def predict_recordings(
     windows, outputs = _predict_study(
         method, study, comparison, model_input.needs_all_windows
     )
-    messages = [
-        unlike_training(listing(files, 5), difference)
-        for difference, files in comparison.result().items()
-    ]
-    for message in messages:
-        _warn(message, UnlikeTrainingWarning)
+    messages = comparison.warn()
 
     if regresses:
         table = _table_of_values(windows, outputs, study, smooth)
         table.attrs["warnings"] = messages
         return table
-    labelling = Labelling(
-        classes=model.classes_.tolist(),
-        column=label_column,
-        background=(preparation | changes).get("background"),
-        threshold=(preparation | changes).get("threshold"),
-    )
-    truths = [
-        labelling.true_labels(rows, study.files[number])
-        for number, rows in windows.groupby("recording")
-    ]
-    windows[["event", "label"]] = pd.concat(truths)
+    labelling = Labelling.of_model(model, label_column, preparation | changes)
+    windows[["event", "label"]] = labelling.true_labels(windows, study.files)
     table = _table(model, windows, outputs, smooth)
     table.attrs.update(background=labelling.background, warnings=messages)
     return table

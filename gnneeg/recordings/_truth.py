@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
 from ..io._common.tables import column_name
 from ..io._labels.threshold import as_rating, high_or_low
@@ -31,12 +33,29 @@ class Labelling:
     background: Label | None
     threshold: float | None
 
-    def true_labels(self, windows: pd.DataFrame, file: OpenedFile) -> pd.DataFrame:
-        """Give the ``event`` and the ``label`` of a file's windows; None if unknown.
+    @classmethod
+    def of_model(
+        cls, model: BaseEstimator, column: str | None, keywords: dict[str, Any]
+    ) -> Self:
+        """Take the classes from a classifier, and the rest from its preparation."""
+        background, threshold = keywords.get("background"), keywords.get("threshold")
+        return cls(model.classes_.tolist(), column, background, threshold)
 
-        ``windows`` has the columns ``onset`` and ``duration``, and ``event`` if the
-        windows were cut at events.
+    def true_labels(
+        self, windows: pd.DataFrame, files: Sequence[OpenedFile]
+    ) -> pd.DataFrame:
+        """Give the ``event`` and the ``label`` of each window; None if unknown.
+
+        ``windows`` has the columns ``recording``, ``onset`` and ``duration``, and
+        ``event`` if the windows were cut at events.
         """
+        truths = [
+            self._truth_in_file(rows, files[number])
+            for number, rows in windows.groupby("recording")
+        ]
+        return pd.concat(truths).sort_index()
+
+    def _truth_in_file(self, windows: pd.DataFrame, file: OpenedFile) -> pd.DataFrame:
         events = file.events.chosen
         labels = [self._as_class(label) for label in events.get("label", ())]
         events = events.assign(label=pd.Series(labels, events.index, dtype=object))

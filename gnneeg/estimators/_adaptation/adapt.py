@@ -18,6 +18,7 @@ from ..._core.sources import open_source
 from ...exceptions import _warn
 from ...preprocessing import SubjectAligner
 from .._training.batches import Batches
+from .._training.classes import encode_labels
 from .._training.classifier import CORRECTION_CLIP, BaseClassifier
 from .._training.inputs import FeatureInput
 from .correction import fit_correction
@@ -96,13 +97,7 @@ def _codes(model: BaseEstimator, labels: np.ndarray) -> np.ndarray:
             "Only a classifier adapts with labels. Leave out y, or train the regressor "
             "further with partial_fit."
         )
-    codes = pd.Index(model.classes_).get_indexer(labels)
-    if (codes < 0).any():
-        raise ValueError(
-            f"y holds {labels[codes.argmin()]}, which is not among the model's classes "
-            f"({listing(model.classes_)}). Leave those windows out."
-        )
-    return codes
+    return encode_labels(labels, model.classes_, "Leave those windows out.")
 
 
 def has_aligner(model: BaseEstimator) -> bool:
