@@ -13,6 +13,7 @@ from ._training.batches import Tensors
 from ._training.classifier import BaseClassifier
 from ._training.net import Losses
 from ._training.supervised import BaseSupervised
+from ._training.whitening import CLIPPED
 
 
 class BaseLearnedGraph(BaseSupervised):
@@ -123,8 +124,9 @@ class DGCNNClassifier(BaseDGCNN, BaseClassifier):
         Weight of the sum of squares of all other parameters. GNN4EEG's values, 0.001
         to 0.005, leave the network at guessing if the effect is small.
     weight_decay : float or "auto", default="auto"
-        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 60 on the
-        dense layer alone, and less in a large study; see :class:`BaseNet`.
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 75 on the
+        dense layer alone, and less in a large study or if the classes are easy to tell;
+        see :ref:`regularisation`.
     lr : float, default=0.002
         The learning rate.
     batch_size : int or "auto", default="auto"
@@ -140,8 +142,9 @@ class DGCNNClassifier(BaseDGCNN, BaseClassifier):
 
     # Decay on several layers in a row leaves room for one direction only, and three
     # classes or more need several. So the dense layer alone decays, and strongly.
-    _auto_penalties = {"weight_decay": 60.0}
-    _shrinkage_factor = 1.0
+    _auto_penalties = {"weight_decay": 75.0}
+    # The same bias towards strong directions calls for more whitening.
+    _whitening_rule = CLIPPED._replace(factor=1 / 3)
     #: An older file lacks this, and its optimiser has all matrices in one group.
     decays_dense_ = False
 
@@ -230,8 +233,9 @@ class SparseDGCNNClassifier(BaseSparseDGCNN, DGCNNClassifier):
         Weight of the sum of squares of all other parameters. GNN4EEG's values, 0.001
         to 0.005, leave the network at guessing if the effect is small.
     weight_decay : float or "auto", default="auto"
-        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 60 on the
-        dense layer alone, and less in a large study; see :class:`BaseNet`.
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 75 on the
+        dense layer alone, and less in a large study or if the classes are easy to tell;
+        see :ref:`regularisation`.
     lr : float, default=0.002
         The learning rate.
     batch_size : int or "auto", default="auto"

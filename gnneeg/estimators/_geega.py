@@ -16,6 +16,7 @@ from ._training.inputs import Input
 from ._training.net import Losses
 from ._training.signal_input import SignalInput
 from ._training.supervised import BaseSupervised
+from ._training.whitening import CLIPPED
 
 
 def _flat_gradient(loss: Tensor, weights: list[Tensor]) -> Tensor:
@@ -27,10 +28,19 @@ class BaseGEEGA(BaseSupervised):
     """GEEGA for any task; see :class:`GEEGAClassifier`."""
 
     _module_class = GEEGA
-    _module_params = ("size", "views", "learn_graph", "patch_maps", "drop_prob")
-    _auto_penalties = {"weight_decay": 30.0}
-    _wide_weights = ("embed.weight", "patch_weight")
-    _regression_defaults = {"git_weight": 0}
+    _module_params = (
+        "size",
+        "views",
+        "learn_graph",
+        "patch_maps",
+        "row_maps",
+        "class_token",
+        "drop_prob",
+    )
+    _auto_penalties = {"weight_decay": 150.0}
+    _wide_weights = ("embed.weight", "patch_weight", "row_weight")
+    _regression_defaults = {"git_weight": 0, "row_maps": False, "class_token": True}
+    _regression_penalties = {"weight_decay": 30.0}
     _of_classes = ("git_weight",)
 
     def __init__(
@@ -42,6 +52,8 @@ class BaseGEEGA(BaseSupervised):
         align: bool = True,
         learn_graph: bool = False,
         patch_maps: bool = True,
+        row_maps: bool = True,
+        class_token: bool = False,
         drop_prob: float = 0.25,
         weight_decay: float | str = "auto",
         lr_schedule: str = "plateau",
@@ -69,6 +81,8 @@ class BaseGEEGA(BaseSupervised):
         self.align = align
         self.learn_graph = learn_graph
         self.patch_maps = patch_maps
+        self.row_maps = row_maps
+        self.class_token = class_token
         self.drop_prob = drop_prob
 
     def _make_input(self, X: Source) -> Input:
@@ -147,11 +161,17 @@ class GEEGAClassifier(BaseGEEGA, BaseClassifier):
     patch_maps : bool, default=True
         Give each patch of the scalp a linear map of its own. With the paper's one map
         for all, the network hardly learns where on the head a change lies.
+    row_maps : bool, default=True
+        The same for each row of the spectrograms' patches, so that the network learns
+        at which frequency a change lies.
+    class_token : bool, default=False
+        A transformer gives its class token, and not the mean of all its tokens.
     drop_prob : float, default=0.25
         Dropout in the heads; the transformers and the fusion get 0.4 of it.
     weight_decay : float or "auto", default="auto"
-        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 30 on
-        the maps from the patches, and less in a large study; see :class:`BaseNet`.
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 150 on the
+        maps from the patches, and less in a large study or if the classes are easy to
+        tell; see :ref:`regularisation`.
     lr_schedule : {"constant", "cosine", "plateau"}, default="plateau"
         The course of the learning rate; see :class:`BaseNet`.
     warmup_epochs : float, default=2
@@ -168,3 +188,5 @@ class GEEGAClassifier(BaseGEEGA, BaseClassifier):
         The parameters that all classifiers share; see
         :class:`~gnneeg.estimators.BaseClassifier`.
     """
+
+    _whitening_rule = CLIPPED

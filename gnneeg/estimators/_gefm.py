@@ -3,16 +3,18 @@
 from typing import Any
 
 import numpy as np
+import torch
 from torch import Tensor, nn
 
 from .._core.channels import CHANNELS_1020, standard_name
 from .._core.checks import check_count, check_positive, check_range, listing
 from .._core.gate import check_input
 from .._core.sources import Source
+from .._signal.locking import may_be_event_locked
 from ..exceptions import _warn
 from ..models._bendr_weights import Files, load_bendr
 from ..models._gefm import GEFM, GEFMBackbone, bendr_sources
-from ._training.batches import Fields, Tensors
+from ._training.batches import Fields, Tensors, sample_rows
 from ._training.classifier import BaseClassifier
 from ._training.inputs import Input
 from ._training.net import BaseNet, Losses
@@ -22,6 +24,10 @@ from ._training.supervised import BaseSupervised
 from ._training.transfer import check_freeze
 
 _BACKBONE = ("size", "gnn", "weighted", "residual", "n_samples", "patch_size")
+#: The shrinkage that ``whitening="auto"`` stands for.
+_SHRINKAGE = 0.3
+#: The most values of the training signal that are looked at before training.
+_MAX_VALUES = 2**25
 
 
 class BendrInput(SignalInput):
@@ -196,6 +202,8 @@ class BaseGEFM(BaseSupervised):
     """GEFM for any task; see :class:`GEFMClassifier`."""
 
     auto_head_: str | None = None
+    event_locked_ = True
+    whitens_signal_ = False
     _module_class = GEFM
     _pretrainer_class = GEFMPretrainer
     # With a weight for each step, a small study is learned by heart.
@@ -213,7 +221,7 @@ class BaseGEFM(BaseSupervised):
         self,
         *,
         head: str = "auto",
-        n_stretches: int | None = None,
+        n_stretches: int | str | None = "auto",
         start_token: float | str = "auto",
         size: str = "small",
         gnn: str | None = "gcn",
@@ -265,7 +273,26 @@ class BaseGEFM(BaseSupervised):
 
     def _start(self, dataset: Tensors, X: Source) -> None:
         self.auto_head_ = "both" if self.freeze or self.bendr_weights else "linear"
+        rows = sample_rows(dataset, torch.arange(len(dataset)), _MAX_VALUES)
+        inputs, y = dataset.batch(rows)
+        x, classes = inputs["x"], self._strata(y).numpy()
+        self.event_locked_ = may_be_event_locked(x.numpy(), classes, self.input_.rate)
+        self.whitens_signal_ = self._wants_whitening()
         super()._start(dataset, X)
+        if self.whitens_signal_:
+            shrinkage = _SHRINKAGE if self.whitening == "auto" else self.whitening
+            self.module_.signal_whitening.fit(x, shrinkage)
+
+    def _wants_whitening(self) -> bool:
+        # Pre-trained weights expect the plain signal.
+        if self.pretrained is not None or self.bendr_weights is not None:
+            return False
+        if "whiten_signal" not in self._module_arguments():
+            return False
+        if self.whitening == "auto":
+            # A response to an event is often broad, and whitening would weaken it.
+            return not self.event_locked_
+        return self.whitening is not None
 
     def _module_kwargs(self) -> dict[str, Any]:
         kwargs, source = super()._module_kwargs(), self._source()
@@ -274,6 +301,10 @@ class BaseGEFM(BaseSupervised):
         if self.head == "auto":
             # Models of version 0.1 lack the attribute, and chose by this rule.
             kwargs["head"] = self.auto_head_ or ("both" if is_pretrained else "linear")
+        if self.n_stretches == "auto":
+            kwargs["n_stretches"] = None if self.event_locked_ else 1
+        if self.whitens_signal_:
+            kwargs["whiten_signal"] = True
         if self.start_token == "auto":
             kwargs["start_token"] = -5.0 if is_pretrained else 0.0
         if source is None:
@@ -320,9 +351,10 @@ class GEFMClassifier(BaseGEFM, BaseClassifier):
     head : {"auto", "linear", "bendr", "both"}, default="auto"
         Read the encoder's output; the transformer's first token; or the outputs of
         both. "auto" is "both" with ``bendr_weights`` or ``freeze``, and else "linear".
-    n_stretches : int, optional
+    n_stretches : int, "auto" or None, default="auto"
         Average those outputs over this many stretches of the window; the paper has 4.
-        By default each step of 0.375 s is read, which keeps the timing of a response.
+        None reads each step of 0.375 s, which keeps the timing of a response. "auto"
+        is None if ``event_locked_``, and else 1.
     start_token : float or "auto", default="auto"
         Fills the transformer's first token. "auto" is BENDR's -5 in a pre-trained
         transformer. In a new one it is 0, since -5 drowns what the token attends to.
@@ -368,4 +400,11 @@ class GEFMClassifier(BaseGEFM, BaseClassifier):
     **kwargs
         The parameters that all classifiers share; see
         :class:`~gnneeg.estimators.BaseClassifier`.
+
+    Attributes
+    ----------
+    event_locked_ : bool
+        False if there are 100 training windows or more, and the mean waveform and power
+        of each class are flat over time, as at rest. ``whitening="auto"`` then
+        decorrelates the electrodes, unless the network is pre-trained.
     """

@@ -3,11 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
+from torch import nn
+
+from .._core.checks import check_option
 from ..exceptions import _warn
 from ..models._graphnet import GraphNet
 from ._training.batches import Tensors
 from ._training.classifier import BaseClassifier
 from ._training.supervised import BaseSupervised
+from ._training.whitening import CLIPPED
+
+_ACTIVATIONS = {"elu": nn.ELU, "relu": nn.ReLU, "tanh": nn.Tanh}
 
 
 class BaseGraph(BaseSupervised):
@@ -15,9 +21,14 @@ class BaseGraph(BaseSupervised):
 
     _module_class = GraphNet
     _module_params = ("conv", "conv_kwargs", "n_hidden", "n_layers", "drop_prob")
-    _auto_penalties = {"weight_decay": 10.0}
+    _auto_penalties = {"weight_decay": 20.0}
     _wide_weights = ("final_layer.weight",)
-    _regression_defaults = {"drop_prob": 0.0, "lr": 0.003}
+    _regression_defaults = {
+        "activation": "relu",
+        "drop_prob": 0.0,
+        "lr": 0.003,
+        "max_epochs": 20,
+    }
     _regression_penalties = {"weight_decay": 3.0}
 
     def __init__(
@@ -27,11 +38,12 @@ class BaseGraph(BaseSupervised):
         conv_kwargs: Mapping[str, Any] | None = None,
         n_hidden: int = 32,
         n_layers: int = 2,
-        drop_prob: float = 0.5,
+        activation: str = "elu",
+        drop_prob: float = 0.1,
         weight_decay: float | str = "auto",
-        lr: float = 0.001,
+        lr: float = 0.002,
         batch_size: int | str = "auto",
-        max_epochs: int = 20,
+        max_epochs: int = 10,
         random_state: int | None = None,
         **kwargs: Any,
     ) -> None:
@@ -48,7 +60,16 @@ class BaseGraph(BaseSupervised):
         self.conv_kwargs = conv_kwargs
         self.n_hidden = n_hidden
         self.n_layers = n_layers
+        self.activation = activation
         self.drop_prob = drop_prob
+
+    def _module_kwargs(self) -> dict[str, Any]:
+        check_option("activation", self.activation, _ACTIVATIONS)
+        kwargs = super()._module_kwargs()
+        # ReLU is the module's own default, and a user's module may have no such option.
+        if self.activation != "relu" and "activation" in self._module_arguments():
+            kwargs["activation"] = _ACTIVATIONS[self.activation]
+        return kwargs
 
     def on_train_begin(self, net: Any, X: Tensors, **kwargs: Any) -> None:
         """Warn if the layer cannot tell the given graph from a complete one."""
@@ -83,16 +104,20 @@ class GraphClassifier(BaseGraph, BaseClassifier):
         Features a node after each layer.
     n_layers : int, default=2
         The number of layers.
-    drop_prob : float, default=0.5
+    activation : {"elu", "relu", "tanh"}, default="elu"
+        What follows each layer. ELU is nearly linear for small values, which suits a
+        small effect.
+    drop_prob : float, default=0.1
         Dropout before the last layer.
     weight_decay : float or "auto", default="auto"
-        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 10 on
-        the last layer alone, and less in a large study; see :class:`BaseNet`.
-    lr : float, default=0.001
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 20 on the
+        last layer alone, and less in a large study or if the classes are easy to tell;
+        see :ref:`regularisation`.
+    lr : float, default=0.002
         The learning rate.
     batch_size : int or "auto", default="auto"
         Epochs of EEG in a training step. "auto" makes 25 steps a pass.
-    max_epochs : int, default=20
+    max_epochs : int, default=10
         Passes over the training data.
     random_state : int, optional
         Seeds the weights, the order of batches and all other randomness.
@@ -100,3 +125,5 @@ class GraphClassifier(BaseGraph, BaseClassifier):
         The parameters that all classifiers share; see
         :class:`~gnneeg.estimators.BaseClassifier`.
     """
+
+    _whitening_rule = CLIPPED

@@ -20,6 +20,7 @@ from ._training.batches import Fields, Tensors
 from ._training.classifier import BaseClassifier
 from ._training.label_tables import label_table
 from ._training.net import Losses
+from ._training.whitening import CLIPPED
 
 
 class BaseRGNN(BaseLearnedGraph):
@@ -27,7 +28,8 @@ class BaseRGNN(BaseLearnedGraph):
 
     _module_class = RGNN
     _module_params = ("n_hidden", "n_layers", "node_bias", "pooling", "drop_prob")
-    _auto_penalties = {"weight_decay": 3.0}
+    _auto_penalties = {"weight_decay": 15.0}
+    _regression_penalties = {"weight_decay": 3.0}
     _wide_weights = ("final_layer.weight",)
     _of_classes = ("label_distribution", "label_noise")
     __metadata_request__fit = {"X_target": True}
@@ -212,8 +214,9 @@ class RGNNClassifier(BaseRGNN, BaseClassifier):
         Weight of the sum of squares of all other parameters. GNN4EEG's values, 0.001
         to 0.005, leave the network at guessing if the effect is small.
     weight_decay : float or "auto", default="auto"
-        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 3 on
-        the last layer alone, and less in a large study; see :class:`BaseNet`.
+        Each step shrinks the matrices by ``lr * weight_decay``. "auto" is 15 on the
+        last layer alone, and less in a large study or if the classes are easy to tell;
+        see :ref:`regularisation`.
     lr : float, default=0.003
         The learning rate.
     batch_size : int or "auto", default="auto"
@@ -231,3 +234,5 @@ class RGNNClassifier(BaseRGNN, BaseClassifier):
     transductive_ : bool
         Whether ``fit`` was given ``X_target``.
     """
+
+    _whitening_rule = CLIPPED

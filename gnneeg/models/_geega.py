@@ -19,7 +19,8 @@ SIZES = {"small": (32, 1, 2, 32), "paper": (512, 3, 8, 128)}
 VIEWS = ("topomap", "spectrogram")
 #: Pixels along the side of an image and of a patch, and nodes of the fusion's graph.
 _SIDE, _PATCH, _N_NODES = 32, 8, 6
-_N_PATCHES = (_SIDE // _PATCH) ** 2
+_N_ROWS = _SIDE // _PATCH
+_N_PATCHES = _N_ROWS**2
 #: A spectrogram's changes in time are mostly noise, so they count less than its mean.
 _CHANGE_WEIGHT = 0.3
 
@@ -94,9 +95,11 @@ class _Images(nn.Module):
 
 
 class _PatchTransformer(nn.Module):
-    """A vision transformer, which gives its class token."""
+    """A vision transformer, which gives its class token or the mean of all tokens."""
 
     patch_maps = False
+    row_maps = False
+    class_token = True
 
     def __init__(
         self,
@@ -106,6 +109,8 @@ class _PatchTransformer(nn.Module):
         n_heads: int,
         drop_prob: float,
         patch_maps: bool,
+        row_maps: bool,
+        class_token: bool,
     ) -> None:
         super().__init__()
         self.embed = nn.Linear(depth * _PATCH**2, width)
@@ -113,6 +118,11 @@ class _PatchTransformer(nn.Module):
         if patch_maps:
             shape = _N_PATCHES, self.embed.in_features, width
             self.patch_weight = nn.Parameter(torch.zeros(shape))
+        self.row_maps = row_maps
+        if row_maps:
+            shape = _N_ROWS, self.embed.in_features, width
+            self.row_weight = nn.Parameter(torch.zeros(shape))
+        self.class_token = class_token
         self.token = nn.Parameter(torch.zeros(1, 1, width))
         self.positions = nn.Parameter(0.3 * torch.randn(1 + _N_PATCHES, width))
         self.layers = nn.ModuleList(
@@ -125,16 +135,24 @@ class _PatchTransformer(nn.Module):
         tiles = images.unfold(2, _PATCH, _PATCH).unfold(3, _PATCH, _PATCH)
         # Shape (batch, n_patches, n_pixels).
         pixels = tiles.permute(0, 2, 3, 1, 4, 5).flatten(3).flatten(1, 2)
-        patches = self.embed(pixels)
-        if self.patch_maps:
-            patches = patches + (pixels.transpose(0, 1) @ self.patch_weight).transpose(
-                0, 1
-            )
+        patches = self._embed(pixels)
         token = self.token.expand(images.shape[0], -1, -1)
         x = torch.cat([token, patches], dim=1) + self.positions
         for layer in self.layers:
             x, _ = layer(x)
-        return self.norm(x[:, 0])
+        return self.norm(x[:, 0] if self.class_token else x.mean(dim=1))
+
+    def _embed(self, pixels: Tensor) -> Tensor:
+        """Map each patch by the shared weights, plus any that belong to its place."""
+        if self.patch_maps:
+            own = torch.einsum("bpi,pio->bpo", pixels, self.patch_weight)
+            return self.embed(pixels) + own
+        if self.row_maps:
+            rows = pixels.unflatten(1, (_N_ROWS, -1))
+            weights = self.embed.weight.T + self.row_weight
+            patches = torch.einsum("brci,rio->brco", rows, weights)
+            return patches.flatten(1, 2) + self.embed.bias
+        return self.embed(pixels)
 
 
 class _Fusion(nn.Module):
@@ -184,6 +202,10 @@ class GEEGA(EEGModule):
         layers, which the estimator fits.
     patch_maps : bool, default=False
         Give each patch of the scalp a linear map of its own, beside the shared one.
+    row_maps : bool, default=False
+        The same for each row of the spectrograms' patches, a range of frequencies.
+    class_token : bool, default=True
+        A transformer gives its class token, and not the mean of all its tokens.
     """
 
     def __init__(
@@ -202,6 +224,8 @@ class GEEGA(EEGModule):
         activation: type[nn.Module] = nn.ReLU,
         whiten: bool = False,
         patch_maps: bool = False,
+        row_maps: bool = False,
+        class_token: bool = True,
     ) -> None:
         super().__init__(
             n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
@@ -221,6 +245,8 @@ class GEEGA(EEGModule):
                     n_heads,
                     0.4 * drop_prob,
                     patch_maps and view == "topomap",
+                    row_maps and view == "spectrogram",
+                    class_token,
                 )
                 for view in self.views
             }

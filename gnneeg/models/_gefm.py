@@ -17,6 +17,7 @@ from .._core.channels import (
 from .._core.checks import check_count, check_option, listing
 from ..nn._basic import Dropout
 from ..nn._pooling import pool_to
+from ..nn._whitening import SignalWhitening
 from ._base import ChsInfo, EEGModule
 from ._gefm_graph import GraphFront, LocalGraphFront
 
@@ -282,9 +283,12 @@ class GEFM(EEGModule):
     data_range : float, optional
         The peak-to-peak range at which the amplitude channel reaches 1. The default is
         the largest met in training.
+    whiten_signal : bool, default=False
+        Mix the channels first, by a map that the estimator fits.
     """
 
     n_stretches = 4
+    whitens_signal = False
 
     def __init__(
         self,
@@ -307,11 +311,15 @@ class GEFM(EEGModule):
         patch_size: int | None = 16,
         drop_prob: float = 0.1,
         data_range: float | None = None,
+        whiten_signal: bool = False,
     ) -> None:
         super().__init__(
             n_outputs, n_chans, chs_info, n_times, input_window_seconds, sfreq
         )
         check_option("head", head, ("linear", "bendr", "both"))
+        self.whitens_signal = whiten_signal
+        if whiten_signal:
+            self.signal_whitening = SignalWhitening(self.n_chans)
         self.backbone = GEFMBackbone(
             **self._sizes,
             size=size,
@@ -354,6 +362,8 @@ class GEFM(EEGModule):
 
     def forward(self, x: Tensor) -> Tensor:
         """Give logits for a signal of shape (batch, n_chans, n_times)."""
+        if self.whitens_signal:
+            x = self.signal_whitening(x)
         steps = self.backbone.encode(x)
         if self.head == "both":
             context = self.backbone.contextualizer(steps)[..., 1:]

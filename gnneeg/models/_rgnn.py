@@ -110,6 +110,9 @@ class RGNN(EEGModule):
         start = distance_weights(positions)
         for i, j in hemisphere_pairs(positions):
             start[[i, j], [j, i]] -= 1
+        if whiten:
+            # Two hops would average away the contrasts that whitening has brought out.
+            start += 2 * np.diag(np.abs(start).sum(axis=1))
         self.graph = LearnedAdjacency(torch.from_numpy(start), signed=True)
         width = self.front_end.n_features + self._read_edges(edge_features)
         self.conv = SGConv(width, n_hidden, n_layers, False)

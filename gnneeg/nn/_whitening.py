@@ -1,4 +1,6 @@
-"""Decorrelating node features, so that a small effect can be learned."""
+"""Decorrelating features or signals, so that a small effect can be learned."""
+
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -32,6 +34,9 @@ class Whitening(nn.Module):
     by ``sqrt(variance + shrinkage)`` and put back in its place, so a node still
     stands for its electrode.
 
+    If :meth:`fit` is given a ``limit``, the result is then clipped softly. An artefact,
+    or a person unlike the others, then cannot outvote all other features with one.
+
     Parameters
     ----------
     n_nodes, n_features : int
@@ -44,6 +49,7 @@ class Whitening(nn.Module):
     feature_axes: Tensor
     variances: Tensor
     shrinkage: Tensor
+    inverse_limit: Tensor
     is_fitted: Tensor
 
     def __init__(self, n_nodes: int, n_features: int) -> None:
@@ -56,16 +62,29 @@ class Whitening(nn.Module):
             self.register_buffer("feature_axes", torch.eye(n_features))
         self.register_buffer("variances", torch.ones(n_nodes, n_features))
         self.register_buffer("shrinkage", torch.tensor(1.0))
+        self.register_buffer("inverse_limit", torch.tensor(0.0))
         self.register_buffer("is_fitted", torch.tensor(False))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if not hasattr(self, "inverse_limit"):  # An older pickle, which did not clip.
+            self.register_buffer("inverse_limit", torch.zeros_like(self.shrinkage))
+
+    def _load_from_state_dict(self, state: Any, prefix: str, *args: Any) -> None:
+        state.setdefault(f"{prefix}inverse_limit", torch.tensor(0.0))  # As above.
+        super()._load_from_state_dict(state, prefix, *args)
+
     @torch.no_grad()
-    def fit(self, x: Tensor) -> None:
+    def fit(self, x: Tensor, limit: float | None = None) -> None:
         """Learn the patterns and their variances.
 
         Parameters
         ----------
         x : Tensor, shape (n_epochs, n_nodes, n_features)
             The training features.
+        limit : float, optional
+            The bound that outputs approach, in units of their usual size. Small values
+            pass almost unchanged. By default nothing is clipped.
         """
         deviation, mean = torch.std_mean(x, dim=0, correction=0)
         varies = deviation > 1e-5 * mean.abs().clamp(min=1)
@@ -76,6 +95,7 @@ class Whitening(nn.Module):
         if self.mixes_features:
             self.feature_axes.copy_(_principal_axes(standardized.flatten(0, 1)))
         self.variances.copy_(self.patterns(x).square().mean(dim=0))
+        self.inverse_limit.fill_(0 if limit is None else 1 / (limit * OUTPUT_SCALE))
         self.is_fitted.fill_(True)
 
     def standardize(self, x: Tensor) -> Tensor:
@@ -94,4 +114,50 @@ class Whitening(nn.Module):
             OUTPUT_SCALE * (gains / ((gains * self.variances).mean() + 1e-12)).sqrt()
         )
         whitened = _mix_nodes(self.node_axes, self.patterns(x) * gains)
-        return whitened @ self.feature_axes.T if self.mixes_features else whitened
+        if self.mixes_features:
+            whitened = whitened @ self.feature_axes.T
+        return whitened * (1 + (whitened * self.inverse_limit).square()).rsqrt()
+
+
+class SignalWhitening(nn.Module):
+    """Mix channels so that what they all share no longer drowns what is local.
+
+    The map is the inverse square root of their shrunken covariance. It is symmetric,
+    so each output still stands for its electrode.
+
+    Parameters
+    ----------
+    n_chans : int
+        The number of channels.
+    """
+
+    mixing: Tensor
+
+    def __init__(self, n_chans: int) -> None:
+        super().__init__()
+        self.register_buffer("mixing", torch.eye(n_chans))
+
+    @torch.no_grad()
+    def fit(self, x: Tensor, shrinkage: float) -> None:
+        """Learn the map, which keeps the signal's mean power.
+
+        Parameters
+        ----------
+        x : Tensor, shape (n_epochs, n_chans, n_times)
+            Windows without their mean. All count alike, however large their signal.
+        shrinkage : float
+            What is added to the covariance's eigenvalues, whose mean is 1.
+        """
+        covariances = (x @ x.mT).cpu().double()
+        powers = covariances.diagonal(dim1=1, dim2=2).mean(dim=1)
+        if not powers.any():
+            return
+        mean = (covariances / powers[:, None, None])[powers > 0].mean(dim=0)
+        variances, axes = torch.linalg.eigh(mean)
+        gains = 1 / (variances.clamp(min=0) + shrinkage)
+        gains = (gains / (gains * variances).mean()).sqrt()
+        self.mixing.copy_(axes * gains @ axes.T)
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Whiten a signal of shape (batch, n_chans, n_times)."""
+        return self.mixing @ x

@@ -18,6 +18,8 @@ _ADDED: dict[str, dict[str, Any]] = {
     "EnsembleGNNClassifier": {"readouts": False, "calibrate": False},
     "GCMAEPretrainer": {"graph_gain": 1.0},
     "GEEGAClassifier": {"patch_maps": False},
+    "BaseGEEGA": {"row_maps": False, "class_token": True},
+    "BaseGraph": {"activation": "relu"},
     "GEFMClassifier": {"patch_size": None, "n_stretches": 4, "start_token": -5.0},
     "GEFMPretrainer": {"patch_size": None},
     "HetEmotionNetClassifier": {"density": 0.25, "residual": False},

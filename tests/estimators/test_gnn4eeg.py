@@ -49,10 +49,13 @@ def test_hemisphere_pairs_are_the_published_ones(cap, published):
 
 
 def test_rgnn_starts_from_distances(epochs, y):
-    start = RGNNClassifier(max_epochs=0).fit(epochs, y).adjacency_
+    start = RGNNClassifier(max_epochs=0, whitening=None).fit(epochs, y).adjacency_
     expected = distance_weights(channel_positions(epochs.info))
     expected[[0, 1, 3, 4], [1, 0, 4, 3]] -= 1
     assert_allclose(start, expected, atol=1e-6)
+    start = RGNNClassifier(max_epochs=0).fit(epochs, y).adjacency_
+    self_loops = 2 * np.diag(np.abs(expected).sum(axis=1))
+    assert_allclose(start, expected + self_loops, atol=1e-6)
     with pytest.raises(ValueError, match="needs electrode positions"):
         RGNNClassifier().fit(np.ones((40, 8, 5)), y)
 

@@ -14,6 +14,8 @@ Fields = dict[str, Tensor]
 Fetch = Callable[[np.ndarray], Fields]
 #: The steps of a pass that the defaults are made for.
 STEPS_PER_PASS = 25
+#: More epochs than this tell no more about the statistics of the input.
+_MOST_SAMPLED = 20_000
 # These would fetch sample by sample and know no shared graph, so Batches stands in.
 _STOCK_LOADERS = ("DataLoader", "AugmentedDataLoader")
 # Batches are cut from tensors in memory, so these change neither result nor speed.
@@ -109,6 +111,15 @@ def spread_rows(y: Tensor, rows: Tensor, most: int) -> Tensor:
         return rows[::step]
     thinned = [rows[y[rows] == k][::step] for k in y[rows].unique()]
     return torch.cat(thinned).sort().values
+
+
+def sample_rows(dataset: Tensors, rows: Tensor, most_values: int) -> Tensor:
+    """Thin out the rows that count in training, to about so many values of input."""
+    assert dataset.y is not None
+    if dataset.weights is not None:
+        rows = rows[dataset.weights[rows] > 0]
+    n_values = dataset.batch(rows[:1])[0]["x"].numel()
+    return spread_rows(dataset.y, rows, min(_MOST_SAMPLED, most_values // n_values))
 
 
 def resolve_batch_size(size: int | str | None, n_epochs: int, training: bool) -> int:

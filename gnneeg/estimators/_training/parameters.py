@@ -52,6 +52,8 @@ class FlatNet(NeuralNet):
     _wide_weights: ClassVar[tuple[str, ...]] = ()
     #: What the penalties that are "auto" were multiplied by, for the size of the data.
     penalty_scale_ = 1.0
+    #: What a weight decay of "auto" was multiplied by, for the strength of the effect.
+    decay_share_ = 1.0
     #: The module's arguments when it was built, as text.
     _built_: dict[str, str] | None = None
 
@@ -109,6 +111,7 @@ class FlatNet(NeuralNet):
             return getattr(self, name)
         penalty = self._auto_penalties.get(name, 0.0) * self.penalty_scale_
         if name == "weight_decay":
+            penalty *= self.decay_share_
             rate = vars(self).get("optimizer__lr", self.lr)
             return min(penalty, _MOST_DECAY_A_STEP / rate) if rate else penalty
         return penalty

@@ -34,7 +34,7 @@ from .transfer import (
     subjects_of,
     warn_if_seen,
 )
-from .whitening import fit_whitening, needs_whitening
+from .whitening import PLAIN, WhiteningRule, fit_whitening, needs_whitening
 
 
 class BaseSupervised(BaseNet):
@@ -63,7 +63,8 @@ class BaseSupervised(BaseNet):
         :class:`~gnneeg.nn.Whitening`. A number is the shrinkage: 0.01 whitens almost
         fully, and 100 hardly at all. "auto" chooses it on held-out training subjects,
         and None leaves the features as they are. A frozen encoder gets the plain
-        features, on which it was pre-trained.
+        features, on which it was pre-trained. GEFM decorrelates the signal instead.
+        See :ref:`regularisation` for what else comes with it.
     cropped, aggregate_predictions : bool, default=False and True
         Accepted from braindecode's scripts. Cropped decoding is refused.
     **kwargs
@@ -81,9 +82,7 @@ class BaseSupervised(BaseNet):
     #: and decay flatten the outputs, which costs a classifier little and R² much.
     _regression_defaults: ClassVar[dict[str, Any]] = {}
     _regression_penalties: ClassVar[dict[str, float]] = {}
-    #: Most networks train on past the discriminant for which the whitening's shrinkage
-    #: is chosen, and undo some of it. So they get this many times as much.
-    _shrinkage_factor: ClassVar[float] = 3.0
+    _whitening_rule: ClassVar[WhiteningRule] = PLAIN
     #: The parameters that a regressor refuses.
     _of_classes: ClassVar[tuple[str, ...]] = ()
     #: The task's score on validation data: its name in the history, and the scorer.
@@ -201,6 +200,7 @@ class BaseSupervised(BaseNet):
         return inspect.signature(kind).parameters
 
     def _start(self, dataset: Tensors, X: Source) -> None:
+        self.decay_share_ = 1.0
         super()._start(dataset, X)
         self._fit_edges(dataset)
 
@@ -214,8 +214,11 @@ class BaseSupervised(BaseNet):
     def _learn(self, train: Rows, valid: Rows | None, ids: pd.DataFrame) -> None:
         """Fit the whitening of a new network, train, and check that it has learned."""
         if self.whitening is not None and needs_whitening(self.module_):
-            factor = self._shrinkage_factor
-            fit_whitening(self.module_, train, ids, self.whitening, factor)
+            self.decay_share_ = fit_whitening(
+                self.module_, train, ids, self.whitening, self._whitening_rule
+            )
+            if self.decay_share_ < 1:
+                self._initialize_optimizer()
         super()._learn(train, valid, ids)
         self._check_learned(train)
 

@@ -1,5 +1,7 @@
 """Fitting a network's whitening, and choosing its strength on held-out subjects."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 import torch
@@ -8,19 +10,41 @@ from torch.utils.data import Subset
 
 from ...models._base import EEGModule
 from ...nn._whitening import Whitening
-from .batches import Batches, Rows, spread_rows, unwrap
+from .batches import Batches, Rows, sample_rows, unwrap
 from .classes import effective_size
 from .targets import balanced_folds, subjects_or_stand_ins
 
 #: The candidates, beside features of variance 1: from full whitening to hardly any.
 SHRINKAGES = np.geomspace(0.01, 100, 9)
-#: Where the data cannot tell, the choice stays near this, give or take a factor of 10.
-USUAL_SHRINKAGE = 1.0
 _N_FOLDS = 10
 #: With fewer epochs than this, held-out scores are noise and the usual value is taken.
 _LEAST_EPOCHS = 100
-#: The most epochs, and the most values of the input, that it is fitted on.
-_MAX_EPOCHS, _MAX_VALUES = 20_000, 2**28
+#: However easy the classes, this share of the decay is kept.
+_LEAST_DIFFICULTY = 0.1
+#: The most values of the input that it is fitted on.
+_MAX_VALUES = 2**28
+
+
+class WhiteningRule(NamedTuple):
+    """How a model has its features whitened."""
+
+    #: Where the data cannot tell, the shrinkage stays near this,
+    usual: float
+    #: give or take this factor.
+    spread: float
+    #: What the choice is then multiplied by.
+    factor: float
+    #: The bound of the soft clip, in standard deviations; None for no clip.
+    limit: float | None
+    #: Whether a weight decay of "auto" falls as the classes become easier to tell.
+    eases_decay: bool
+
+
+#: A deep or weakly penalised network trains on past the discriminant for which the
+#: shrinkage is chosen, and undoes some of it. A clip would bend a regression.
+PLAIN = WhiteningRule(usual=1.0, spread=10.0, factor=3.0, limit=None, eases_decay=False)
+#: For classifiers of band power, whose strong decay keeps them near that discriminant.
+CLIPPED = WhiteningRule(usual=0.3, spread=2.0, factor=1.0, limit=2.4, eases_decay=True)
 
 
 def needs_whitening(module: torch.nn.Module) -> bool:
@@ -37,8 +61,8 @@ def fit_whitening(
     train: Rows,
     ids: pd.DataFrame,
     shrinkage: float | str,
-    factor: float,
-) -> None:
+    rule: WhiteningRule,
+) -> float:
     """Fit each whitening layer of a module to the training epochs.
 
     Parameters
@@ -51,32 +75,59 @@ def fit_whitening(
         The ids of all epochs, of which ``train`` may be a part.
     shrinkage : float or "auto"
         The layers' shrinkage. "auto" follows :func:`choose_shrinkage`.
-    factor : float
-        What the chosen shrinkage is multiplied by.
+    rule : WhiteningRule
+        What suits the model.
+
+    Returns
+    -------
+    float
+        The share of its automatic weight decay that the network needs.
     """
     dataset, rows = unwrap(train)
-    if dataset.weights is not None:
-        rows = rows[dataset.weights[rows] > 0]
-    n_values = dataset.batch(rows[:1])[0]["x"].numel()
-    rows = spread_rows(dataset.y, rows, min(_MAX_EPOCHS, _MAX_VALUES // n_values))
+    rows = sample_rows(dataset, rows, _MAX_VALUES)
     device = next(module.parameters()).device
     batches = [
         module.whitenings(inputs["x"].to(device))
         for inputs, _ in Batches(Subset(dataset, rows.tolist()), 256)
     ]
+    decay_share = 1.0
     for layer in batches[0]:
         features = torch.cat([batch[layer] for batch in batches])
-        layer.fit(features)
-        if isinstance(shrinkage, str):
-            patterns = layer.patterns(features).flatten(1).cpu().numpy()
-            y = dataset.y[rows].numpy()
-            if y.dtype.kind == "f":
-                subjects = subjects_or_stand_ins(ids.iloc[rows.numpy()], y)
-            else:
-                subjects = _subjects(ids, rows.numpy())
-            layer.shrinkage.fill_(factor * choose_shrinkage(patterns, y, subjects))
-        else:
+        layer.fit(features, rule.limit)
+        if not isinstance(shrinkage, str):
             layer.shrinkage.fill_(shrinkage)
+            continue
+        patterns = layer.patterns(features).flatten(1).cpu().numpy()
+        y = dataset.y[rows].numpy()
+        if y.dtype.kind == "f":
+            subjects = subjects_or_stand_ins(ids.iloc[rows.numpy()], y)
+        else:
+            subjects = _subjects(ids, rows.numpy())
+        chosen = choose_shrinkage(patterns, y, subjects, rule)
+        layer.shrinkage.fill_(rule.factor * chosen)
+        if rule.eases_decay:
+            decay_share = min(decay_share, difficulty(patterns, y, subjects, chosen))
+    return decay_share
+
+
+def difficulty(
+    patterns: np.ndarray, y: np.ndarray, subjects: np.ndarray, shrinkage: float
+) -> float:
+    """Give the discriminant's error on held-out subjects, as a share of guessing's.
+
+    Strong decay keeps a network from learning noise. But if the classes are easy to
+    tell, it only leaves the network unsure of answers that are right. The arguments
+    are those of :func:`choose_shrinkage`, and its result.
+    """
+    y = np.unique(y, return_inverse=True)[1]
+    if len(y) < _LEAST_EPOCHS or y.max() == 0:
+        return 1.0
+    indicators = np.eye(y.max() + 1, dtype=np.float32)[y]
+    folds = _folds(y, subjects)
+    (scores,) = _held_out_scores(patterns, indicators, folds, np.array([shrinkage]))
+    errors = np.bincount(y, scores.argmax(axis=1) != y) / np.bincount(y)
+    by_guessing = 1 - 1 / len(errors)
+    return float(np.clip(errors.mean() / by_guessing, _LEAST_DIFFICULTY, 1))
 
 
 def _subjects(ids: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
@@ -87,7 +138,10 @@ def _subjects(ids: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
 
 
 def choose_shrinkage(
-    patterns: np.ndarray, y: np.ndarray, subjects: np.ndarray
+    patterns: np.ndarray,
+    y: np.ndarray,
+    subjects: np.ndarray,
+    rule: WhiteningRule = PLAIN,
 ) -> float:
     """Choose the shrinkage of :class:`~gnneeg.nn.Whitening`.
 
@@ -105,6 +159,8 @@ def choose_shrinkage(
         which ridge regression stands in for the discriminant.
     subjects : ndarray of int, shape (n_epochs,)
         The subject of each epoch, from 0.
+    rule : WhiteningRule
+        Gives the prior over the candidates.
 
     Returns
     -------
@@ -112,7 +168,7 @@ def choose_shrinkage(
         The candidate that is nearest to the weighted geometric mean of all.
     """
     if len(y) < _LEAST_EPOCHS:
-        return USUAL_SHRINKAGE
+        return rule.usual
     if y.dtype.kind == "f":
         targets, weights = y - y.mean(axis=0), np.ones((len(y), 1))
         folds = balanced_folds(subjects, y, _N_FOLDS)
@@ -124,14 +180,14 @@ def choose_shrinkage(
         targets = indicators - 1 / indicators.shape[1]
         # Every class counts alike, however rare.
         weights = 1 / indicators.sum(axis=0)[y, None]
-        scores = _held_out_scores(patterns, indicators, _folds(y, subjects))
+        scores = _held_out_scores(patterns, indicators, _folds(y, subjects), SHRINKAGES)
         n_labels = effective_size(y, subjects) * (indicators.shape[1] - 1)
     scores -= np.average(scores, axis=1, weights=weights[:, 0], keepdims=True)
     covariance = (weights * scores * targets).sum(axis=(1, 2))
     spread = (weights * scores**2).sum(axis=(1, 2)) * (weights * targets**2).sum()
     correlation = np.clip(covariance / np.sqrt(spread + 1e-30), 0, 0.999)
     log_likelihood = -n_labels / 2 * np.log1p(-(correlation**2))
-    log_prior = -(np.log10(SHRINKAGES / USUAL_SHRINKAGE) ** 2) / 2
+    log_prior = -((np.log(SHRINKAGES / rule.usual) / np.log(rule.spread)) ** 2) / 2
     mean_index = softmax(log_likelihood + log_prior) @ np.arange(len(SHRINKAGES))
     return float(SHRINKAGES[round(mean_index)])
 
@@ -161,12 +217,15 @@ def _held_out_ridge(
 
 
 def _held_out_scores(
-    patterns: np.ndarray, indicators: np.ndarray, folds: np.ndarray
+    patterns: np.ndarray,
+    indicators: np.ndarray,
+    folds: np.ndarray,
+    shrinkages: np.ndarray,
 ) -> np.ndarray:
     """Give the discriminant's scores, shape (n_shrinkages, n_epochs, n_classes)."""
-    gains = 1 / (patterns.var(axis=0) + SHRINKAGES[:, None, None].astype(np.float32))
+    gains = 1 / (patterns.var(axis=0) + shrinkages[:, None, None].astype(np.float32))
     class_sums, class_counts = indicators.T @ patterns, indicators.sum(axis=0)
-    scores = np.zeros((len(SHRINKAGES), *indicators.shape))
+    scores = np.zeros((len(shrinkages), *indicators.shape))
     for fold in np.unique(folds):
         held = folds == fold
         counts = class_counts - indicators[held].sum(axis=0)
