@@ -7,6 +7,8 @@ from scipy.stats import chi2
 _WAVE_BIN, _POWER_BIN = 1 / 16, 3 / 8
 #: Fewer windows than this would hide all but the strongest response.
 _LEAST_WINDOWS = 100
+#: A mean squared z above this shows a response in many bins and electrodes.
+_BROAD = 2.0
 
 
 def may_be_event_locked(x: np.ndarray, classes: np.ndarray, sfreq: float) -> bool:
@@ -32,17 +34,31 @@ def may_be_event_locked(x: np.ndarray, classes: np.ndarray, sfreq: float) -> boo
     """
     if len(x) < _LEAST_WINDOWS:
         return True
-    # People with large signals must not outweigh the others.
-    x = x / (x.std(axis=(1, 2), keepdims=True) + 1e-30)
-    waveform = _bins(x, round(_WAVE_BIN * sfreq)).mean(axis=-1)
+    x = _equal_sizes(x)
     power = np.log(_bins(x, round(_POWER_BIN * sfreq)).var(axis=-1) + 1e-9)
-    for course in (waveform, power):
-        scores = np.stack(
-            [_squared_z(course[classes == k]) for k in np.unique(classes)]
-        )
-        if scores.mean() > 2 or scores.max() > chi2.isf(0.01 / scores.size, df=1):
+    for course in (_waveform(x, sfreq), power):
+        scores = _squared_z(course, classes)
+        peak = chi2.isf(0.01 / scores.size, df=1)
+        if scores.mean() > _BROAD or scores.max() > peak:
             return True
     return False
+
+
+def has_evoked_response(x: np.ndarray, classes: np.ndarray, sfreq: float) -> bool:
+    """Tell whether the classes' mean waveforms show a broad response to an event.
+
+    The parameters are those of :func:`may_be_event_locked`.
+    """
+    return bool(_squared_z(_waveform(_equal_sizes(x), sfreq), classes).mean() > _BROAD)
+
+
+def _equal_sizes(x: np.ndarray) -> np.ndarray:
+    """Scale each window, so that people with large signals do not outweigh others."""
+    return x / (x.std(axis=(1, 2), keepdims=True) + 1e-30)
+
+
+def _waveform(x: np.ndarray, sfreq: float) -> np.ndarray:
+    return _bins(x, round(_WAVE_BIN * sfreq)).mean(axis=-1)
 
 
 def _bins(x: np.ndarray, length: int) -> np.ndarray:
@@ -52,7 +68,13 @@ def _bins(x: np.ndarray, length: int) -> np.ndarray:
     return x[..., : n_bins * length].reshape(*x.shape[:-1], n_bins, length)
 
 
-def _squared_z(course: np.ndarray) -> np.ndarray:
-    """Test each bin's departure from its window's mean. Chance gives 1 on average."""
+def _squared_z(course: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    """Test each bin's departure from its window's mean, in each class.
+
+    The result has shape (n_classes, n_channels, n_bins). Chance gives 1 on average.
+    """
     changes = course - course.mean(axis=-1, keepdims=True, dtype=float)
-    return changes.sum(axis=0) ** 2 / ((changes**2).sum(axis=0) + 1e-12)
+    by_class = [changes[classes == k] for k in np.unique(classes)]
+    sums = np.stack([part.sum(axis=0) for part in by_class])
+    squares = np.stack([(part**2).sum(axis=0) for part in by_class])
+    return sums**2 / (squares + 1e-12)

@@ -10,10 +10,11 @@ from .._core.channels import CHANNELS_1020, standard_name
 from .._core.checks import check_count, check_positive, check_range, listing
 from .._core.gate import check_input
 from .._core.sources import Source
-from .._signal.locking import may_be_event_locked
+from .._signal.locking import has_evoked_response, may_be_event_locked
 from ..exceptions import _warn
 from ..models._bendr_weights import Files, load_bendr
 from ..models._gefm import GEFM, GEFMBackbone, bendr_sources
+from ._training.augment import jittered, with_background
 from ._training.batches import Fields, Tensors, sample_rows
 from ._training.classifier import BaseClassifier
 from ._training.inputs import Input
@@ -203,11 +204,12 @@ class BaseGEFM(BaseSupervised):
 
     auto_head_: str | None = None
     event_locked_ = True
+    evoked_ = False
     whitens_signal_ = False
     _module_class = GEFM
     _pretrainer_class = GEFMPretrainer
     # With a weight for each step, a small study is learned by heart.
-    _regression_defaults = {"n_stretches": 1}
+    _regression_defaults = {"n_stretches": 1, "jitter": 0.0, "background": 0.0}
     _module_params = (
         *_BACKBONE,
         "adjuster",
@@ -231,6 +233,8 @@ class BaseGEFM(BaseSupervised):
         n_samples: int | None = None,
         patch_size: int | None = 16,
         drop_prob: float = 0.1,
+        jitter: float = 0.016,
+        background: float = 0.4,
         bendr_weights: Files | None = None,
         pretrained: GEFMPretrainer | None = None,
         freeze: bool = False,
@@ -265,11 +269,24 @@ class BaseGEFM(BaseSupervised):
         self.patch_size = patch_size
         self.drop_prob = drop_prob
         self.bendr_weights = bendr_weights
+        self.jitter = jitter
+        self.background = background
         self.pretrained = pretrained
         self.freeze = freeze
 
+    def _check_params(self) -> None:
+        super()._check_params()
+        check_range("jitter", self.jitter, 0, 0.5)
+        check_range("background", self.background)
+
     def _make_input(self, X: Source) -> Input:
         return _bendr_input(self, X)
+
+    def _losses(self, inputs: Fields, y: Tensor) -> tuple[Tensor | None, Losses]:
+        if self.module_.training and self.evoked_:
+            x = with_background(inputs["x"], self.background)
+            inputs = inputs | {"x": jittered(x, self.jitter)}
+        return super()._losses(inputs, y)
 
     def _start(self, dataset: Tensors, X: Source) -> None:
         self.auto_head_ = "both" if self.freeze or self.bendr_weights else "linear"
@@ -277,6 +294,7 @@ class BaseGEFM(BaseSupervised):
         inputs, y = dataset.batch(rows)
         x, classes = inputs["x"], self._strata(y).numpy()
         self.event_locked_ = may_be_event_locked(x.numpy(), classes, self.input_.rate)
+        self.evoked_ = has_evoked_response(x.numpy(), classes, self.input_.rate)
         self.whitens_signal_ = self._wants_whitening()
         super()._start(dataset, X)
         if self.whitens_signal_:
@@ -375,6 +393,12 @@ class GEFMClassifier(BaseGEFM, BaseClassifier):
         four nearest. None is the paper's: the whole window, on the complete graph.
     drop_prob : float, default=0.1
         Dropout throughout.
+    jitter : float, default=0.016
+        If ``evoked_``, each training batch is shifted in time by up to this share
+        of the window, since a response does not always come at the same moment.
+    background : float, default=0.4
+        If ``evoked_``, each training window gets another added, at a random lag
+        and with a random factor of this standard deviation.
     bendr_weights : path or list of paths, optional
         Local files of published weights to start from, with ``size="paper"``: the
         authors' encoder.pt and contextualizer.pt, or braindecode's state dict.
@@ -407,4 +431,7 @@ class GEFMClassifier(BaseGEFM, BaseClassifier):
         False if there are 100 training windows or more, and the mean waveform and power
         of each class are flat over time, as at rest. ``whitening="auto"`` then
         decorrelates the electrodes, unless the network is pre-trained.
+    evoked_ : bool
+        Whether the mean waveforms show a broad response. Only then is training
+        augmented, since an added window would blur a label that lies in power.
     """

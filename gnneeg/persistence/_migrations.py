@@ -19,6 +19,7 @@ _ADDED: dict[str, dict[str, Any]] = {
     "GCMAEPretrainer": {"graph_gain": 1.0},
     "GEEGAClassifier": {"patch_maps": False},
     "BaseGEEGA": {"row_maps": False, "class_token": True},
+    "BaseGEFM": {"jitter": 0.0, "background": 0.0},
     "BaseGraph": {"activation": "relu"},
     "GEFMClassifier": {"patch_size": None, "n_stretches": 4, "start_token": -5.0},
     "GEFMPretrainer": {"patch_size": None},

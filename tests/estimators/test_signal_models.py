@@ -20,6 +20,7 @@ from gnneeg import (
 )
 from gnneeg.channels import CHANNELS_1020, channel_positions
 from gnneeg.datasets import make_eeg_classification
+from gnneeg.estimators._training.augment import jittered, with_background
 from gnneeg.estimators._training.signal_nets import random_crop
 from gnneeg.features import SpectralTopomaps, Spectrograms
 from gnneeg.models._gefm import bendr_sources, span_mask
@@ -333,3 +334,30 @@ def test_names_of_a_numbered_cap_are_not_taken_for_places():
     assert (
         np.linalg.norm(chosen - channel_positions(CHANNELS_1020), axis=1).max() < 0.05
     )
+
+
+def test_jitter_and_background_by_hand():
+    torch.manual_seed(0)
+    spike = torch.eye(100)[50].expand(2000, 1, 100)
+    assert {int(jittered(spike[:1], 0.02).argmax()) for _ in range(60)} == {
+        *range(48, 53)
+    }
+    added = with_background(spike, 0.4) - spike
+    assert added.any(dim=0).sum() == 1
+    assert float(added.sum(dim=-1).std()) == pytest.approx(0.4, rel=0.05)
+    assert abs(added.sum(dim=-1).mean()) < 0.03
+
+
+@pytest.mark.parametrize("option", ["jitter", "background"])
+@pytest.mark.parametrize("evoked", [False, True])
+def test_gefm_augments_only_the_training_on_an_evoked_response(option, evoked, rng):
+    info = mne.create_info(["F3", "F4", "C3", "C4"], 256.0, "eeg")
+    x, y = rng.normal(size=(40, 4, 256)), np.arange(40) % 2
+    x += evoked * np.sin(np.arange(256) / 20)
+    model = GEFMClassifier(info=info, **QUICK).fit(x, y)
+    plain = GEFMClassifier(info=info, **{option: 0}, **QUICK).fit(x, y)
+    differs = model.history[-1, "train_loss"] != plain.history[-1, "train_loss"]
+    assert differs == evoked
+    assert (model.predict_proba(x) == model.predict_proba(x)).all()
+    with pytest.raises(ValueError, match=option):
+        GEFMClassifier(**{option: -1}).fit(x, y)

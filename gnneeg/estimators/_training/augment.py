@@ -1,4 +1,4 @@
-"""braindecode's augmentations, applied to the signal before any features."""
+"""Augmentations of the signal, before any features: braindecode's, and two of ours."""
 
 import copy
 import warnings
@@ -73,3 +73,23 @@ class Augmenter:
             warnings.simplefilter("ignore", GnneegWarning)  # Dropped channels are flat.
             prepared = self.stage.transform(open_source(graphs))
         return prepared.batch(torch.arange(len(rows)))[0], y
+
+
+def jittered(x: Tensor, share: float) -> Tensor:
+    """Roll a batch (batch, n_chans, n_times) by up to this share of its length."""
+    most = int(share * x.shape[-1])
+    if not most:
+        return x
+    return x.roll(int(torch.randint(-most, most + 1, ())), dims=-1)
+
+
+def with_background(x: Tensor, strength: float) -> Tensor:
+    """Add to each window another of its batch, as noise that looks like EEG.
+
+    A random lag and a factor of random sign keep that one's response from counting.
+    """
+    if not strength:
+        return x
+    factors = strength * torch.randn(len(x), 1, 1).to(x)
+    others = x[torch.randperm(len(x))]
+    return x + factors * others.roll(int(torch.randint(x.shape[-1], ())), dims=-1)
