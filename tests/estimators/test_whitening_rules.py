@@ -75,6 +75,13 @@ def test_a_model_that_is_always_right_is_sure(kind, rng):
     assert model.predict_proba(x[360:]).max(axis=1).mean() > 0.92
 
 
+def test_a_small_study_is_whitened_less(rng):
+    x, y = rng.normal(size=(90, 6, 5)), np.arange(90) % 2
+    for n_epochs, expected in [(90, 2), (30, 6)]:
+        model = fitted("RGNN", x[:n_epochs], y[:n_epochs], max_epochs=0)
+        assert model.module_.front_end.whitening.shrinkage == pytest.approx(expected)
+
+
 def test_eased_decay_is_saved_and_a_set_one_is_kept(rng, tmp_path):
     y = np.arange(200) % 2
     x = rng.normal(size=(200, 6, 5)) + 5 * y[:, None, None]

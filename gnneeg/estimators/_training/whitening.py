@@ -34,6 +34,9 @@ class WhiteningRule(NamedTuple):
     spread: float
     #: What the choice is then multiplied by.
     factor: float
+    #: With fewer epochs than this, the weak patterns are mostly noise, and the
+    #: shrinkage rises in proportion.
+    enough_epochs: int
     #: The bound of the soft clip, in standard deviations; None for no clip.
     limit: float | None
     #: Whether a weight decay of "auto" falls as the classes become easier to tell.
@@ -42,9 +45,13 @@ class WhiteningRule(NamedTuple):
 
 #: A deep or weakly penalised network trains on past the discriminant for which the
 #: shrinkage is chosen, and undoes some of it. A clip would bend a regression.
-PLAIN = WhiteningRule(usual=1.0, spread=10.0, factor=3.0, limit=None, eases_decay=False)
+PLAIN = WhiteningRule(
+    usual=1.0, spread=10.0, factor=3.0, enough_epochs=0, limit=None, eases_decay=False
+)
 #: For classifiers of band power, whose strong decay keeps them near that discriminant.
-CLIPPED = WhiteningRule(usual=0.3, spread=2.0, factor=1.0, limit=2.4, eases_decay=True)
+CLIPPED = WhiteningRule(
+    usual=0.3, spread=2.0, factor=1.0, enough_epochs=600, limit=2.4, eases_decay=True
+)
 
 
 def needs_whitening(module: torch.nn.Module) -> bool:
@@ -104,7 +111,8 @@ def fit_whitening(
         else:
             subjects = _subjects(ids, rows.numpy())
         chosen = choose_shrinkage(patterns, y, subjects, rule)
-        layer.shrinkage.fill_(rule.factor * chosen)
+        scarcity = max(1, rule.enough_epochs / len(y))
+        layer.shrinkage.fill_(rule.factor * scarcity * chosen)
         if rule.eases_decay:
             decay_share = min(decay_share, difficulty(patterns, y, subjects, chosen))
     return decay_share
