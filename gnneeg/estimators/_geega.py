@@ -189,4 +189,5 @@ class GEEGAClassifier(BaseGEEGA, BaseClassifier):
         :class:`~gnneeg.estimators.BaseClassifier`.
     """
 
-    _whitening_rule = CLIPPED
+    # With less whitening, a short fit on a small study leaves its output nearly flat.
+    _whitening_rule = CLIPPED._replace(enough_epochs=0)
